@@ -1,0 +1,1 @@
+"""Source → counts. The only place that knows files, SQL and engines."""

@@ -1,0 +1,137 @@
+"""What the data become: small grouped tables, and an account of every row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+MISSING = -1
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A categorical column: `codes` index `levels`, and are MISSING where there is no value.
+
+    Levels are in the plan's order and spelling, else in natural order. A level may have no rows.
+    """
+
+    levels: tuple[str, ...]
+    codes: NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Groups:
+    """Analysed rows, grouped by the values of `factors` and `numbers`.
+
+    The order of groups depends on their values alone, never on the order of the data. Both
+    mappings are keyed by the names that the plan uses; a missing number is NaN. The exposure's
+    levels are its reference followed by its exposed levels. `non_cases` is None when the data
+    count cases only, and `time` (summed person-time) when the analysis has none.
+    """
+
+    factors: Mapping[str, Factor]
+    numbers: Mapping[str, NDArray[np.float64]]
+    rows: NDArray[np.float64]
+    cases: NDArray[np.float64]
+    non_cases: NDArray[np.float64] | None
+    time: NDArray[np.float64] | None
+    own_time: NDArray[np.float64] | None = None
+    """For a Cox model: each person's own person-time, which is then part of the grouping."""
+
+    def where(self, keep: NDArray[np.bool_]) -> "Groups":
+        """The groups for which `keep` is true."""
+
+        def kept(column: NDArray[np.float64] | None) -> NDArray[np.float64] | None:
+            return None if column is None else column[keep]
+
+        return Groups(
+            {name: Factor(f.levels, f.codes[keep]) for name, f in self.factors.items()},
+            {name: values[keep] for name, values in self.numbers.items()},
+            self.rows[keep],
+            self.cases[keep],
+            kept(self.non_cases),
+            kept(self.time),
+            kept(self.own_time),
+        )
+
+
+@dataclass(frozen=True)
+class RuleCount:
+    """The rows that an eligibility rule removed from those that the earlier rules left."""
+
+    label: str
+    failed: int
+    unknown: int
+
+
+@dataclass(frozen=True)
+class RowAccount:
+    """Where every row went: read = removed by rules + incomplete + analysed."""
+
+    read: int
+    rules: tuple[RuleCount, ...]
+    incomplete: int
+    lacking: Mapping[str, int]
+    """Variable → the eligible rows that lack it. A row may lack several."""
+    analysed: int
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A numeric variable within one column of Table 1, each person counted once."""
+
+    known: float
+    missing: float
+    mean: float
+    variance: float
+    """With the divisor n − 1. NaN with fewer than two people, as the mean is with none."""
+
+
+@dataclass(frozen=True)
+class AnalysisData:
+    """All that one analysis needs from the data."""
+
+    account: RowAccount
+    groups: Groups
+    """By exposure, confounders, matched set and modifiers. Only a modifier can be MISSING."""
+    model_groups: Mapping[str, Groups] = field(default_factory=dict)
+    """Model id → the analysed rows by exposure, matched set and that model's variables."""
+    table_one_groups: Mapping[str, Groups] = field(default_factory=dict)
+    """Categorical variable of `table_one` → the analysed rows by exposure and that variable."""
+    table_one_moments: Mapping[str, tuple[Moments, ...]] = field(default_factory=dict)
+    """Numeric variable of `table_one` → one entry for each level of the exposure, or for
+    controls and then cases in a case-control design."""
+    cut_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Confounder made by `cut` → its lowest and highest analysed value. Given at least when
+    the rules name an age standard."""
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Which data were read, and how. Holds no path of the machine and no password."""
+
+    name: str
+    sha256: str
+    """Of the file's bytes; for other sources as `sha256_of` says."""
+    sha256_of: str = "the file"
+    text_sha256: str | None = None
+    """For text: of the bytes with CRLF turned into LF, so that line ends alone change nothing."""
+    detected: Mapping[str, str] = field(default_factory=dict)
+    """What was found or told about the form, such as `separator` → `semicolon`."""
+    notes: tuple[str, ...] = ()
+    """Whole sentences on what was merged or skipped, such as levels in another letter case."""
+    software: Mapping[str, str] = field(default_factory=dict)
+    """Library or server → its version."""
+
+
+@dataclass(frozen=True)
+class StudyData:
+    """The data of every analysis in a plan, by its id."""
+
+    origin: Origin
+    analyses: Mapping[str, AnalysisData]
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """Variable → the label that the data file gives it."""
+    level_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Variable → level → the label that the data file gives it."""

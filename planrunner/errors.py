@@ -1,0 +1,84 @@
+"""The one family of errors. Each names the place and the cause, and maps to an exit status."""
+
+import difflib
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069]")
+_MOST_CHOICES = 20
+_LONGEST_EXCERPT = 200
+
+
+def printable(text: str) -> str:
+    """One line of text with control characters spelled out, so it cannot steer a terminal."""
+    return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def nearest(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is most likely a misspelling of."""
+    folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(word.casefold()[:_LONGEST_EXCERPT], folded, n=1, cutoff=0.7)
+    return folded[close[0]] if close else None
+
+
+def suggest(word: str, choices: Iterable[str], noun: str = "choices") -> str:
+    """A hint that offers the nearest choice or, when none is near, lists them."""
+    options = list(choices)
+    if close := nearest(word, options):
+        return f"Did you mean '{close}'?"
+    more = len(options) - _MOST_CHOICES
+    listed = ", ".join(options[:_MOST_CHOICES]) + (f" and {more} more" if more > 0 else "")
+    return f"The {noun} are: {listed}." if options else ""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """One mistake: what is wrong, where, the line itself, and what to do about it."""
+
+    message: str
+    file: str | None = None
+    line: int | None = None
+    excerpt: str = ""
+    hint: str = ""
+
+    def __str__(self) -> str:
+        place = ":".join(str(part) for part in (self.file, self.line) if part is not None)
+        lines = [f"{place}: {self.message}" if place else self.message]
+        if self.excerpt:
+            cut = "…" if len(self.excerpt) > _LONGEST_EXCERPT else ""
+            lines.append(f"  {self.line} | {self.excerpt[:_LONGEST_EXCERPT]}{cut}")
+        lines += [f"  {line}" for line in self.hint.split("\n") if line]
+        return "\n".join(printable(line) for line in lines)
+
+
+class PlanrunnerError(Exception):
+    """Base of every error that planrunner raises on purpose. `problems` lists the mistakes."""
+
+    exit_status: ClassVar[int]
+
+    def __init__(self, *problems: Problem | str) -> None:
+        self.problems = tuple(Problem(p) if isinstance(p, str) else p for p in problems)
+        super().__init__(*self.problems)
+
+    def __str__(self) -> str:
+        return "\n".join(str(problem) for problem in self.problems)
+
+
+class PlanError(PlanrunnerError):
+    """The plan or the request is wrong."""
+
+    exit_status = 2
+
+
+class DataError(PlanrunnerError):
+    """The data are unreadable or do not fit the plan."""
+
+    exit_status = 3
+
+
+class SetupError(PlanrunnerError):
+    """The environment failed: a missing library, a full disk, an unreachable engine."""
+
+    exit_status = 4

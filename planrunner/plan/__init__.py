@@ -1,0 +1,1 @@
+"""YAML text → a frozen, validated plan that remembers its line numbers."""

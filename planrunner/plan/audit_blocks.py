@@ -1,0 +1,104 @@
+"""The blocks of a plan that serve its readers: amendments, causal graph, disclosure, report."""
+
+import datetime
+import re
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from planrunner.plan.fields import Block, Many, Text, key
+from planrunner.plan.vocabulary import Section
+
+_ARROW = re.compile("->|→")
+_PRESETS = {"opensafely": {"hide_up_to": 7, "round_to": 5}}
+
+
+def _iso_date(value: Any) -> Any:
+    if not isinstance(value, str):
+        return value
+    try:
+        return datetime.date.fromisoformat(value)
+    except ValueError:
+        raise ValueError(f"must be a date written as YYYY-MM-DD, not '{value}'") from None
+
+
+class Amendment(Block):
+    """A change made after the plan was locked."""
+
+    date: Annotated[datetime.date, BeforeValidator(_iso_date)] = key("When, as YYYY-MM-DD.")
+    reason: Text = key("What changed and why.")
+
+
+def _chain(text: str) -> str:
+    nodes = [node.strip() for node in _ARROW.split(text)]
+    if len(nodes) < 2 or not all(nodes) or any("<-" in n or n.endswith("<") for n in nodes):
+        raise ValueError(f"must be written as 'cause -> effect', not '{text}'")
+    return " -> ".join(nodes)
+
+
+class Dag(Block):
+    """The causal assumptions behind the choice of confounders."""
+
+    arrows: Many[Annotated[Text, AfterValidator(_chain)]] = key(
+        "Arrows such as `age -> smoking`, or chains such as `a -> b -> c`."
+    )
+    unmeasured: Many[Text] = key("Variables of the graph that the data lack.", default=())
+    adjust_anyway: dict[Text, Text] = key(
+        "A descendant of the exposure → the reason to adjust for it all the same.", default={}
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_arrows(cls, value: Any) -> Any:
+        return {"arrows": value} if isinstance(value, list | str) else value
+
+    @property
+    def edges(self) -> tuple[tuple[str, str], ...]:
+        """Each arrow once, as (cause, effect)."""
+        pairs = (pair for chain in self.arrows for pair in pairwise(chain.split(" -> ")))
+        return tuple(dict.fromkeys(pairs))
+
+
+class Disclosure(Block):
+    """Protection of small counts in everything that planrunner writes."""
+
+    preset: Literal["opensafely"] | None = key(
+        "`opensafely` hides counts of 7 or fewer and rounds the rest to the nearest 5.",
+        default=None,
+    )
+    hide_up_to: int = key("Counts of this or fewer are hidden.", default=7, ge=1, le=1_000_000)
+    round_to: int = key(
+        "Other counts are rounded to a multiple of this.", default=5, ge=1, le=1_000_000
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_preset(cls, value: Any) -> Any:
+        return {"preset": value} if isinstance(value, str) else value
+
+    @model_validator(mode="after")
+    def _keeps_to_preset(self) -> Self:
+        for name, fixed in _PRESETS.get(self.preset or "", {}).items():
+            if getattr(self, name) != fixed:
+                raise ValueError(f"has the preset {self.preset}, which fixes '{name}' at {fixed}")
+        return self
+
+
+class Report(Block):
+    """How the report looks. Nothing here changes a number."""
+
+    paper: Annotated[
+        Literal["a4", "letter"], BeforeValidator(lambda v: v.lower() if isinstance(v, str) else v)
+    ] = key("The PDF's paper size.", default="a4")
+    digits: int = key("Decimal places of ratios.", default=2, ge=1, le=6)
+    sections: Many[Section] = key(
+        "The optional sections to show (default: all). The answer, cautions and provenance always "
+        "appear.",
+        default=get_args(Section),
+    )
+    logo: Text | None = key("A PNG, JPEG or SVG file, relative to the plan.", default=None)
+    templates: Text | None = key(
+        "A folder of Jinja templates that extend the built-in ones, relative to the plan.",
+        default=None,
+    )

@@ -1,0 +1,239 @@
+"""The blocks of a plan that say where the data are and how variables are made."""
+
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from planrunner.plan.fields import Block, Code, Formula, Many, NumberText, Text, key
+
+DEFAULT_MISSING = ("NA", "N/A", "NaN", "NULL", ".")
+MOST_PAIRS = 1_000_000
+
+PairCount = Annotated[int, Field(ge=0, le=MOST_PAIRS)]
+
+
+class Pairs(Block):
+    """A published table of matched pairs."""
+
+    both_exposed: PairCount = key("Pairs in which the case and the control were exposed.")
+    case_only: PairCount = key("Pairs in which only the case was exposed.")
+    control_only: PairCount = key("Pairs in which only the control was exposed.")
+    neither_exposed: PairCount = key("Pairs in which neither was exposed.")
+
+
+class Data(Block):
+    """Where the data are and how to read them."""
+
+    path: Text | None = key(
+        "A data file, folder or glob, relative to the plan. With `engine: spark`, a Parquet "
+        "path as the cluster sees it.",
+        default=None,
+    )
+    inline: str | None = key("CSV text, for a published table.", default=None)
+    pairs: Pairs | None = key("The four counts of a table of matched pairs.", default=None)
+    engine: Literal["duckdb", "spark", "postgresql"] = key(
+        "Where the reducing query runs. Connection details come from the environment.",
+        default="duckdb",
+    )
+    table: Text | None = key("A table or view in Spark or PostgreSQL.", default=None)
+    count: Text | None = key(
+        "A column of frequencies: each row stands for that many people.", default=None
+    )
+    missing: Many[Code] = key(
+        "Codes that mean missing in every column. An empty cell always does.",
+        default=DEFAULT_MISSING,
+    )
+    id: Text | None = key(
+        "A column that identifies a person. A repeated value is an error.", default=None
+    )
+    sheet: Text | None = key("The sheet of a workbook, by name.", default=None)
+    encoding: Text | None = key(
+        "The text encoding, such as `utf-8` or `windows-1252`. Detected if absent.", default=None
+    )
+    separator: str | None = key(
+        "The character between cells, or `tab`. Detected if absent.", default=None
+    )
+    decimal: Literal[".", ","] | None = key("The decimal mark. Detected if absent.", default=None)
+    header_row: int | None = key(
+        "The row that holds the column names, counting from 1. Detected if absent.",
+        default=None,
+        ge=1,
+        le=1_000_000,
+    )
+    date_format: Text | None = key(
+        "How dates are written, such as `%d/%m/%Y`. Detected if absent.", default=None
+    )
+    sha256: str | None = key(
+        "The fingerprint that the data must have, as `planrunner check` prints it.", default=None
+    )
+    credit: Text | None = key("Whose data these are, for the report.", default=None)
+
+    @field_validator("sha256")
+    @classmethod
+    def _hex_digest(cls, digest: str | None) -> str | None:
+        if digest and (len(digest) != 64 or digest.lower().strip("0123456789abcdef")):
+            raise ValueError("must be 64 hexadecimal digits")
+        return digest and digest.lower()
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        allowed = {
+            "duckdb": ("path", "inline", "pairs"),
+            "spark": ("table", "path"),
+            "postgresql": ("table",),
+        }[self.engine]
+        given = [k for k in ("path", "inline", "pairs", "table") if getattr(self, k) is not None]
+        if given == ["table"] and self.engine == "duckdb":
+            raise ValueError("names a table, so it needs 'engine: spark' or 'engine: postgresql'")
+        if len(given) != 1 or given[0] not in allowed:
+            raise ValueError(f"needs exactly one of: {', '.join(allowed)}")
+        if self.pairs and self.count:
+            raise ValueError("holds pairs, which are counts already: remove 'count'")
+        return self
+
+
+class Variable(Block):
+    """A variable made from a column, an earlier variable or a formula."""
+
+    source: Text | None = key(
+        "The column or earlier variable it is made from (default: the column of the same name).",
+        default=None,
+        alias="from",
+    )
+    formula: Formula | None = key(
+        "A SQL expression over columns and earlier variables, instead of `from`.", default=None
+    )
+    cut: Many[NumberText] = key(
+        "Rising cut points: `[45, 50]` makes `<45`, `45-<50` and `>=50`.", default=()
+    )
+    groups: dict[Text, Many[Text]] = key(
+        "New level → its old levels. An old level in no group is an error.", default={}
+    )
+    levels: Many[Text] = key("The allowed levels, in order.", default=())
+    missing: Many[Code] = key("Further missing codes for this variable.", default=())
+    label: Text | None = key("Its name in the report.", default=None)
+    level_labels: dict[Text, Text] = key("Level → its name in the report.", default={})
+
+    @field_validator("cut")
+    @classmethod
+    def _rising(cls, points: tuple[str, ...]) -> tuple[str, ...]:
+        for low, high in pairwise(points):
+            if float(low) >= float(high):
+                raise ValueError(f"must rise, but {high} follows {low}")
+        return points
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.source and self.formula:
+            raise ValueError("has both 'from' and 'formula'; keep one")
+        if self.cut and self.groups:
+            raise ValueError("has both 'cut' and 'groups'; make the second a variable of its own")
+        return self
+
+    def inputs(self, name: str) -> tuple[str, ...]:
+        """The columns and earlier variables that the variable called `name` is made from."""
+        if not self.formula:
+            return (self.source or name,)
+        from planrunner.plan.formula import formula_names  # sqlglot is slow to import
+
+        return formula_names(self.formula)
+
+    @property
+    def cut_levels(self) -> tuple[str, ...]:
+        """The levels that `cut` makes, from the lowest."""
+        if not self.cut:
+            return ()
+        inner = (f"{low}-<{high}" for low, high in pairwise(self.cut))
+        return (f"<{self.cut[0]}", *inner, f">={self.cut[-1]}")
+
+
+class Eligibility(Block):
+    """An eligibility rule."""
+
+    label: Text = key("The rule in words, for the report.")
+    where: Formula = key("A SQL condition. A row stays if it is true, and leaves if it is unknown.")
+
+
+class Exposure(Block):
+    """The exposure and the levels to compare."""
+
+    variable: Text = key("The exposure's column or variable.")
+    reference: Text = key("The level that the others are compared with.")
+    exposed: Many[Text] = key("The exposed level, or several in rising order.")
+
+    @field_validator("exposed")
+    @classmethod
+    def _not_empty(cls, levels: tuple[str, ...]) -> tuple[str, ...]:
+        if not levels:
+            raise ValueError("needs at least one level")
+        return levels
+
+    @property
+    def levels(self) -> tuple[str, ...]:
+        """The reference, then the exposed levels."""
+        return (self.reference, *self.exposed)
+
+
+class Outcome(Block):
+    """The outcome: a variable when a row is a person, count columns when a row is a group."""
+
+    variable: Text | None = key("The outcome's column or variable.", default=None)
+    case: Text | None = key("The level that marks a case.", default=None)
+    non_case: Text | None = key(
+        "The level that marks a non-case. Without it only one other level may occur.", default=None
+    )
+    case_count: Text | None = key("The column that counts a group's cases.", default=None)
+    non_case_count: Text | None = key("The column that counts its non-cases.", default=None)
+    total_count: Text | None = key("The column that counts everyone in it.", default=None)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        by_person = self.variable or self.case or self.non_case
+        by_group = self.case_count or self.non_case_count or self.total_count
+        if by_person and by_group:
+            raise ValueError("mixes 'variable' and 'case' with count columns; keep one form")
+        if not self.case_count and not (self.variable and self.case):
+            raise ValueError("needs 'variable' and 'case', or 'case_count'")
+        if self.non_case_count and self.total_count:
+            raise ValueError("has both 'non_case_count' and 'total_count'; keep one")
+        return self
+
+    @property
+    def name(self) -> str:
+        """The variable or column that stands for the outcome."""
+        return self.variable or self.case_count or ""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every variable or column that the outcome is read from."""
+        return tuple(filter(None, (self.name, self.non_case_count, self.total_count)))
+
+    @property
+    def counts_people(self) -> bool:
+        """Whether non-cases are known, so that risks and odds exist."""
+        return bool(self.variable or self.non_case_count or self.total_count)
+
+
+DAYS_IN = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
+
+
+class PersonTime(Block):
+    """Time at risk: a variable, or the span between two dates."""
+
+    variable: Text | None = key("The column or variable that holds the time.", default=None)
+    entry: Text | None = key("The date on which follow-up starts, with `exit`.", default=None)
+    exit: Text | None = key("The date on which follow-up ends, with `entry`.", default=None)
+    unit: Text = key(
+        "The unit's name. With dates it also sets the unit: days, weeks, months or years.",
+        default="years",
+    )
+    per: float = key("Rates are shown per this many units.", default=1000, gt=0, le=1e12)
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if bool(self.entry) != bool(self.exit) or bool(self.variable) == bool(self.entry):
+            raise ValueError("needs 'variable', or both 'entry' and 'exit'")
+        if self.entry and self.unit not in DAYS_IN:
+            raise ValueError(f"comes from dates, so 'unit' must be one of: {', '.join(DAYS_IN)}")
+        return self

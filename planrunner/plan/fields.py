@@ -1,0 +1,89 @@
+"""Field types of the plan format. Scalars arrive as the text that was typed."""
+
+import math
+import re
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    WithJsonSchema,
+)
+
+Item = TypeVar("Item")
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+NOTHING = ("none", "null", "~")
+
+
+class Block(BaseModel):
+    """A mapping in a plan: frozen, and closed to unknown keys."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        defer_build=True,
+        serialize_by_alias=True,
+    )
+
+
+def key(description: str, **options: Any) -> Any:
+    """A plan key with the description that editors and the reference page show."""
+    return Field(description=description, **options)
+
+
+class OrBare:
+    """Tells editors that a bare value may stand for the full form."""
+
+    def __init__(self, bare: dict[str, Any] | None = None) -> None:
+        self.bare = bare
+
+    def __get_pydantic_json_schema__(self, core: Any, handler: GetJsonSchemaHandler) -> Any:
+        full = handler(core)
+        return {"anyOf": [full, self.bare or full["items"]]}
+
+
+def _as_list(value: Any) -> Any:
+    if value is None:
+        return ()
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _filled(text: str) -> str:
+    if not text.strip():
+        raise ValueError("is empty")
+    return text.strip()
+
+
+def _number_text(text: str) -> str:
+    if not _NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+        raise ValueError(f"must be a number, not '{text}'")
+    return text
+
+
+def _formula(text: str) -> str:
+    from planrunner.plan.formula import parse_formula  # sqlglot is slow to import
+
+    parse_formula(text)
+    return text
+
+
+def none_when_said(value: Any) -> Any:
+    """`none` or `null` in place of a block switches it off."""
+    return None if isinstance(value, str) and value.lower() in NOTHING else value
+
+
+# An editor's YAML parser reads `1` and `yes` as a number and a boolean; here they are text.
+ANY_SCALAR = {"type": ["string", "number", "boolean"]}
+
+Code = Annotated[str, AfterValidator(str.strip), WithJsonSchema(ANY_SCALAR)]
+Text = Annotated[str, AfterValidator(_filled), WithJsonSchema(ANY_SCALAR)]
+NumberText = Annotated[Text, AfterValidator(_number_text)]
+Formula = Annotated[Text, AfterValidator(_formula)]
+Many = Annotated[tuple[Item, ...], BeforeValidator(_as_list), OrBare()]
+Maybe = Annotated[Item | None, BeforeValidator(none_when_said)]

@@ -1,0 +1,32 @@
+"""When two spellings are the same level, and the order of levels."""
+
+import re
+import unicodedata
+from decimal import Decimal
+
+_PLAIN_NUMBER = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)", re.ASCII)
+_DIGITS = re.compile(r"(\d+(?:\.\d+)?)", re.ASCII)
+
+
+def is_plain_number(text: str) -> bool:
+    """Whether a level is a number. A code with leading zeros, such as `010`, is text."""
+    return bool(_PLAIN_NUMBER.fullmatch(text))
+
+
+def same_level(text: str) -> str:
+    """The spelling that all forms of one level share: trimmed, composed, and `1` for `1.0`."""
+    text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip()
+    if not is_plain_number(text):
+        return text
+    digits = format(Decimal(text), "f")
+    digits = digits.rstrip("0").rstrip(".") if "." in digits else digits
+    return "0" if digits == "-0" else digits
+
+
+def natural_order(level: str) -> tuple[object, ...]:
+    """A sort key that puts `2` before `10` and `site 2` before `site 10`."""
+    if is_plain_number(level):
+        return (("", Decimal(level)), level)
+    parts = _DIGITS.split(level.casefold())
+    pairs = zip(parts[::2], [*map(Decimal, parts[1::2]), Decimal("-Infinity")], strict=True)
+    return (tuple(item for pair in pairs for item in pair), level)

@@ -1,0 +1,83 @@
+"""A plan file → a frozen, validated plan that remembers its line numbers."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from planrunner.errors import PlanError, Problem
+from planrunner.plan import meaning, structure, yaml_text
+from planrunner.plan.resolve import resolve
+from planrunner.plan.source import KeyPath, Source
+from planrunner.plan.study import PLAN_FORMAT, Analysis, Study
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A validated analysis plan."""
+
+    path: Path
+    sha256: str
+    study: Study = field(repr=False)
+    source: Source = field(repr=False)
+
+    @property
+    def title(self) -> str:
+        """The study's title."""
+        return self.study.title
+
+    def key_of(self, analysis: Analysis, *path: str | int) -> KeyPath:
+        """Where one of an analysis's keys is written, for `source.problem`."""
+        position = [a.id for a in self.study.analyses].index(analysis.id)
+        if path[0] == "include" and len(path) > 1 and isinstance(path[1], int):
+            inherited = _inherited_rules(self.source)
+            if path[1] < inherited:
+                return path
+            return ("analyses", position, "include", path[1] - inherited, *path[2:])
+        return self.source.key_of(position, *path)
+
+
+def _inherited_rules(source: Source) -> int:
+    return sum(path[0] == "include" and path[-1] == "where" for path in source.lines if path)
+
+
+def read_plan(path: Path) -> Plan:
+    """Read and validate a plan file. Raises PlanError with every mistake found."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(yaml_text.MOST_BYTES + 1)
+    except OSError as error:
+        raise PlanError(Problem(f"cannot read the plan: {error.strerror}", str(path))) from None
+    return parse_plan(raw, path)
+
+
+def parse_plan(raw: bytes, path: Path) -> Plan:
+    """Validate the bytes of a plan that lives, or is to be thought of as living, at `path`."""
+    text = yaml_text.decode(raw, str(path))
+    tree, source, problems = yaml_text.parse(text, str(path))
+    if not isinstance(tree, dict):
+        hint = "'planrunner init DATA' writes a starter plan."
+        raise PlanError(source.problem((), "a plan is a YAML mapping of keys to values", hint))
+    problems += _take_version(tree, source)
+    document, broken, faults = structure.validate(tree, source)
+    problems += faults + meaning.check(document, broken, source)
+    if problems:
+        raise PlanError(*sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0))
+    plan = Plan(path, hashlib.sha256(raw).hexdigest(), resolve(document), source)
+    if plan.study.dag:
+        from planrunner.plan.dag import refusals  # networkx is slow to import
+
+        if problems := refusals(plan.study, source):
+            raise PlanError(*problems)
+    return plan
+
+
+def _take_version(tree: dict[str, Any], source: Source) -> list[Problem]:
+    version = tree.pop("version", None)
+    if version == str(PLAN_FORMAT):
+        return []
+    if isinstance(version, str) and version.isdecimal() and float(version) > PLAN_FORMAT:
+        message = f"this plan is in format {version}, and this planrunner reads {PLAN_FORMAT}"
+        raise PlanError(source.problem(("version",), message, "Please upgrade planrunner."))
+    message = "the plan lacks 'version'" if version is None else f"version cannot be '{version}'"
+    return [source.problem(("version",), message, f"Write 'version: {PLAN_FORMAT}'.")]

@@ -1,0 +1,166 @@
+"""The blocks of a plan that choose methods: decision rules and regression models."""
+
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, field_validator, model_validator
+
+from planrunner.errors import suggest
+from planrunner.plan.fields import Block, Many, Maybe, OrBare, Text, key, none_when_said
+from planrunner.plan.vocabulary import (
+    AGE_STANDARDS,
+    INTERNAL_STANDARDS,
+    Family,
+    HomogeneityTest,
+    Interval,
+    Pooling,
+)
+
+_BUILT_IN = (*INTERNAL_STANDARDS, *AGE_STANDARDS)
+
+
+class Assumption(Block):
+    """A branch of the flow that the protocol fixes in advance."""
+
+    effect: Literal["uniform", "varies"] = key("`uniform` pools; `varies` standardizes.")
+    reason: Text = key("Why, for the report.")
+
+
+class Standard(Block):
+    """A standard population."""
+
+    name: Text = key("A built-in standard, or your own name for the weights.")
+    weights: dict[Text, Annotated[float, Field(ge=0, le=1e15)]] = key(
+        "Level of one confounder → its weight, on any scale.", default={}
+    )
+    variable: Text | None = key(
+        "The confounder that the weights belong to, where several could fit.", default=None
+    )
+
+    @model_validator(mode="after")
+    def _known(self) -> Self:
+        if not self.weights and self.name not in _BUILT_IN:
+            hint = suggest(self.name, _BUILT_IN, "built-in standards")
+            raise ValueError(
+                f"names the unknown standard '{self.name}' and gives no weights\n{hint}"
+            )
+        if self.weights and self.name in _BUILT_IN:
+            raise ValueError(f"gives weights to the built-in '{self.name}'; choose another name")
+        if self.weights and not any(self.weights.values()):
+            raise ValueError("has only weights of zero")
+        if self.variable and not self.is_external:
+            raise ValueError(f"is '{self.name}', which covers every confounder: remove 'variable'")
+        return self
+
+    @property
+    def is_external(self) -> bool:
+        """Whether the weights come from outside the study."""
+        return self.name not in INTERNAL_STANDARDS
+
+
+def _named(value: Any) -> Any:
+    return {"name": value} if isinstance(value, str) else value
+
+
+NamedStandard = Annotated[Standard, BeforeValidator(_named), OrBare({"enum": list(_BUILT_IN)})]
+
+
+class Rules(Block):
+    """The decision rules. In each list the first item that applies decides."""
+
+    confidence: float = key("The confidence level.", default=0.95, ge=0.5, le=0.999999)
+    homogeneity: Many[HomogeneityTest] = key(
+        "Homogeneity tests (default: `tarone` for an odds ratio, else `woolf`).", default=()
+    )
+    homogeneity_alpha: float = key(
+        "Pool when the deciding test's p-value is at least this.", default=0.05, gt=0, lt=1
+    )
+    resamples: int = key(
+        "The number of tables that the `resampling` test draws.", default=1999, ge=99, le=1_000_000
+    )
+    seed: int = key("The seed of the `resampling` test.", default=1, ge=0, lt=2**32)
+    assume: Maybe[Assumption] = key("Fixes the branch in advance.", default=None)
+    pooling: Many[Pooling] = key("Pooling methods (default: `mantel_haenszel`).", default=())
+    standard: Many[NamedStandard] = key(
+        "Standard populations (default: `exposed`; with several exposed levels `unexposed`).",
+        default=(),
+    )
+    confounding_threshold: float = key(
+        "The change in estimate beyond which the crude estimate counts as confounded.",
+        default=0.10,
+        ge=0,
+        le=1,
+    )
+    missing: Literal["complete_case"] = key(
+        "What to do with incomplete rows.", default="complete_case"
+    )
+    intervals: Annotated[Many[Interval], BeforeValidator(none_when_said)] = key(
+        "Further intervals beside Wald's.", default=()
+    )
+
+
+class Spline(Block):
+    """A restricted cubic spline."""
+
+    knots: int = key("The number of knots, at Harrell's quantiles.", default=4, ge=3, le=7)
+    at: Many[float] = key("The knots' rising positions, instead of quantiles.", default=())
+
+    @field_validator("at")
+    @classmethod
+    def _rising(cls, knots: tuple[float, ...]) -> tuple[float, ...]:
+        if knots and (not 3 <= len(knots) <= 20 or any(a >= b for a, b in pairwise(knots))):
+            raise ValueError("needs 3 to 20 rising positions")
+        return knots
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_count(cls, value: Any) -> Any:
+        return {"knots": value} if isinstance(value, str) else value
+
+
+class Model(Block):
+    """A regression model."""
+
+    id: Text = key("The model's name in the results.")
+    family: Family = key("The kind of model.")
+    covariates: Many[Text] | None = key(
+        "Variables beside the exposure (default: the confounders).", default=None
+    )
+    response: Text | None = key(
+        "For `linear`: a numeric variable to model instead of the outcome.", default=None
+    )
+    ties: Literal["efron", "breslow"] = key("For `cox`: how ties are handled.", default="efron")
+    entry: Text | None = key(
+        "For `cox`: the time at which a person enters, such as age at baseline (delayed entry).",
+        default=None,
+    )
+    exit: Text | None = key(
+        "For `cox` with `entry`: the time at which a person leaves (default: entry plus "
+        "person-time).",
+        default=None,
+    )
+    products: tuple[tuple[Text, ...], ...] = key(
+        "Product terms, each a list of the exposure or covariates: `[[age, sex]]`.", default=()
+    )
+    squares: Many[Text] = key("Numeric covariates that also enter squared.", default=())
+    splines: dict[Text, Annotated[Spline, OrBare({"type": "integer"})]] = key(
+        "Numeric covariate → its restricted cubic spline, or just the number of knots.", default={}
+    )
+    per: dict[Text, Annotated[float, Field(gt=0, le=1e12)]] = key(
+        "Numeric covariate → the number of units its coefficient is given for.", default={}
+    )
+    standardize: bool = key(
+        "For `logistic`: also give the marginal risk ratio and difference.", default=False
+    )
+
+    @field_validator("products", mode="before")
+    @classmethod
+    def _one_product(cls, value: Any) -> Any:
+        bare = isinstance(value, list) and value and all(isinstance(v, str) for v in value)
+        return [value] if bare else value
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """Every variable that this model needs beyond exposure, outcome and person-time."""
+        extra = (self.response, self.entry, self.exit)
+        return tuple(dict.fromkeys([*(self.covariates or ()), *filter(None, extra)]))

@@ -1,0 +1,66 @@
+"""Fills in what a plan leaves unsaid: inherited keys and defaults."""
+
+from typing import Any
+
+from planrunner.plan.data_blocks import Exposure, Outcome
+from planrunner.plan.study import Analysis, AnalysisEntry, Document, Header, Settings, Study
+from planrunner.plan.vocabulary import MEASURES, applies
+
+
+def entries(document: Document) -> list[AnalysisEntry]:
+    """Each analysis with the top-level keys that it inherits."""
+    top = {name: getattr(document, name) for name in Settings.model_fields}
+    if document.data and document.data.pairs:
+        top |= {name: top[name] or value for name, value in _pair_defaults().items()}
+    merged = []
+    for position, entry in enumerate(document.analyses or [AnalysisEntry(id="primary")]):
+        own = {name: getattr(entry, name) for name in entry.model_fields_set}
+        rules = {name: getattr(entry.rules, name) for name in entry.rules.model_fields_set}
+        own["include"] = document.include + entry.include
+        own["rules"] = document.rules.model_copy(update=rules)
+        own["role"] = entry.role or ("secondary" if position else "primary")
+        merged.append(entry.model_copy(update=top | own))
+    return merged
+
+
+def _pair_defaults() -> dict[str, Any]:
+    return {
+        "design": "matched_case_control",
+        "matched_set": "pair",
+        "exposure": Exposure(variable="exposure", exposed=("exposed",), reference="unexposed"),
+        "outcome": Outcome(variable="outcome", case="case", non_case="control"),
+        "measures": ("odds_ratio",),
+    }
+
+
+def resolve(document: Document) -> Study:
+    """The study that a plan without mistakes describes."""
+    header = {name: getattr(document, name) for name in Header.model_fields}
+    analyses = tuple(_with_defaults(Analysis.model_construct(**dict(e))) for e in entries(document))
+    return Study.model_construct(**header, data=document.data, analyses=analyses)
+
+
+def _with_defaults(analysis: Analysis) -> Analysis:
+    """Where none of a rule's choices applies to a measure, the default joins the list."""
+    rules = analysis.rules
+    tests, pooling, standards = rules.homogeneity, rules.pooling, rules.standard
+    untested = [m for m in analysis.measures if not any(applies(t, m) for t in tests)]
+    if "odds_ratio" in untested:
+        tests += ("tarone",)
+    if set(untested) - {"odds_ratio"}:
+        tests += ("woolf",)
+    if not all(any(applies(p, m) for p in pooling) for m in analysis.measures):
+        pooling += ("mantel_haenszel",)
+    has_odds = any(MEASURES[m].basis == "odds" for m in analysis.measures)
+    if not standards or (has_odds and all(standard.is_external for standard in standards)):
+        standards += (analysis.default_standard,)
+    rules = rules.model_copy(
+        update={"homogeneity": tests, "pooling": pooling, "standard": standards}
+    )
+    models = tuple(
+        model
+        if model.covariates is not None
+        else model.model_copy(update={"covariates": analysis.confounders})
+        for model in analysis.models
+    )
+    return analysis.model_copy(update={"rules": rules, "models": models})

@@ -1,0 +1,125 @@
+"""A plan as it is written (`Document`) and with every default filled in (`Study`)."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from planrunner.plan.audit_blocks import Amendment, Dag, Disclosure, Report
+from planrunner.plan.data_blocks import Data, Eligibility, Exposure, Outcome, PersonTime, Variable
+from planrunner.plan.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
+from planrunner.plan.method_blocks import Model, Rules, Standard
+from planrunner.plan.vocabulary import Design, MeasureName, Role
+
+PLAN_FORMAT = 1
+
+
+def _empty_mapping(value: Any) -> Any:
+    return {} if value is None else value
+
+
+class Settings(Block):
+    """The keys that stand at the top level and that an analysis may replace."""
+
+    include: Many[Eligibility] = key(
+        "Eligibility rules, in order. An analysis's rules add to the top-level ones.", default=()
+    )
+    design: Design | None = key("The study design.", default=None)
+    exposure: Exposure | None = key("The exposure and the levels to compare.", default=None)
+    outcome: Outcome | None = key("The outcome.", default=None)
+    person_time: Maybe[PersonTime] = key("Time at risk, for rates and Cox models.", default=None)
+    matched_set: Maybe[Text] = key("The variable that identifies a matched set.", default=None)
+    confounders: Many[Text] = key("Variables to stratify on.", default=())
+    modifiers: Many[Text] = key("Variables whose levels get an analysis each.", default=())
+    measures: Many[MeasureName] = key("The measures of association.", default=())
+    table_one: Many[Text] = key(
+        "Variables for Table 1, beyond the confounders and modifiers.", default=()
+    )
+    rules: Annotated[Rules, BeforeValidator(_empty_mapping)] = key(
+        "The decision rules. An analysis's rules merge with the top-level ones key by key.",
+        default_factory=Rules,
+    )
+    models: Many[Model] = key("Regression models.", default=())
+
+
+class AnalysisEntry(Settings):
+    """One of several analyses in a plan."""
+
+    id: Text = key("The analysis's name in the results.")
+    role: Role | None = key(
+        "Its role (default: the first is primary, the rest secondary).", default=None
+    )
+    title: Text | None = key("Its heading in the report.", default=None)
+
+
+class Header(Block):
+    """The keys that hold for the whole plan."""
+
+    version: Literal[1] = key("The plan format.", default=1)
+    title: Text = key("The study's title.", default="")
+    objective: Text | None = key("The question that the study asks.", default=None)
+    authors: Many[Text] = key("Who wrote the plan.", default=())
+    variables: Annotated[
+        dict[Text, Annotated[Variable, BeforeValidator(_empty_mapping)]],
+        BeforeValidator(_empty_mapping),
+    ] = key("Name → definition. A column needs no entry to be used.", default={})
+    dag: Maybe[Annotated[Dag, OrBare({"type": "array", "items": ANY_SCALAR})]] = key(
+        "Causal arrows, to check the choice of confounders.", default=None
+    )
+    disclosure: Maybe[Annotated[Disclosure, OrBare({"enum": ["opensafely"]})]] = key(
+        "Hides small counts and rounds the rest.", default=None
+    )
+    amendments: Many[Amendment] = key("Changes made after the plan was locked.", default=())
+    report: Annotated[Report, BeforeValidator(_empty_mapping)] = key(
+        "How the report looks.", default_factory=Report
+    )
+
+
+class Document(Settings, Header):
+    """A planrunner analysis plan."""
+
+    data: Data | None = key("Where the data are and how to read them.", default=None)
+    analyses: Many[AnalysisEntry] = key(
+        "Several analyses of the same data. Each key replaces the top-level one.", default=()
+    )
+
+
+class Analysis(Block):
+    """One analysis with everything that it inherits, and every default, filled in."""
+
+    id: str
+    role: Role
+    title: str | None = None
+    include: tuple[Eligibility, ...] = ()
+    design: Design
+    exposure: Exposure
+    outcome: Outcome
+    person_time: PersonTime | None = None
+    matched_set: str | None = None
+    confounders: tuple[str, ...] = ()
+    modifiers: tuple[str, ...] = ()
+    measures: tuple[MeasureName, ...]
+    table_one: tuple[str, ...] = ()
+    rules: Rules
+    models: tuple[Model, ...] = ()
+
+    @property
+    def is_case_control(self) -> bool:
+        """Whether people were sampled on the outcome, matched or not."""
+        return self.design in ("case_control", "matched_case_control")
+
+    @property
+    def stratifiers(self) -> tuple[str, ...]:
+        """The variables whose levels form the strata: the matched set, else the confounders."""
+        return (self.matched_set,) if self.matched_set else self.confounders
+
+    @property
+    def default_standard(self) -> Standard:
+        """The exposed; with several exposed levels the unexposed, so that they share one."""
+        return Standard(name="exposed" if len(self.exposure.exposed) == 1 else "unexposed")
+
+
+class Study(Header):
+    """The resolved plan."""
+
+    data: Data
+    analyses: tuple[Analysis, ...]

@@ -1,0 +1,83 @@
+"""The record of effect modification and interaction."""
+
+from typing import Literal
+
+from planrunner.results.base import Arm, Caution, ChiSquare, Estimate, Record, Step
+from planrunner.results.stratified import Population
+
+
+class Contrast(Record):
+    """The subgroups' estimates compared on the scale of one measure."""
+
+    measure: str
+    planned: bool
+    """False for the other scale, which is added so that both can stand side by side."""
+    estimates: dict[str, Estimate]
+    """Level of the modifier → the estimate that was compared."""
+    tests: tuple[ChiSquare, ...]
+    kind: Literal["qualitative", "quantitative"] | None = None
+    """Whether the estimates lie on both sides of the null or on one."""
+
+
+class JointCell(Record):
+    """One cell of the joint-effects table, against the one reference cell."""
+
+    exposed: bool
+    modifier_level: str
+    arm: Arm
+    ratio: Estimate
+
+
+class JointEffect(Record):
+    """The exposure together with one level of the modifier, against its first level."""
+
+    modifier_level: str
+    observed: Estimate
+    expected_additive: Estimate
+    expected_multiplicative: Estimate
+    indices: tuple[Estimate, ...]
+    """By `method`: reri, reri_mover, attributable_proportion, synergy_index, multiplicative."""
+
+
+class Interaction(Record):
+    """The model exposure × modifier on one ratio measure."""
+
+    measure: str
+    family: str
+    cells: tuple[JointCell, ...]
+    within: dict[str, Estimate]
+    """Level of the modifier → the exposure's ratio there."""
+    modifier_within_exposed: dict[str, Estimate]
+    """Level of the modifier → its ratio to the first level, among the exposed."""
+    effects: tuple[JointEffect, ...]
+
+
+class ModifiedLevel(Record):
+    """What one modifier does to one exposed level."""
+
+    level: str
+    contrasts: tuple[Contrast, ...]
+    interactions: tuple[Interaction, ...] = ()
+    steps: tuple[Step, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+
+
+class Modifier(Record):
+    """The flow within each level of one modifier, and the comparison of the levels."""
+
+    variable: str
+    rows_dropped: int | None
+    subgroups: tuple[Population, ...]
+    levels: tuple[ModifiedLevel, ...]
+
+
+class Ladder(Record):
+    """The likelihood-ratio tests for a pair of modifiers, read from the top."""
+
+    modifiers: tuple[str, str]
+    level: str
+    measure: str
+    tests: tuple[ChiSquare, ...]
+    verdict: str
+    """A code; `steps` holds the verdict in words."""
+    steps: tuple[Step, ...]

@@ -1,0 +1,159 @@
+"""The record of a whole run: what `results.json` holds."""
+
+import datetime
+from typing import Literal
+
+from planrunner.plan.study import Study
+from planrunner.results.base import Caution, Estimate, Number, Record, Step
+from planrunner.results.modification import Ladder, Modifier
+from planrunner.results.regression import ModelFit
+from planrunner.results.stratified import Population
+
+RESULTS_FORMAT = 1
+
+
+class Exclusion(Record):
+    """The rows that one eligibility rule removed."""
+
+    label: str
+    failed: int | None
+    unknown: int | None
+
+
+class Rows(Record):
+    """Where every data row went. A count is None where disclosure control hides it."""
+
+    read: int | None
+    exclusions: tuple[Exclusion, ...]
+    ineligible: int | None
+    eligible: int | None
+    incomplete: int | None
+    lacking: dict[str, int | None]
+    analysed: int | None
+    people: int | None
+    """None too when the data count cases and person-time only."""
+    row_is_person: bool
+
+
+class TableOneCell(Record):
+    """A count with its share of the known values, or a mean with its standard deviation."""
+
+    count: Number = None
+    share: Number = None
+    mean: Number = None
+    sd: Number = None
+    hidden: bool = False
+
+
+class TableOneVariable(Record):
+    """One variable of Table 1, with one cell for each of its columns."""
+
+    variable: str
+    levels: dict[str, tuple[TableOneCell, ...]] = {}
+    numeric: tuple[TableOneCell, ...] = ()
+    missing: tuple[TableOneCell, ...]
+    standardized_differences: tuple[Number, ...]
+    """Of each later column against the first."""
+
+
+class TableOne(Record):
+    """Who was analysed, by exposure or by case status."""
+
+    by: Literal["exposure", "outcome"]
+    unit: Literal["people", "person_time"]
+    columns: tuple[str, ...]
+    """Levels of the exposure with the reference first, or `controls` and `cases`."""
+    totals: tuple[Number, ...]
+    variables: tuple[TableOneVariable, ...]
+
+
+class ConfounderLevel(Record):
+    """One level of a confounder, against its first level."""
+
+    level: str
+    exposed_share: Number
+    with_exposure: Estimate
+    """The odds ratio of being exposed (at any exposed level)."""
+    with_outcome: Estimate
+    """The ratio for the outcome, among the unexposed."""
+
+
+class ConfounderProfile(Record):
+    """Why a variable can confound: its ties to the exposure and to the outcome."""
+
+    variable: str
+    among: Literal["people", "controls", "person_time"]
+    """In whom the tie to the exposure is measured."""
+    outcome_measure: str
+    levels: tuple[ConfounderLevel, ...]
+
+
+class AnalysisResult(Record):
+    """One analysis. Its settings are the entry of `plan.analyses` with the same id."""
+
+    id: str
+    rows: Rows
+    steps: tuple[Step, ...] = ()
+    table_one: TableOne | None = None
+    confounders: tuple[ConfounderProfile, ...] = ()
+    everyone: Population
+    modifiers: tuple[Modifier, ...] = ()
+    ladders: tuple[Ladder, ...] = ()
+    models: tuple[ModelFit, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    """On the analysis as a whole; its parts carry their own."""
+
+
+class Provenance(Record):
+    """Which plan, data and software made the numbers."""
+
+    plan_file: str
+    plan_sha256: str
+    data_name: str
+    data_sha256: str
+    data_sha256_of: str
+    data_text_sha256: str | None = None
+    detected: dict[str, str] = {}
+    notes: tuple[str, ...] = ()
+    software: dict[str, str]
+
+
+class LockEntry(Record):
+    """One locking of the plan."""
+
+    date: datetime.date
+    fingerprint: str
+    changes: tuple[str, ...] = ()
+    """Since the entry before it, in words."""
+
+
+class Protocol(Record):
+    """How the plan stands to its lock file."""
+
+    history: tuple[LockEntry, ...]
+    deviations: tuple[str, ...] = ()
+    """How the plan differs from its newest lock, in words. Empty when it conforms."""
+    analyses: dict[str, Literal["prespecified", "amended", "added_later", "deviating"]]
+
+
+class Appearance(Record):
+    """The user's logo and templates, kept so that the reports can be rebuilt from the record."""
+
+    logo: str | None = None
+    """A data URI."""
+    templates: dict[str, str] = {}
+
+
+class RunRecord(Record):
+    """The results of running a planrunner plan."""
+
+    format: Literal["planrunner-results"] = "planrunner-results"
+    version: Literal[1] = 1
+    plan: Study
+    provenance: Provenance
+    protocol: Protocol | None = None
+    labels: dict[str, str] = {}
+    """Variable → its name in the report: the plan's label, else the data file's."""
+    level_labels: dict[str, dict[str, str]] = {}
+    analyses: tuple[AnalysisResult, ...]
+    appearance: Appearance = Appearance()

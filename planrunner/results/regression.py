@@ -1,0 +1,63 @@
+"""The record of regression models."""
+
+from planrunner.results.base import Caution, ChiSquare, Estimate, Number, Record, Step
+
+
+class Coefficient(Record):
+    """A coefficient other than the exposure's. `estimate.term` names it in `estimates.csv`."""
+
+    parts: tuple[tuple[str, str | None], ...]
+    """Each variable of the term, with its level if it is categorical."""
+    shape: str = ""
+    """Such as `squared`, `spline 2` or `per 10`."""
+    estimate: Estimate
+
+
+class Marginal(Record):
+    """Regression standardization of one exposed level, over everyone in the model."""
+
+    level: str
+    exposed_risk: Estimate
+    reference_risk: Estimate
+    contrasts: dict[str, Estimate]
+    """Measure → its marginal estimate."""
+
+
+class SurvivalCurve(Record):
+    """A Kaplan-Meier curve, thinned for drawing. Survival holds from each time to the next."""
+
+    level: str
+    times: tuple[Number, ...]
+    survival: tuple[Number, ...]
+
+
+class ModelFit(Record):
+    """One model of the plan. If it failed, `failure` names the cause and estimates are empty."""
+
+    id: str
+    family: str
+    measure: str
+    effects: dict[str, Estimate]
+    """Exposed level → its estimate."""
+    coefficients: tuple[Coefficient, ...] = ()
+    failure: str = ""
+    rows: int | None = None
+    rows_dropped: int | None = None
+    """Analysed rows that lack one of the model's own variables."""
+    people: int | None = None
+    events: int | None = None
+    parameters: int | None = None
+    events_per_parameter: Number = None
+    log_likelihood: Number = None
+    exposure_test: ChiSquare | None = None
+    """The likelihood-ratio test of the exposure."""
+    proportional_hazards: tuple[ChiSquare, ...] = ()
+    """`term` is a variable, or empty for the global test."""
+    curves: tuple[SurvivalCurve, ...] = ()
+    dispersion: Number = None
+    """Pearson's chi-square over its degrees of freedom, for Poisson models of grouped counts."""
+    knots: dict[str, tuple[Number, ...]] = {}
+    marginal: tuple[Marginal, ...] = ()
+    steps: tuple[Step, ...] = ()
+    cautions: tuple[Caution, ...] = ()
+    """Among them, with the code `model_disagrees`, a marked gap to the stratified estimate."""

@@ -1,0 +1,150 @@
+"""The record of the stratified flow."""
+
+from typing import Literal
+
+from planrunner.results.base import Arm, Caution, ChiSquare, Estimate, Number, Record, Step
+
+
+class Stratum(Record):
+    """One stratum of one comparison."""
+
+    levels: dict[str, str]
+    exposed: Arm
+    reference: Arm
+    informative: bool
+    weight: Number = None
+    """Its share of the weight in the chosen summary."""
+    estimates: tuple[Estimate, ...]
+    """Wald's first, then the plan's intervals, then an exact or score one if Wald's has none."""
+
+
+class StandardizedArm(Record):
+    """A directly standardized risk or rate. Rates have Fay-Feuer gamma limits."""
+
+    exposed: Estimate
+    reference: Estimate
+
+
+class Standardized(Record):
+    """The measure under one standard population."""
+
+    standard: str
+    estimate: Estimate
+    overlap: Estimate | None = None
+    """Over the strata that hold both groups, when others have weight and `estimate` is empty."""
+    arms: StandardizedArm | None = None
+    ages: str = ""
+    """For a built-in age standard, the ages whose bands were used."""
+
+
+class Decision(Record):
+    """The branch that the flow took and the summary it chose. `summary.method` made it."""
+
+    branch: Literal["pool", "standardize", "crude"]
+    ground: Literal["test", "assumed", "sparse", "untestable", "matched", "unstratified"]
+    summary: Estimate
+    fallback: Estimate | None = None
+    """An exact or score interval to show when the summary has no limits."""
+
+
+class Confounding(Record):
+    """The crude estimate beside the adjusted one."""
+
+    measure: str
+    """The measure that was compared: the risk ratio where an odds ratio is not collapsible."""
+    crude: Number
+    adjusted: Number
+    change: Number
+    """(crude − adjusted) / adjusted."""
+    absolute_change: Number = None
+    """crude − adjusted, for a difference whose interval holds zero: quote this, no percentage."""
+    confounded: bool | None
+    direction: Literal["further", "nearer", "other_side", "same"] | None
+    """Where the crude estimate lies from the null, beside the adjusted one."""
+    outside_strata: bool | None = None
+    """Whether the crude estimate lies outside the range of the stratum estimates."""
+    note: str = ""
+
+
+class Stratification(Record):
+    """The flow for one set of stratifying variables, which may be empty."""
+
+    adjusted_for: tuple[str, ...]
+    strata: tuple[Stratum, ...] = ()
+    homogeneity: tuple[ChiSquare, ...] = ()
+    """The deciding test first."""
+    sparse: bool = False
+    pooled: tuple[Estimate, ...] = ()
+    association: ChiSquare
+    standardized: tuple[Standardized, ...] = ()
+    decision: Decision
+    confounding: Confounding | None = None
+    steps: tuple[Step, ...]
+    cautions: tuple[Caution, ...] = ()
+
+
+class Comparison(Record):
+    """One exposed level against the reference, on one measure."""
+
+    level: str
+    measure: str
+    exposed: Arm
+    reference: Arm
+    crude: tuple[Estimate, ...]
+    """Ordered as a stratum's estimates are."""
+    joint: Stratification
+    """On all the stratifying variables together: the answer."""
+    singly: tuple[Stratification, ...] = ()
+    """On each confounder alone, when there are several."""
+    impact: tuple[Estimate, ...] = ()
+    """Fractions and the E-value. The term `limit` marks the E-value of the limit nearer 1."""
+
+
+class Trend(Record):
+    """Mantel's test for trend over the levels of the exposure."""
+
+    measure: str
+    adjusted_for: tuple[str, ...]
+    test: ChiSquare
+
+
+class SetPattern(Record):
+    """The matched sets that share one make-up. `sets` is None where it is hidden."""
+
+    exposed_cases: int
+    cases: int
+    exposed_controls: int
+    controls: int
+    sets: int | None
+    discordant: bool
+
+
+class Matching(Record):
+    """The matched sets of one exposed level and the reference."""
+
+    level: str
+    sets: int
+    discordant: int
+    concordant: int
+    without_case: int
+    without_control: int
+    """Sets that have a case and no control."""
+    pairs_only: bool
+    """Whether every complete set is one case and one control."""
+    patterns: tuple[SetPattern, ...]
+    """Of the complete sets."""
+    conditional: Estimate
+    exact_test: ChiSquare
+    """The exact conditional test, which on pairs is McNemar's exact test."""
+
+
+class Population(Record):
+    """The stratified results of everyone, or of one subgroup."""
+
+    subgroup: tuple[str, str] | None = None
+    """The modifier and its level."""
+    arms: dict[str, Arm]
+    """Level of the exposure → its people, the reference first."""
+    comparisons: tuple[Comparison, ...]
+    trends: tuple[Trend, ...] = ()
+    matching: tuple[Matching, ...] = ()
