@@ -1,16 +1,27 @@
 """The blocks of a plan that say where the data are and how variables are made."""
 
+import re
 from itertools import pairwise
+from pathlib import PureWindowsPath
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from planrunner.plan.fields import Block, Code, Formula, Many, NumberText, Text, key
+from planrunner.plan.formula import names_in, parse_formula
 
 DEFAULT_MISSING = ("NA", "N/A", "NaN", "NULL", ".")
 MOST_PAIRS = 1_000_000
+SEPARATORS = {"comma": ",", "semicolon": ";", "tab": "\t", "pipe": "|"}
+_DATE_WORDS = {"YYYY": "%Y", "YY": "%y", "MMM": "%b", "MM": "%m", "DD": "%d"}
 
 PairCount = Annotated[int, Field(ge=0, le=MOST_PAIRS)]
+
+
+def portable(path: str) -> str:
+    """A path as outputs may show it: an absolute one is cut to its last part."""
+    parts = PureWindowsPath(path)
+    return parts.name if parts.root else path
 
 
 class Pairs(Block):
@@ -62,12 +73,49 @@ class Data(Block):
         le=1_000_000,
     )
     date_format: Text | None = key(
-        "How dates are written, such as `%d/%m/%Y`. Detected if absent.", default=None
+        "How dates are written, such as `DD/MM/YYYY` or `%d %b %Y`. Detected if absent.",
+        default=None,
     )
     sha256: str | None = key(
         "The fingerprint that the data must have, as `planrunner check` prints it.", default=None
     )
     credit: Text | None = key("Whose data these are, for the report.", default=None)
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "".encode(name or "utf-8").decode(name or "utf-8")
+        except (LookupError, UnicodeError):
+            hint = "Common ones are utf-8, utf-16, windows-1252, windows-1251 and mac-roman."
+            raise ValueError(f"'{name}' is not a text encoding\n{hint}") from None
+        return name
+
+    @field_validator("separator")
+    @classmethod
+    def _one_character(cls, text: str | None) -> str | None:
+        mark = text and SEPARATORS.get(text.lower(), text.replace("\\t", "\t"))
+        if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n'):
+            raise ValueError(f"must be one character, or one of: {', '.join(SEPARATORS)}")
+        return mark
+
+    @field_validator("date_format")
+    @classmethod
+    def _whole_date(cls, text: str | None) -> str | None:
+        if text is None:
+            return None
+        for word, code in _DATE_WORDS.items() if "%" not in text else ():
+            text = re.sub(word, code, text, flags=re.IGNORECASE)
+        codes = "".join(re.findall("%(.?)", text + " "))
+        if set(codes) - set("YymbBdHIMSp") or not all(
+            set(codes) & set(p) for p in ("Yy", "mbB", "d")
+        ):
+            hint = (
+                "Write, say, DD/MM/YYYY or '%d %b %Y'. The codes are %Y %y %m %b %B %d %H %I %M"
+                " %S %p."
+            )
+            raise ValueError(f"must give the year, the month and the day\n{hint}")
+        return text
 
     @field_validator("sha256")
     @classmethod
@@ -90,7 +138,22 @@ class Data(Block):
             raise ValueError(f"needs exactly one of: {', '.join(allowed)}")
         if self.pairs and self.count:
             raise ValueError("holds pairs, which are counts already: remove 'count'")
+        of_files = ("sheet", "encoding", "separator", "header_row", "date_format")
+        if self.engine != "duckdb" and (named := [k for k in of_files if getattr(self, k)]):
+            raise ValueError(f"has '{named[0]}', which describes a file and not a table")
+        if re.search(r"://[^/]*:[^/]*@", self.path or self.table or ""):
+            raise ValueError("holds a password; connection details belong in the environment")
         return self
+
+    @property
+    def holds_counts(self) -> bool:
+        """Whether the data are typed into the plan."""
+        return self.inline is not None or self.pairs is not None
+
+    @property
+    def name(self) -> str:
+        """The source as outputs show it."""
+        return portable(self.path) if self.path else self.table or "a table in the plan"
 
 
 class Variable(Block):
@@ -133,11 +196,7 @@ class Variable(Block):
 
     def inputs(self, name: str) -> tuple[str, ...]:
         """The columns and earlier variables that the variable called `name` is made from."""
-        if not self.formula:
-            return (self.source or name,)
-        from planrunner.plan.formula import formula_names  # sqlglot is slow to import
-
-        return formula_names(self.formula)
+        return names_in(parse_formula(self.formula)) if self.formula else (self.source or name,)
 
     @property
     def cut_levels(self) -> tuple[str, ...]:

@@ -14,6 +14,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from planrunner.plan.formula import parse_formula
+
 Item = TypeVar("Item")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
@@ -67,8 +69,6 @@ def _number_text(text: str) -> str:
 
 
 def _formula(text: str) -> str:
-    from planrunner.plan.formula import parse_formula  # sqlglot is slow to import
-
     parse_formula(text)
     return text
 

@@ -1,23 +1,48 @@
-"""Formulas: SQL expressions in DuckDB's dialect, checked against an allow-list."""
+"""Formulas as small trees. Only the operations in this tree can ever reach an engine."""
 
+import datetime
+from dataclasses import dataclass
 from functools import lru_cache
 
-import sqlglot
-from sqlglot import exp
+
+@dataclass(frozen=True)
+class Name:
+    """A column or an earlier variable."""
+
+    name: str
+
+
+@dataclass(frozen=True)
+class Constant:
+    """A literal. None is SQL's null."""
+
+    value: float | str | bool | datetime.date | None
+
+
+@dataclass(frozen=True)
+class Call:
+    """An operator or function. `case` takes condition, result, …, and last the default."""
+
+    operation: str
+    arguments: tuple["Node", ...]
+
+
+Node = Name | Constant | Call
 
 
 @lru_cache(maxsize=1024)
-def parse_formula(text: str) -> exp.Expr:
-    """The syntax tree of a formula. It is shared: copy it before changing it.
+def parse_formula(text: str) -> Node:
+    """The tree of a SQL expression in DuckDB's dialect.
 
-    Raises ValueError with the cause, which continues the key's name, and a hint on a second line.
+    Raises ValueError with the cause, worded to follow the key's name, and a hint on a second line.
     """
-    try:
-        return sqlglot.parse_one(text, dialect="duckdb")
-    except sqlglot.errors.SqlglotError as error:
-        raise ValueError("is not a valid formula") from error
+    from planrunner.plan.formula_syntax import parse  # sqlglot is slow to import
+
+    return parse(text)
 
 
-def formula_names(text: str) -> tuple[str, ...]:
+def names_in(node: Node) -> tuple[str, ...]:
     """The columns and variables that a formula reads, each once."""
-    return tuple(dict.fromkeys(c.name for c in parse_formula(text).find_all(exp.Column)))
+    if isinstance(node, Call):
+        return tuple(dict.fromkeys(name for part in node.arguments for name in names_in(part)))
+    return (node.name,) if isinstance(node, Name) else ()

@@ -5,6 +5,8 @@ import unicodedata
 from decimal import Decimal
 
 _PLAIN_NUMBER = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)", re.ASCII)
+ODD_SPACES = "\u00a0\u2009\u202f\u200b\ufeff"
+_ODD_SPACE = re.compile(f"[{ODD_SPACES}]")
 _DIGITS = re.compile(r"(\d+(?:\.\d+)?)", re.ASCII)
 
 
@@ -13,9 +15,16 @@ def is_plain_number(text: str) -> bool:
     return bool(_PLAIN_NUMBER.fullmatch(text))
 
 
+def tidy_text(text: str) -> str:
+    """Text without stray spaces at its ends, with plain spaces inside and composed accents."""
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text)).strip(" \t\r\n")
+
+
 def same_level(text: str) -> str:
     """The spelling that all forms of one level share: trimmed, composed, and `1` for `1.0`."""
-    text = unicodedata.normalize("NFC", text).replace("\u00a0", " ").strip()
+    if text.isascii() and text.isdigit():
+        return text
+    text = tidy_text(text)
     if not is_plain_number(text):
         return text
     digits = format(Decimal(text), "f")
@@ -30,3 +39,12 @@ def natural_order(level: str) -> tuple[object, ...]:
     parts = _DIGITS.split(level.casefold())
     pairs = zip(parts[::2], [*map(Decimal, parts[1::2]), Decimal("-Infinity")], strict=True)
     return (tuple(item for pair in pairs for item in pair), level)
+
+
+def spelled(value: object) -> str:
+    """A stored value as the text that a plan would name it by."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else format(Decimal(f"{value:.15g}"), "f")
+    return str(value)

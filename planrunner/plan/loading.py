@@ -22,9 +22,8 @@ class Plan:
     source: Source = field(repr=False)
 
     @property
-    def title(self) -> str:
-        """The study's title."""
-        return self.study.title
+    def lock_path(self) -> Path:
+        return self.path.with_suffix(".lock")
 
     def key_of(self, analysis: Analysis, *path: str | int) -> KeyPath:
         """Where one of an analysis's keys is written, for `source.problem`."""

@@ -164,6 +164,14 @@ def _design(entry: AnalysisEntry, document: Document) -> Iterator[Finding]:
     if document.data and document.data.pairs and (not matched or entry.confounders):
         message = "a table of pairs needs the design matched_case_control and has no confounders"
         yield ("design",), message, "Remove 'design' and 'confounders'.", ()
+    if (
+        matched
+        and document.disclosure
+        and entry.exposure
+        and (entry.modifiers or entry.exposure.exposed[1:])
+    ):
+        message = "disclosure control covers matched sets with one exposed level and no modifier"
+        yield ("design",), message, "Study each subgroup or level as an analysis, by 'include'.", ()
     if document.data and document.data.count and entry.outcome and entry.outcome.case_count:
         message = "data.count and outcome.case_count both say how many people a row stands for"
         yield ("outcome", "case_count"), message, "Keep one of the two.", ()

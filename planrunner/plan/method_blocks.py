@@ -139,7 +139,7 @@ class Model(Block):
         "person-time).",
         default=None,
     )
-    products: tuple[tuple[Text, ...], ...] = key(
+    products: Annotated[tuple[tuple[Text, ...], ...], OrBare()] = key(
         "Product terms, each a list of the exposure or covariates: `[[age, sex]]`.", default=()
     )
     squares: Many[Text] = key("Numeric covariates that also enter squared.", default=())
@@ -164,3 +164,9 @@ class Model(Block):
         """Every variable that this model needs beyond exposure, outcome and person-time."""
         extra = (self.response, self.entry, self.exit)
         return tuple(dict.fromkeys([*(self.covariates or ()), *filter(None, extra)]))
+
+    @property
+    def numeric(self) -> tuple[str, ...]:
+        """The variables whose role here makes them numbers."""
+        roles = filter(None, (self.response, self.entry, self.exit))
+        return (*roles, *self.squares, *self.splines, *self.per)

@@ -36,11 +36,11 @@ def _pair_defaults() -> dict[str, Any]:
 def resolve(document: Document) -> Study:
     """The study that a plan without mistakes describes."""
     header = {name: getattr(document, name) for name in Header.model_fields}
-    analyses = tuple(_with_defaults(Analysis.model_construct(**dict(e))) for e in entries(document))
+    analyses = tuple(with_defaults(Analysis.model_construct(**dict(e))) for e in entries(document))
     return Study.model_construct(**header, data=document.data, analyses=analyses)
 
 
-def _with_defaults(analysis: Analysis) -> Analysis:
+def with_defaults(analysis: Analysis) -> Analysis:
     """Where none of a rule's choices applies to a measure, the default joins the list."""
     rules = analysis.rules
     tests, pooling, standards = rules.homogeneity, rules.pooling, rules.standard

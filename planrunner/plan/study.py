@@ -1,13 +1,24 @@
 """A plan as it is written (`Document`) and with every default filled in (`Study`)."""
 
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
 from planrunner.plan.audit_blocks import Amendment, Dag, Disclosure, Report
-from planrunner.plan.data_blocks import Data, Eligibility, Exposure, Outcome, PersonTime, Variable
+from planrunner.plan.data_blocks import (
+    Data,
+    Eligibility,
+    Exposure,
+    Outcome,
+    PersonTime,
+    Variable,
+    portable,
+)
 from planrunner.plan.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
+from planrunner.plan.formula import names_in, parse_formula
 from planrunner.plan.method_blocks import Model, Rules, Standard
+from planrunner.plan.source import KeyPath
 from planrunner.plan.vocabulary import Design, MeasureName, Role
 
 PLAN_FORMAT = 1
@@ -113,6 +124,23 @@ class Analysis(Block):
         return (self.matched_set,) if self.matched_set else self.confounders
 
     @property
+    def uses(self) -> tuple[tuple[str, KeyPath], ...]:
+        """Each variable or column that this analysis reads, with the key that names it."""
+        time = self.person_time
+        groups: list[tuple[Iterable[str | None], KeyPath]] = [
+            ([self.exposure.variable], ("exposure", "variable")),
+            (self.outcome.names, ("outcome",)),
+            ((time.variable, time.entry, time.exit) if time else (), ("person_time",)),
+            ([self.matched_set], ("matched_set",)),
+        ]
+        for name in ("confounders", "modifiers", "table_one"):
+            groups += [([item], (name, i)) for i, item in enumerate(getattr(self, name))]
+        groups += [(model.variables, ("models", i)) for i, model in enumerate(self.models)]
+        for i, rule in enumerate(self.include):
+            groups.append((names_in(parse_formula(rule.where)), ("include", i, "where")))
+        return tuple((name, path) for names, path in groups for name in names if name)
+
+    @property
     def default_standard(self) -> Standard:
         """The exposed; with several exposed levels the unexposed, so that they share one."""
         return Standard(name="exposed" if len(self.exposure.exposed) == 1 else "unexposed")
@@ -123,3 +151,31 @@ class Study(Header):
 
     data: Data
     analyses: tuple[Analysis, ...]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Every variable or column that the plan mentions."""
+        found = [
+            *(name for analysis in self.analyses for name, _ in analysis.uses),
+            *(n for name, variable in self.variables.items() for n in variable.inputs(name)),
+            self.data.count,
+            self.data.id,
+        ]
+        return tuple(dict.fromkeys(filter(None, found)))
+
+    def for_outputs(self) -> "Study":
+        """Without any path of the machine and, under disclosure control, any raw count."""
+        changes: dict[str, Any] = {"path": self.data.path and self.data.name}
+        if self.disclosure:
+            changes |= {
+                "sha256": None,
+                "pairs": None,
+                "inline": "withheld" if self.data.holds_counts else None,
+            }
+        files = {k: portable(v) for k in ("logo", "templates") if (v := getattr(self.report, k))}
+        return self.model_copy(
+            update={
+                "data": self.data.model_copy(update=changes),
+                "report": self.report.model_copy(update=files),
+            }
+        )

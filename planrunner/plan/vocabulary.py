@@ -98,6 +98,30 @@ def applies(method: str, measure: str) -> bool:
         case "exact" | "mid_p":
             return kind.is_ratio and kind.basis in ("odds", "rate")
         case "score":
-            return kind.basis == "risk"
+            return kind.basis == "risk" or measure == "rate_difference"
         case _:
             return True
+
+
+def measure_of_model(family: str, design: str, has_response: bool = False) -> str:
+    """What a model's coefficients estimate."""
+    if has_response:
+        return "mean_difference"
+    risk = "prevalence" if design == "cross_sectional" else "risk"
+    return {
+        "log_binomial": f"{risk}_ratio",
+        "modified_poisson": f"{risk}_ratio",
+        "linear": f"{risk}_difference",
+        "poisson": "rate_ratio",
+        "cox": "hazard_ratio",
+    }.get(family, "odds_ratio")
+
+
+def other_scale(measure: str, design: str) -> str | None:
+    """The difference that goes with a ratio, or the reverse. Case-control designs have none."""
+    if measure == "odds_ratio":
+        twin = measure_of_model("linear", design)
+    else:
+        stem, _, scale = measure.partition("_")
+        twin = f"{stem}_{'difference' if scale == 'ratio' else 'ratio'}"
+    return twin if twin in DESIGN_MEASURES[design] else None

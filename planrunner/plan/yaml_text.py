@@ -5,6 +5,7 @@ The tree is built from the parser's events rather than by PyYAML's constructor, 
 """
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ MOST_NESTING = 20
 MOST_ALIASES = 1_000
 MOST_VALUES = 100_000
 
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _PLAIN_TAGS = {
     None,
@@ -33,7 +35,7 @@ _SYNTAX_HINT = (
 
 
 def decode(raw: bytes, file: str) -> str:
-    """The text of a plan saved as UTF-8, UTF-16 or Windows-1252, with `\\n` line ends."""
+    """The text of a plan saved as UTF-8, UTF-16 or Windows-1252, in plain lines and spaces."""
     if len(raw) > MOST_BYTES:
         hint = "Move a large inline table to a file and name it in data.path."
         raise PlanError(Problem(f"a plan may hold {MOST_BYTES:,} bytes at most", file, 1, "", hint))
@@ -48,7 +50,8 @@ def decode(raw: bytes, file: str) -> str:
             text = raw.decode(encoding)
         except UnicodeDecodeError:
             continue
-        return unicodedata.normalize("NFC", text.replace("\r\n", "\n").replace("\r", "\n"))
+        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+        return unicodedata.normalize("NFC", text)
     raise PlanError(Problem("this file is not text", file, 1, hint="Save the plan as UTF-8."))
 
 
@@ -81,7 +84,10 @@ class _Builder:
             hint = "Put text that starts with '!' in quotes."
             raise self.refuse(line, f"the YAML tag '{event.tag}' is not allowed", hint)
         if isinstance(event, yaml.ScalarEvent):
-            node = _Node(line, event.value if event.value or event.style else None)
+            if _UNWRITABLE.search(event.value):
+                raise self.refuse(line, "this escape stands for no usable character", "Remove it.")
+            text = event.value.replace("\r\n", "\n").replace("\r", "\n")
+            node = _Node(line, text if text or event.style else None)
         else:
             node = self.collection(event, line, depth)
         if event.anchor:

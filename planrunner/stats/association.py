@@ -1,0 +1,30 @@
+"""Tests of no association, given the strata."""
+
+import numpy as np
+
+from planrunner.stats.numeric import Array, Statistic, chi_square, quietly, share, total
+from planrunner.stats.tables import Tables
+
+
+@quietly
+def trend(cases: Array, sizes: Array, on_time: bool) -> Statistic:
+    """Mantel's (1963) extension, with scores 0, 1, 2, … for the levels on the first axis.
+
+    The variance is hypergeometric for people and multinomial for person-time. NaN when no stratum
+    holds any information.
+    """
+    scores = np.arange(len(cases)).reshape(-1, *[1] * (cases.ndim - 1))
+    all_cases, size = cases.sum(axis=0), sizes.sum(axis=0)
+    centred = scores - share((scores * sizes).sum(axis=0), size)
+    spread = share((centred**2 * sizes).sum(axis=0), size)
+    spread = np.where((sizes > 0).sum(axis=0) > 1, spread, 0.0)
+    draws = all_cases if on_time else share(all_cases * (size - all_cases), size - 1)
+    variance = total(draws * spread)
+    excess = total((centred * cases).sum(axis=0), draws * spread > 0)
+    return chi_square(excess**2 / variance, 1)
+
+
+def mantel_haenszel(t: Tables) -> Statistic:
+    """The Mantel-Haenszel chi-square with no continuity correction. On pairs it is McNemar's."""
+    cases = np.stack([t.unexposed_cases, t.exposed_cases])
+    return trend(cases, np.stack([t.unexposed_size, t.exposed_size]), t.on_time)

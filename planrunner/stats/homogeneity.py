@@ -1,0 +1,122 @@
+"""Tests that an effect is the same in every stratum, and the inverse-variance summary.
+
+All use the informative strata only, and are NaN with fewer than two of them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from planrunner.stats.fitted import Cells
+from planrunner.stats.measures import Estimator
+from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quietly, total
+from planrunner.stats.tables import Tables
+
+_FURTHEST_LOG_RATIO = 30.0
+_GOLDEN = (np.sqrt(5) - 1) / 2
+
+
+def _df(t: Tables) -> Array:
+    return np.asarray(t.informative.sum(axis=-1) - 1)
+
+
+@quietly
+def weighted_mean(estimates: Normal, keep: Array) -> Normal:
+    """The inverse-variance mean of the estimates where `keep` holds."""
+    weight = total(1 / estimates.variance, keep)
+    centre = total(estimates.centre / estimates.variance, keep) / weight
+    return Normal(centre, 1 / weight, estimates.is_ratio)
+
+
+@quietly
+def _spread(estimates: Normal, keep: Array, centre: Array) -> Statistic:
+    squares = (estimates.centre - centre[..., None]) ** 2 / estimates.variance
+    return chi_square(total(squares, keep), keep.sum(axis=-1) - 1)
+
+
+def cochran_q(estimates: Normal, keep: Array) -> Statistic:
+    """The spread of estimates about their inverse-variance mean."""
+    return _spread(estimates, keep, weighted_mean(estimates, keep).centre)
+
+
+def inverse_variance(t: Tables, measure: Estimator) -> Normal:
+    """Woolf's summary. A stratum with a zero cell gets 0.5 added to each cell."""
+    return weighted_mean(measure.wald(t.corrected()), t.informative)
+
+
+def woolf(t: Tables, measure: Estimator) -> Statistic:
+    """Cochran's Q of the stratum estimates, corrected as in `inverse_variance`."""
+    return cochran_q(measure.wald(t.corrected()), t.informative)
+
+
+def wald(t: Tables, measure: Estimator) -> Statistic:
+    """As `woolf`, but about the Mantel-Haenszel summary. NaN if that is 0 or infinite."""
+    return _spread(measure.wald(t.corrected()), t.informative, measure.mantel_haenszel(t).centre)
+
+
+@quietly
+def fitted_to_summary(t: Tables, measure: Estimator) -> Cells:
+    """The cells expected if the Mantel-Haenszel summary held in every stratum."""
+    centre = measure.mantel_haenszel(t).centre
+    centre = np.where(np.isfinite(centre), centre, np.nan)[..., None]
+    return measure.fitted(t, np.exp(centre) if measure.is_ratio else centre)
+
+
+@quietly
+def pearson(t: Tables, expected: Cells) -> Array:
+    """Each stratum's Pearson chi-square. A cell that is, and must be, empty adds nothing."""
+    terms = [
+        np.where(np.abs(seen - due) < 1e-9, 0.0, (seen - due) ** 2 / due)
+        for seen, due in zip(t.cells, expected, strict=True)
+    ]
+    return np.asarray(sum(terms))
+
+
+def breslow_day(t: Tables, measure: Estimator) -> Statistic:
+    """Breslow and Day (1980), about the Mantel-Haenszel odds ratio, if that is finite."""
+    return chi_square(total(pearson(t, fitted_to_summary(t, measure)), t.informative), _df(t))
+
+
+@quietly
+def tarone(t: Tables, measure: Estimator) -> Statistic:
+    """`breslow_day` with the correction of Tarone (1985)."""
+    expected = fitted_to_summary(t, measure)
+    variance = 1 / np.sum([1 / cell for cell in expected], axis=0)
+    excess = t.exposed_cases - expected[0]
+    keep = t.informative
+    correction = total(excess, keep) / total(variance, keep)
+    return chi_square(
+        total((excess - correction[..., None] * variance) ** 2 / variance, keep), _df(t)
+    )
+
+
+@quietly
+def likelihood_ratio(t: Tables, measure: Estimator) -> Statistic:
+    """Deviance of the model stratum + exposure, for a ratio.
+
+    Each stratum's baseline has a closed form, which leaves a convex function of the log ratio to
+    minimise. That also holds where a log-binomial fit lies on the boundary.
+    """
+
+    def deviance(log_ratio: Array) -> Array:
+        expected = measure.fitted(t, np.exp(log_ratio)[..., None])
+        terms = [
+            np.where(seen > 0, seen * np.log1p((seen - due) / due), 0.0) - (seen - due)
+            for seen, due in zip(t.cells, expected, strict=True)
+        ]
+        return 2 * total(np.sum(terms, axis=0), t.informative)
+
+    high = np.full(t.cases.shape[:-1], _FURTHEST_LOG_RATIO)
+    low = -high
+    for _ in range(70):
+        step = _GOLDEN * (high - low)
+        left, right = high - step, low + step
+        falls = deviance(right) < deviance(left)
+        low, high = np.where(falls, left, low), np.where(falls, high, right)
+    least = deviance((low + high) / 2)
+    return chi_square(np.where(least < 1e-9, 0.0, least), _df(t))
+
+
+TESTS: dict[str, Callable[[Tables, Estimator], Statistic]] = {
+    test.__name__: test for test in (woolf, wald, breslow_day, tarone, likelihood_ratio)
+}

@@ -1,0 +1,110 @@
+"""Intervals beside Wald's, for each stratum of one study. NaN where a table allows none."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from planrunner.stats import association
+from planrunner.stats.conditional import Conditional
+from planrunner.stats.measures import Estimator
+from planrunner.stats.numeric import Array, Limits, Statistic, bisect, quietly, z_value
+from planrunner.stats.tables import Tables
+
+_REACH = 50.0
+
+
+def _only(keep: Array, *values: Array) -> Limits:
+    return Limits(*(np.where(keep, value, np.nan) for value in values))
+
+
+def _fisher(t: Tables, confidence: float, mid_p: bool) -> Limits:
+    _, first, kind = np.unique(np.stack(t.columns), axis=1, return_index=True, return_inverse=True)
+    found = np.full((len(first), 3), np.nan)
+    for row in np.flatnonzero(t.informative[first]):
+        limits = Conditional(t.where(first[row : row + 1])).limits(confidence, mid_p)
+        found[row] = limits.estimate, limits.lower, limits.upper
+    return Limits(*found[kind.ravel()].T)
+
+
+@quietly
+def _binomial(t: Tables, confidence: float, mid_p: bool) -> Limits:
+    """Given all cases, the exposed ones are binomial with odds of rate ratio × time ratio."""
+    from scipy import special  # slow to import, and few plans come here
+
+    exposed, unexposed = t.exposed_cases, t.unexposed_cases
+    tail, part = (1 - confidence) / 2, 0.5 if mid_p else 1.0
+
+    def odds_at(part_of_observed: float, probability: float) -> Array:
+        def upper_tail(log_odds: Array) -> Array:
+            risk = special.expit(log_odds)
+            at_least = np.where(exposed > 0, special.betainc(exposed, unexposed + 1, risk), 1.0)
+            above = np.where(unexposed > 0, special.betainc(exposed + 1, unexposed, risk), 0.0)
+            return above + part_of_observed * (at_least - above) - probability
+
+        return np.exp(bisect(upper_tail, np.full(exposed.shape, -_REACH), _REACH))
+
+    odds = exposed / unexposed
+    inside = (exposed > 0) & (unexposed > 0)
+    estimate = np.where(inside, odds_at(0.5, 0.5), odds) if mid_p else odds
+    lower = np.where(exposed > 0, odds_at(part, tail), 0.0)
+    upper = np.where(unexposed > 0, odds_at(1 - part, 1 - tail), np.inf)
+    times = t.unexposed_size / t.exposed_size
+    return _only(t.informative, estimate * times, lower * times, upper * times)
+
+
+def exact(t: Tables, measure: Estimator, confidence: float) -> Limits:
+    """The conditional MLE of an odds or rate ratio, with central exact limits."""
+    return (_binomial if measure.basis == "rate" else _fisher)(t, confidence, mid_p=False)
+
+
+def mid_p(t: Tables, measure: Estimator, confidence: float) -> Limits:
+    """The median-unbiased odds or rate ratio, with mid-p limits."""
+    return (_binomial if measure.basis == "rate" else _fisher)(t, confidence, mid_p=True)
+
+
+@quietly
+def score(t: Tables, measure: Estimator, confidence: float) -> Limits:
+    """Miettinen and Nurminen (1985), with N/(N−1) for risks and no skewness correction."""
+    exposed, unexposed = t.exposed_cases / t.exposed_size, t.unexposed_cases / t.unexposed_size
+    z = z_value(confidence)
+
+    def shortfall(centre: Array) -> Array:
+        effect = np.exp(centre) if measure.is_ratio else centre
+        cells = measure.fitted(t, effect)
+        first, second = cells[0] / t.exposed_size**2, cells[1] / t.unexposed_size**2
+        if not t.on_time:
+            first = first * cells[2] / t.exposed_size * t.size / (t.size - 1)
+            second = second * cells[3] / t.unexposed_size * t.size / (t.size - 1)
+        if measure.is_ratio:
+            return np.asarray((effect * unexposed - exposed) / np.sqrt(first + effect**2 * second))
+        return np.asarray((effect - exposed + unexposed) / np.sqrt(first + second))
+
+    centre = measure.wald(t).centre
+    reach = np.full(centre.shape, _REACH if measure.is_ratio else 1.0)
+    if t.on_time:
+        reach = (2 * t.cases + 4 * z**2) / np.minimum(t.exposed_size, t.unexposed_size)
+    start = np.clip(centre, -reach, reach)
+    lower = bisect(lambda c: shortfall(c) + z, -reach, start)
+    upper = bisect(lambda c: shortfall(c) - z, start, reach)
+    if not measure.is_ratio:
+        return _only(t.has_both_groups, centre, lower, upper)
+    lower, upper = np.where(exposed > 0, lower, -np.inf), np.where(unexposed > 0, upper, np.inf)
+    return _only(~np.isnan(centre), np.exp(centre), np.exp(lower), np.exp(upper))
+
+
+@quietly
+def around_test(log_ratio: Array, test: Statistic, confidence: float) -> Limits:
+    """Miettinen's (1976) test-based limits. None for a ratio of 0, 1 or infinity."""
+    margin = np.abs(log_ratio) * z_value(confidence) / np.sqrt(test.value)
+    margin = np.where(np.isfinite(margin) & (margin > 0), margin, np.nan)
+    return Limits(np.exp(log_ratio), np.exp(log_ratio - margin), np.exp(log_ratio + margin))
+
+
+def test_based(t: Tables, measure: Estimator, confidence: float) -> Limits:
+    """Test-based limits from each table's own chi-square."""
+    return around_test(measure.wald(t).centre, association.mantel_haenszel(t.apart()), confidence)
+
+
+INTERVALS: dict[str, Callable[[Tables, Estimator, float], Limits]] = {
+    method.__name__: method for method in (exact, mid_p, score, test_based)
+}

@@ -1,0 +1,1 @@
+"""Regression on grouped rows. No design matrix here holds an intercept: a family adds its own."""

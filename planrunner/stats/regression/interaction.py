@@ -1,0 +1,51 @@
+"""Interaction on the additive scale.
+
+`logs` are the log ratios, against those with neither factor, of those with both, with the exposure
+alone and with the modifier alone. `covariance` is theirs.
+"""
+
+import numpy as np
+
+from planrunner.stats.numeric import Array, Limits, Normal, quietly, z_value
+
+_SIGNS = np.array([1.0, -1.0, -1.0])
+
+
+def _delta(centre: float, slope: Array, covariance: Array, is_ratio: bool = False) -> Normal:
+    return Normal(np.asarray(centre), np.asarray(slope @ covariance @ slope), is_ratio)
+
+
+def reri(logs: Array, covariance: Array) -> Normal:
+    """Relative excess risk due to interaction, by the delta method (Hosmer and Lemeshow 1992)."""
+    signed = _SIGNS * np.exp(logs)
+    return _delta(signed.sum() + 1, signed, covariance)
+
+
+def attributable_proportion(logs: Array, covariance: Array) -> Normal:
+    """RERI as a share of the joint ratio."""
+    both, exposure, modifier = np.exp(logs)
+    slope = np.array([exposure + modifier - 1, -exposure, -modifier]) / both
+    return _delta((both - exposure - modifier + 1) / both, slope, covariance)
+
+
+@quietly
+def synergy_index(logs: Array, covariance: Array) -> Normal:
+    """Rothman's S, with limits on the log scale. NaN unless it is positive."""
+    both, exposure, modifier = np.exp(logs)
+    apart = exposure + modifier - 2
+    slope = np.array([both / (both - 1), -exposure / apart, -modifier / apart])
+    return _delta(np.log((both - 1) / apart), slope, covariance, is_ratio=True)
+
+
+def reri_mover(logs: Array, covariance: Array, confidence: float) -> Limits:
+    """RERI with limits recovered from those of the three ratios (Zou 2008)."""
+    errors = np.sqrt(np.diag(covariance))
+    correlation = covariance / np.outer(errors, errors)
+    centre = reri(logs, covariance).centre
+
+    def reach(direction: int) -> float:
+        bounds = np.exp(logs + direction * _SIGNS * z_value(confidence) * errors)
+        gaps = _SIGNS * np.abs(bounds - np.exp(logs))
+        return float(np.sqrt(gaps @ correlation @ gaps))
+
+    return Limits(centre, centre - reach(-1), centre + reach(1))

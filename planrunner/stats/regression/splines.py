@@ -1,0 +1,34 @@
+"""Restricted cubic splines, in the form of Harrell's Regression Modeling Strategies."""
+
+import numpy as np
+
+from planrunner.stats.numeric import Array
+
+_OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
+
+
+def default_knots(values: Array, people: Array, count: int) -> Array:
+    """Knots at evenly spaced quantiles of the people (R's type 7). Equal knots count once."""
+    outer = _OUTER_QUANTILE[count]
+    order = np.argsort(values)
+    ranks = np.cumsum(people[order])
+    position = (ranks[-1] - 1) * np.linspace(outer, 1 - outer, count)
+    below, above = (
+        values[order][np.searchsorted(ranks, rank, side="right")]
+        for rank in (np.floor(position), np.ceil(position))
+    )
+    return np.unique(below + (position - np.floor(position)) * (above - below))
+
+
+def curved_terms(values: Array, knots: Array) -> list[Array]:
+    """The columns that join the linear one: two fewer than the knots."""
+    cubes = [np.maximum(values - knot, 0) ** 3 for knot in knots]
+    last, penultimate = knots[-1], knots[-2]
+    return [
+        (
+            cube
+            + (cubes[-1] * (penultimate - knot) - cubes[-2] * (last - knot)) / (last - penultimate)
+        )
+        / (last - knots[0]) ** 2
+        for cube, knot in zip(cubes[:-2], knots[:-2], strict=True)
+    ]
