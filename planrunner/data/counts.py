@@ -1,10 +1,13 @@
 """What the data become: small grouped tables, and an account of every row."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+Array = NDArray[Any]
 
 MISSING = -1
 
@@ -18,6 +21,17 @@ class Factor:
 
     levels: tuple[str, ...]
     codes: NDArray[np.int64]
+
+
+def combined_codes(factors: Sequence[Factor], length: int) -> Array:
+    """One number for each combination of levels, rising in the order of the levels."""
+    combined, span = np.zeros(length, np.int64), 1
+    for factor in factors:
+        if span * (len(factor.levels) + 1) > 1 << 62:
+            combined, span = np.unique(combined, return_inverse=True)[1], length
+        combined = combined * (len(factor.levels) + 1) + factor.codes + 1
+        span *= len(factor.levels) + 1
+    return combined
 
 
 @dataclass(frozen=True)
@@ -111,7 +125,6 @@ class AnalysisData:
 class Origin:
     """Which data were read, and how. Holds no path of the machine and no password."""
 
-    name: str
     sha256: str
     """Of the file's bytes; for other sources as `sha256_of` says."""
     sha256_of: str = "the file"
@@ -134,4 +147,4 @@ class StudyData:
     labels: Mapping[str, str] = field(default_factory=dict)
     """Variable → the label that the data file gives it."""
     level_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
-    """Variable → level → the label that the data file gives it."""
+    """Variable → code → the label that the data file gives it."""

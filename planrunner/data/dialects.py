@@ -1,0 +1,160 @@
+"""The few pieces of SQL that differ between engines.
+
+Every number is a double and every date a double of days since 1970, so that all else is
+arithmetic on which the engines agree. Text reaches SQL only through `name` and `text`.
+"""
+
+from planrunner.plan.levels import ODD_SPACES
+
+NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?"
+ISO_DATE = (
+    r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]+)?)?Z?)?"
+)
+
+
+class Dialect:
+    """DuckDB's dialect, which the others override."""
+
+    double = "double"
+    string = "varchar"
+    fence = ""
+    """Ends a subquery so that its expressions are computed once."""
+
+    def name(self, identifier: str) -> str:
+        return '"' + identifier.replace('"', '""') + '"'
+
+    def text(self, value: str) -> str:
+        return "'" + value.replace("'", "''") + "'"
+
+    def number(self, value: float) -> str:
+        return f"cast('{float(value)!r}' as {self.double})"
+
+    def matches(self, text: str, pattern: str) -> str:
+        """Whether the whole text matches a regular expression."""
+        return f"regexp_full_match({text}, {self.text(pattern)})"
+
+    def replaced(self, text: str, pattern: str, by: str) -> str:
+        return f"regexp_replace({text}, {self.text(pattern)}, {self.text(by)}, 'g')"
+
+    def tidy(self, text: str) -> str:
+        """As `levels.tidy_text`."""
+        slow = f"nfc_normalize({self._trimmed(text)})"
+        return f"case when {self.matches(text, '[!-~]([ -~]*[!-~])?')} then {text} else {slow} end"
+
+    def _trimmed(self, text: str) -> str:
+        spaced = self.replaced(text, f"[{ODD_SPACES}]", " ")
+        return self.replaced(spaced, "^[ \t\r\n]+|[ \t\r\n]+$", "")
+
+    def to_number(self, text: str) -> str:
+        """Null where the text is no plain number. May be infinite or NaN."""
+        return f"case when not contains({text}, '_') then try_cast({text} as double) end"
+
+    def finite(self, number: str) -> str:
+        return f"case when isfinite({number}) then {number} end"
+
+    def days(self, moment: str) -> str:
+        """Of a date or a timestamp."""
+        return f"(epoch({moment}) / 86400)"
+
+    def iso_days(self, text: str) -> str:
+        """Null where the text is no valid ISO date."""
+        moment = self.days(f"try_cast({text} as timestamp)")
+        return f"case when {self.matches(text, ISO_DATE)} then {moment} end"
+
+    def date_part(self, part: str, days: str) -> str:
+        date = f"date '1970-01-01' + cast(floor({days}) as integer)"
+        return (
+            f"case when abs({days}) < 700000 then cast(extract({part} from {date}) as"
+            f" {self.double}) end"
+        )
+
+    def floor(self, number: str) -> str:
+        return f"floor({number})"
+
+    def like(self, text: str, pattern: str) -> str:
+        """With no escape character."""
+        return f"({text} like {pattern})"
+
+    def by_code_point(self, text: str) -> str:
+        """Text that sorts the same in every locale."""
+        return text
+
+    def recased(self, function: str, text: str) -> str:
+        return f"{function}({text})"
+
+
+class _Remote(Dialect):
+    def to_number(self, text: str) -> str:
+        return f"case when {self.matches(text, NUMBER)} then cast({text} as {self.double}) end"
+
+    def finite(self, number: str) -> str:
+        return f"case when abs({number}) < cast('Infinity' as {self.double}) then {number} end"
+
+
+class Postgres(_Remote):
+    double = "double precision"
+    string = "text"
+    fence = " offset 0"
+
+    def matches(self, text: str, pattern: str) -> str:
+        return f"({text} ~ {self.text(f'^({pattern})$')})"
+
+    def tidy(self, text: str) -> str:
+        return f"normalize({self._trimmed(text)}, NFC)"
+
+    def days(self, moment: str) -> str:
+        return f"(cast(extract(epoch from {moment}) as {self.double}) / 86400)"
+
+    def iso_days(self, text: str) -> str:
+        """PostgreSQL has no cast that fails softly, so the day is checked first."""
+        year, month, day = (
+            f"cast(substr({text}, {at}) as integer)" for at in ("1, 4", "6, 2", "9, 2")
+        )
+        return (
+            f"case when not {self.matches(text, ISO_DATE)} then null "
+            f"when {year} = 0 or {month} not between 1 and 12 then null "
+            f"when extract(day from make_date({year}, {month}, 1) + {day} - 1) = {day} "
+            f"then {self.days(f'cast({text} as timestamp)')} end"
+        )
+
+    def like(self, text: str, pattern: str) -> str:
+        return f"({text} like {pattern} escape '')"
+
+    def by_code_point(self, text: str) -> str:
+        return f'({text} collate "C")'
+
+    def recased(self, function: str, text: str) -> str:
+        return f'({function}({text} collate "und-x-icu") collate "default")'
+
+
+class Spark(_Remote):
+    string = "string"
+
+    def name(self, identifier: str) -> str:
+        return "`" + identifier.replace("`", "``") + "`"
+
+    def text(self, value: str) -> str:
+        return "'" + value.replace("\\", "\\\\").replace("'", "\\'") + "'"
+
+    def matches(self, text: str, pattern: str) -> str:
+        whole = "^(" + pattern + r")\z"
+        return f"({text} rlike {self.text(whole)})"
+
+    def replaced(self, text: str, pattern: str, by: str) -> str:
+        return f"regexp_replace({text}, {self.text(pattern)}, {self.text(by)})"
+
+    def tidy(self, text: str) -> str:
+        return self._trimmed(text)
+
+    def days(self, moment: str) -> str:
+        return f"(cast(unix_micros(cast({moment} as timestamp)) as double) / 1e6 / 86400)"
+
+    def floor(self, number: str) -> str:
+        """Spark's own returns a 64-bit integer, which large doubles overflow."""
+        return (
+            f"case when abs({number}) < 4e15 then cast(floor({number}) as double) else {number} end"
+        )
+
+    def like(self, text: str, pattern: str) -> str:
+        backslash = self.text("\\")
+        return f"({text} like replace({pattern}, {backslash}, {backslash} || {backslash}))"

@@ -1,0 +1,111 @@
+"""Categorical variables: from a key of the query to ordered levels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from planrunner.data.counts import MISSING, Array, Factor
+from planrunner.data.query import Answer
+from planrunner.data.recoding import Levels
+from planrunner.data.selection import Selection
+from planrunner.data.values import Recodable, Term, Value
+from planrunner.errors import DataError, PlanError, Problem, suggest
+from planrunner.plan.levels import is_plain_number, natural_order, same_level
+from planrunner.plan.source import KeyPath
+
+MOST_LEVELS = 2_000
+MOST_FRACTIONAL_LEVELS = 200
+
+
+class Category:
+    """A variable that an analysis groups by."""
+
+    def __init__(
+        self, selection: Selection, name: str, path: KeyPath, role: Levels | None = None
+    ) -> None:
+        self.selection, self.name, self.role = selection, name, role
+        scope = selection.scope
+        self.path = scope.plan.key_of(selection.analysis, *path)
+        self.is_set = path == ("matched_set",)
+        self.plain: Value = scope.value(name)
+        self.value = self.plain.then(role) if role else self.plain
+        stored = scope.reader.stored(self.value)
+        self.check = Recodable(stored.sql, self.value)
+        self.key = selection.demand(Term(stored.sql, stored.kind, (*stored.checks, self.check)))
+
+    def _problem(self, message: str, hint: str) -> Problem:
+        return self.selection.scope.plan.source.problem(self.path, message, hint)
+
+    def require_few_levels(self, answer: Answer) -> None:
+        """Refuse a continuous column or an identifier. Part of the groups is enough to tell."""
+        stored, codes = answer.coded(self.key)
+        present = np.unique(codes[self.selection.reaching(answer)])
+        if self.is_set or self.value.order or len(present) <= MOST_FRACTIONAL_LEVELS:
+            return
+        levels = {self.value.level_or_none(stored[code]) for code in present[: 10 * MOST_LEVELS]}
+        numbers = [level for level in levels if level and is_plain_number(level)]
+        continuous = sum("." in number for number in numbers) > MOST_FRACTIONAL_LEVELS
+        if continuous or len(levels - {None}) > MOST_LEVELS:
+            limit = (
+                f"{MOST_FRACTIONAL_LEVELS} fractional values"
+                if continuous
+                else f"{MOST_LEVELS:,} levels"
+            )
+            how = (
+                "cut: [POINT, POINT]"
+                if len(numbers) > len(levels) / 2
+                else "groups: {NEW: [OLD, OLD]}"
+            )
+            hint = (
+                f"Make categories of it under variables, with 'cut' or 'groups': {self.name}:"
+                f" {{{how}}}"
+            )
+            raise DataError(
+                self._problem(f"'{self.name}' has more than {limit}, too many to group by", hint)
+            )
+
+    def require_named_levels(self, answer: Answer) -> None:
+        """A level that a role names must occur in the data, or be one the plan defines."""
+        assert self.role is not None
+        stored, _ = answer.coded(self.key)
+        if order := self.plain.order:
+            possible = {self.role.name_for([same_level(level)]) for level in order}
+        else:
+            possible = set(map(self.value.level_or_none, stored))
+        seen = order or sorted(
+            set(filter(None, map(self.plain.level_or_none, stored))), key=natural_order
+        )
+        for level in self.role.named:
+            if level not in possible:
+                hint = suggest(level, seen, "levels") or "It holds no values at all."
+                problem = self._problem(f"'{self.name}' has no level '{level}'", hint)
+                raise PlanError(problem) if order else DataError(problem)
+
+    def factor(self, answer: Answer, order: Sequence[str] = ()) -> Factor:
+        """The levels among eligible groups, and each group's code."""
+        stored, codes = answer.coded(self.key)
+        eligible = self.selection.reaching(answer)
+        level_of = {
+            code: self.value.level_of(stored[code]) for code in np.unique(codes[eligible]).tolist()
+        }
+        order = order or (() if self.role else self.value.order)
+        levels = tuple(order or self._in_order(answer, eligible, level_of))
+        position = {level: i for i, level in enumerate(levels)}
+        lookup = np.full(len(stored), MISSING)
+        lookup[list(level_of)] = [position.get(level or "", MISSING) for level in level_of.values()]
+        return Factor(levels, lookup[codes])
+
+    def _in_order(
+        self, answer: Answer, eligible: Array, level_of: dict[int, str | None]
+    ) -> list[str]:
+        code_of = {level: code for code, level in level_of.items() if level is not None}
+        alike: dict[str, int] = {}
+        for level, code in code_of.items() if not self.role else ():
+            if (twin := alike.setdefault(level.casefold(), code)) != code:
+                raise DataError(
+                    self.selection.ambiguous(answer, self.check, eligible, [twin, code])
+                )
+        if self.is_set:
+            return sorted(code_of)
+        codes = {same_level(label): code for code, label in self.value.labels.items()}
+        return sorted(code_of, key=lambda level: natural_order(codes.get(level) or level))

@@ -1,0 +1,76 @@
+"""Finds the header among a file's first rows, and what those rows say of decimal marks."""
+
+import re
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+
+from planrunner.plan.levels import tidy_text
+
+Row = tuple[int, list[str]]
+"""The line on which a row starts, and its cells."""
+
+SAMPLE_ROWS = 1000
+_HEADER_WITHIN = 100
+
+_GROUP = " '’"
+NUMBER_PATTERNS = {
+    decimal: (
+        f"[+-]?(([0-9]+|[1-9][0-9]{{0,2}}([{thousands}{_GROUP}][0-9]{{3}})+)([{decimal}][0-9]*)?"
+        f"|[{decimal}][0-9]+)([eE][+-]?[0-9]{{1,2}})?"
+    )
+    for decimal, thousands in (".,", ",.")
+}
+_NUMBERS = {decimal: re.compile(pattern) for decimal, pattern in NUMBER_PATTERNS.items()}
+
+
+def possible_decimal_marks(cell: str) -> set[str]:
+    """The decimal marks under which a cell is a number: `1,5` has one, `1,234` and `12` both."""
+    return {decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)}
+
+
+def decimal_evidence(rows: Iterable[Row]) -> set[str]:
+    """The decimal marks that some cell can only be read with."""
+    cells = {cell.strip() for _, row in rows for cell in row if "," in cell or "." in cell}
+    return {min(marks) for marks in map(possible_decimal_marks, cells) if len(marks) == 1}
+
+
+def folded(name: str) -> str:
+    """A name as it is matched when no exact match exists."""
+    return " ".join(tidy_text(name).casefold().split())
+
+
+def is_blank(cells: Sequence[str]) -> bool:
+    return not "".join(cells).strip()
+
+
+def filled_width(cells: Sequence[str]) -> int:
+    """The number of cells up to the last that holds anything."""
+    return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
+
+
+def usual_width(rows: Sequence[Row]) -> tuple[int, int]:
+    """The commonest number of cells in a row, and how many rows have it."""
+    widths = Counter(len(cells) for _, cells in rows)
+    return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
+
+
+def names_found(cells: Sequence[str], wanted: Collection[str]) -> int:
+    """How many of the names that the plan uses stand in a row."""
+    return len(set(map(folded, wanted)) & set(map(folded, cells)))
+
+
+def find_header(rows: Sequence[Row], wanted: Collection[str], stated: int | None) -> int | None:
+    """The position of the header among non-blank rows.
+
+    It is the first row with the most of the plan's names or, failing that, the first that is about
+    as full as the rows of data.
+    """
+    if stated is not None:
+        return next((i for i, (line, _) in enumerate(rows) if line == stated), None)
+    top = rows[:_HEADER_WITHIN]
+    found = [names_found(cells, wanted) for _, cells in top]
+    if max(found, default=0) > 1:
+        return found.index(max(found))
+    filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in top]
+    typical = sorted(filled)[len(filled) // 2] if filled else 0
+    return next((i for i, count in enumerate(filled) if count > typical * 2 / 3), None)

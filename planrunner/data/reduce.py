@@ -1,0 +1,133 @@
+"""A plan and its source → the counts of every analysis, from one pass over the rows.
+
+The query is built on what is likeliest: regular text, plain numbers, ISO dates, and levels spelt as
+the plan spells them. Its answer shows whether that held, and it runs again only where it did not.
+"""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+from typing import Any
+
+from planrunner.data import fingerprints
+from planrunner.data.counts import Origin, StudyData
+from planrunner.data.double_counting import require_unique_ids
+from planrunner.data.query import Answer, Query
+from planrunner.data.readings import Styles
+from planrunner.data.recoding import MissingCodes
+from planrunner.data.request import Request
+from planrunner.data.scope import Scope
+from planrunner.data.sources import open_source
+from planrunner.data.table import Column, Table
+from planrunner.data.typed_tables import FrameTable
+from planrunner.data.values import Readable, Reader, Recodable
+from planrunner.errors import DataError, Problem
+from planrunner.plan.loading import Plan
+
+MOST_GROUPS = 20_000_000
+MOST_REMOTE_GROUPS = 1_000_000
+_PREVIEW_ROWS = 30_000
+
+
+def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
+    """Read the plan's data, or `frame` in their place."""
+    with ExitStack() as stack:
+        table = open_source(plan, stack) if frame is None else FrameTable(frame, stack)
+        return table.with_care(lambda: _reduce(plan, table))
+
+
+def _reduce(plan: Plan, table: Table) -> StudyData:
+    reader = Reader(Query(table), Styles(table, plan.study.data))
+    while True:
+        reader = replace(reader, query=Query(table))
+        scope = Scope(plan, reader)
+        scope.require_names()
+        requests = [Request(scope, analysis) for analysis in plan.study.analyses]
+        answer = _answer(scope, requests)
+        if not _learn(reader, requests, answer):
+            break
+    if plan.study.data.id:
+        require_unique_ids(scope, plan.study.data.id)
+    analyses = {request.analysis.id: request.collect(answer) for request in requests}
+    origin = table.origin()
+    if not origin.sha256:
+        origin = replace(origin, sha256=fingerprints.of_counts(analyses), sha256_of="the counts")
+    _require_pin(plan, origin)
+    notes = (*origin.notes, *sorted({*scope.notes, *_merges(requests)}))
+    origin = replace(origin, detected={**origin.detected, **reader.styles.detected}, notes=notes)
+    roots = {name: scope.value(name) for a in plan.study.analyses for name, _ in a.uses}
+    return StudyData(
+        origin,
+        analyses,
+        {n: v.root.label for n, v in roots.items() if isinstance(v.root, Column) and v.root.label},
+        {n: v.labels for n, v in roots.items() if v.labels and not v.is_grouped},
+    )
+
+
+def _answer(scope: Scope, requests: list[Request]) -> Answer:
+    table, query = scope.table, scope.reader.query
+    most = MOST_GROUPS if table.engine.is_local else MOST_REMOTE_GROUPS
+    # A look at the first rows spares grouping a large file by a continuous column.
+    for first in (_PREVIEW_ROWS, None) if table.is_large else (None,):
+        answer = query.run(most, first)
+        for request in requests:
+            request.require_few_levels(answer)
+    if len(answer) > most:
+        models = [f"'{model}'" for request in requests for model in request.row_level_models]
+        cause = (
+            f"the model {', '.join(models)} needs individual rows"
+            if models
+            else "the plan needs many groups"
+        )
+        hint = "Cut numeric covariates into categories, use poisson for cox, or narrow 'include'."
+        raise DataError(
+            Problem(f"{cause}, and at most {most:,} may be fetched", table.name, hint=hint)
+        )
+    table.confirm(int(answer.numbers("n").sum()))
+    if not len(answer):
+        raise DataError(Problem("there are no rows below the header", table.name))
+    return answer
+
+
+def _learn(reader: Reader, requests: list[Request], answer: Answer) -> bool:
+    """Note where the query's assumptions failed. True if it must run again."""
+    styles, stale = reader.styles, False
+    checks = dict.fromkeys(check for request in requests for check in request.selection.checks)
+    failed = [c for c in checks if isinstance(c, Readable) and answer.flags(c.flag).any()]
+    for check in failed:
+        if check.column and check.kind == "number" and check.column not in styles.marks:
+            styles.survey_numbers(check.column)
+            stale = True
+    dates = {c.column: None for c in failed if c.column and c.kind == "date"}
+    if unsurveyed := [column for column in dates if column not in styles.orders]:
+        styles.survey_dates(unsurveyed)
+        stale = True
+    for lookup in checks:
+        if isinstance(lookup, Recodable) and lookup.known is not None:
+            for stored in answer.coded(lookup.key)[0]:
+                level = lookup.value.level_or_none(stored)
+                if level and level != lookup.known.get(
+                    stored, stored if lookup.keeps_others else None
+                ):
+                    lookup.known[stored], stale = level, True
+    return stale
+
+
+def _merges(requests: list[Request]) -> Iterator[str]:
+    """A sentence for each spelling in the data that was taken for another."""
+    for check in (c for r in requests for c in r.selection.checks if isinstance(c, Recodable)):
+        for step in check.value.steps:
+            for spelling, level in step.merged.items():
+                target = level if isinstance(step, MissingCodes) else f"'{level}'"
+                yield f"In '{step.variable}', '{spelling}' was read as {target}."
+
+
+def _require_pin(plan: Plan, origin: Origin) -> None:
+    pinned = plan.study.data.sha256
+    if pinned and pinned not in (origin.sha256, origin.text_sha256):
+        found = (
+            "" if plan.study.disclosure else f": theirs is {origin.text_sha256 or origin.sha256}"
+        )
+        message = f"the data do not have the SHA-256 that the plan pins{found}"
+        hint = "Restore the data, or amend the plan if they were meant to change."
+        raise DataError(plan.source.problem(("data", "sha256"), message, hint))

@@ -1,0 +1,144 @@
+"""Opens the source that a plan names, whatever its format."""
+
+import csv
+import glob
+import io
+import os
+import tempfile
+from collections.abc import Collection
+from contextlib import ExitStack
+from pathlib import Path
+
+from planrunner.data.table import Table
+from planrunner.data.text_reading import TextFile
+from planrunner.data.text_table import TextTable
+from planrunner.data.typed_tables import ParquetTable
+from planrunner.errors import DataError, PlanError, Problem, suggest
+from planrunner.plan.data_blocks import Data
+from planrunner.plan.loading import Plan
+
+_TEXT = (".csv", ".tsv", ".txt", ".tab")
+_PARQUET = (".parquet", ".pq")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+_LABELLED = (".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
+
+
+def open_source(plan: Plan, stack: ExitStack) -> Table:
+    """The table of a plan's `data` block. It is usable until `stack` closes."""
+    data = plan.study.data
+    if data.engine != "duckdb":
+        return _remote(plan, stack)
+    if data.path is None:
+        return _typed_in(plan, stack)
+    files = find_files(data.path, plan.path.parent)
+    if not files:
+        message = f"there are no data at '{data.path}'"
+        raise DataError(
+            plan.source.problem(("data", "path"), message, _near(plan.path.parent / data.path))
+        )
+    if data.sheet and not data.path.lower().endswith(_WORKBOOKS):
+        message = f"data.sheet is set, but '{data.path}' is no workbook"
+        raise PlanError(plan.source.problem(("data", "sheet"), message, "Remove it."))
+    return open_files(files, data, plan.study.names, stack)
+
+
+def _near(path: Path) -> str:
+    beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
+    return f"The path is relative to the plan. {suggest(path.name, beside, 'files there')}".strip()
+
+
+def find_files(pattern: str, folder: Path) -> dict[str, Path]:
+    """The files that a path, folder or glob stands for, by their names below it."""
+    path = folder / pattern
+    if not path.exists():
+        path = folder / pattern.replace("\\", "/")
+    if path.is_file():
+        return {path.name: path}
+    if path.is_dir():
+        endings = (*_PARQUET, *_TEXT[:2], *(f"{ending}.gz" for ending in _TEXT[:2]))
+        found = [
+            p
+            for p in path.rglob("*")
+            if p.name.lower().endswith(endings)
+            and not any(part.startswith((".", "_")) for part in p.relative_to(path).parts)
+        ]
+    else:
+        found = [folder / p for p in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+        path = next(p for p in path.parents if all(f.is_relative_to(p) for f in found))
+    return {p.relative_to(path).as_posix(): p for p in sorted(found) if p.is_file()}
+
+
+def open_files(
+    files: dict[str, Path], data: Data, wanted: Collection[str], stack: ExitStack
+) -> Table:
+    """The table in one file, or in several Parquet or text files."""
+    first, *others = paths = list(files.values())
+    name = os.path.normpath(first) if not others else str(data.path)
+    parquet = [path.suffix.lower() in _PARQUET for path in paths]
+    single = [path.suffix.lower() in (*_WORKBOOKS, *_LABELLED) for path in paths]
+    if others and (any(single) or any(parquet) != all(parquet)):
+        hint = "Use a glob that picks one kind, such as 'folder/*.csv'."
+        raise DataError(
+            Problem("several files must all be Parquet or all be text", name, hint=hint)
+        )
+    try:
+        if all(parquet):
+            return ParquetTable(files, name, stack)
+        if first.suffix.lower() in _WORKBOOKS:
+            from planrunner.data.workbook_table import WorkbookTable
+
+            return WorkbookTable(first, name, data, wanted, stack)
+        if first.suffix.lower() in _LABELLED:
+            from planrunner.data.labelled_table import LabelledTable
+
+            return LabelledTable(first, name, data, stack)
+        texts = [TextFile(path, os.path.normpath(path)) for path in paths]
+        return TextTable(name, texts, data, wanted, stack)
+    except PermissionError as error:
+        raise DataError(Problem(f"cannot be read: {error.strerror}", name)) from None
+
+
+def _typed_in(plan: Plan, stack: ExitStack) -> Table:
+    data = plan.study.data
+    path = Path(
+        stack.enter_context(tempfile.TemporaryDirectory(prefix="planrunner-")), "inline.csv"
+    )
+    path.write_bytes((_pairs_as_csv(plan) if data.pairs else data.inline or "").encode())
+    line = plan.source.line_of(("data", "inline"))
+    starts_below = "|" in plan.source.problem_on(line, "").excerpt.partition("inline")[2][:8]
+    file = TextFile(path, plan.source.file, line + starts_below)
+    utf8 = data.model_copy(update={"encoding": "utf-8"})
+    return TextTable(plan.source.file, [file], utf8, plan.study.names, stack)
+
+
+def _pairs_as_csv(plan: Plan) -> str:
+    """One row a person, in the columns and levels that the plan names."""
+    pairs, analysis = plan.study.data.pairs, plan.study.analyses[0]
+    assert pairs is not None
+    exposed, unexposed = analysis.exposure.exposed[0], analysis.exposure.reference
+    case = analysis.outcome.case or ""
+    control = analysis.outcome.non_case or f"not {case}"
+    kinds = (
+        [(exposed, exposed)] * pairs.both_exposed
+        + [(exposed, unexposed)] * pairs.case_only
+        + [(unexposed, exposed)] * pairs.control_only
+        + [(unexposed, unexposed)] * pairs.neither_exposed
+    )
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow([analysis.matched_set, analysis.outcome.name, analysis.exposure.variable])
+    for number, (of_case, of_control) in enumerate(kinds, 1):
+        writer.writerows([(number, case, of_case), (number, control, of_control)])
+    return text.getvalue()
+
+
+def _remote(plan: Plan, stack: ExitStack) -> Table:
+    from planrunner.data.remote_tables import PostgresTable, SparkTable
+
+    data = plan.study.data
+    if data.engine == "postgresql":
+        return PostgresTable(data.table or "", stack)
+    path = data.path
+    if path and "://" not in path:
+        path = os.path.normpath((plan.path.parent / path).absolute())
+    return SparkTable(data.name, path, stack)

@@ -1,0 +1,284 @@
+"""A column or variable, and how it reads as a number, a date, a truth value or text."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from planrunner.data import readings
+from planrunner.data.query import Query
+from planrunner.data.readings import Styles
+from planrunner.data.recoding import (
+    Levels,
+    MissingCodes,
+    Recoding,
+    UnknownLevelError,
+    recoded,
+    spellings_of,
+)
+from planrunner.data.table import Column, Kind
+from planrunner.plan.levels import is_plain_number, same_level, spelled
+
+EPOCH = datetime.date(1970, 1, 1)
+KIND_WORDS = {"number": "a number", "date": "a date", "boolean": "true or false", "text": "text"}
+
+
+class KindError(Exception):
+    """The plan uses something as what it is not, such as text as a number."""
+
+
+@dataclass(frozen=True, eq=False)
+class Readable:
+    """Demands that a value could be read: `flag` is true in a row where it could not."""
+
+    flag: str
+    raw: str
+    name: str
+    kind: Kind
+    column: Column | None
+
+
+@dataclass(frozen=True, eq=False)
+class Recodable:
+    """Demands that every value of `key` fits the variable's levels."""
+
+    key: str
+    value: "Value"
+    known: dict[Any, str | None] | None = None
+    """Where SQL repeats the recoding: the stored values that it has been told about."""
+    keeps_others: bool = False
+    """Whether SQL leaves other values as they are, rather than making them null."""
+
+
+Check = Readable | Recodable
+
+
+@dataclass(frozen=True)
+class Term:
+    """A named SQL expression, with what must hold in a row for it to be trusted."""
+
+    sql: str
+    kind: Kind
+    checks: tuple[Check, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Value:
+    """Stored or computed values, and the recodings that the plan applies to them in turn."""
+
+    name: str
+    root: Column | Term
+    steps: tuple[Recoding, ...] = ()
+    order: tuple[str, ...] = ()
+    """Its possible levels, if the plan fixes them."""
+    is_grouped: bool = False
+    cut_from: Term | None = None
+    decimal: str | None = None
+
+    @property
+    def labels(self) -> Mapping[str, str]:
+        return self.root.value_labels if isinstance(self.root, Column) else {}
+
+    @property
+    def missing_codes(self) -> list[str]:
+        codes = [c for step in self.steps if isinstance(step, MissingCodes) for c in step.active]
+        return codes + [code for code, label in self.labels.items() if label in codes]
+
+    @property
+    def has_levels(self) -> bool:
+        return any(isinstance(step, Levels) for step in self.steps)
+
+    @property
+    def kind(self) -> Kind | None:
+        """What it is, or None where only its use can tell."""
+        if self.is_grouped or self.labels:
+            return None
+        return (
+            None if isinstance(self.root, Column) and self.root.kind == "text" else self.root.kind
+        )
+
+    def sparing(self, levels: Sequence[str]) -> "Value":
+        """With these levels saved from the plan-wide missing codes."""
+        if not isinstance(self.root, Column) or self.is_grouped:
+            return self
+        first, *rest = self.steps
+        assert isinstance(first, MissingCodes)
+        return replace(self, steps=(replace(first, spared=(*first.spared, *levels)), *rest))
+
+    def then(self, step: Recoding) -> "Value":
+        return replace(self, steps=(*self.steps, step))
+
+    def level_of(self, stored: Any) -> str | None:
+        """The level of a stored value. Raises UnknownLevelError."""
+        if stored is None:
+            return None
+        if self.root.kind == "date":
+            midnight = datetime.datetime.combine(EPOCH, datetime.time())
+            stored = str(midnight + datetime.timedelta(days=stored)).removesuffix(" 00:00:00")
+        return recoded(spellings_of(spelled(stored), self.labels, self.decimal), self.steps)
+
+    def level_or_none(self, stored: Any) -> str | None:
+        try:
+            return self.level_of(stored)
+        except UnknownLevelError:
+            return None
+
+
+@dataclass
+class Reader:
+    """Turns values into terms of one query. `lookups` outlives it, to inform the next try."""
+
+    query: Query
+    styles: Styles
+    lookups: dict[tuple[str, tuple[str, ...]], dict[Any, str | None]] = field(default_factory=dict)
+
+    def stored(self, value: Value) -> Term:
+        """The values before any recoding."""
+        root = value.root
+        return Term(self.query.column(root), root.kind) if isinstance(root, Column) else root
+
+    def profile(self, value: Value) -> readings.Profile:
+        """What the values look like."""
+        if value.is_grouped:
+            numeric = all(map(is_plain_number, value.order))
+            return readings.Profile("number" if numeric else "text", pure=True)
+        if isinstance(value.root, Column):
+            return self.styles.profile(value.root, value.missing_codes)
+        return readings.Profile(value.root.kind, pure=True)
+
+    def read(self, value: Value, kind: Kind) -> Term:
+        """The value as a number, a date or a truth value; null where it is missing."""
+        if kind == "text":
+            return self.text(value)
+        if value.cut_from:
+            raise KindError(f"'{value.name}' is cut into levels, so it is not {KIND_WORDS[kind]}")
+        if value.is_grouped:
+            return self.converted(self.text(value), kind, value.name)
+        stored, codes = self.stored(value), value.missing_codes
+        if isinstance(value.root, Column) and stored.kind == "text":
+            term = self._parsed(value, value.root, kind)
+        else:
+            term = self.converted(self._without_codes(stored, codes), kind, value.name)
+        fits = (Recodable(stored.sql, value),) if value.has_levels else ()
+        return replace(term, checks=(*term.checks, *fits))
+
+    def _without_codes(self, term: Term, codes: Sequence[str]) -> Term:
+        numbers = ", ".join(map(self.query.dialect.number, readings.numeric_codes(codes)))
+        if term.kind == "number" and numbers:
+            keep = f"{term.sql} not in ({numbers})"
+        elif term.kind == "text" and codes:
+            keep = f"not {readings.is_missing(self.query, term.sql, codes)}"
+        elif term.kind == "date" and (days := _day_codes(codes)):
+            keep = f"{term.sql} not in ({days})"
+        else:
+            return term
+        return replace(term, sql=self.query.let(f"case when {keep} then {term.sql} end"))
+
+    def _parsed(self, value: Value, column: Column, kind: Kind) -> Term:
+        query, codes = self.query, value.missing_codes
+        raw = query.column(column)
+        if kind == "number":
+            parsed = self.styles.number(query, column)
+            missing = f"{raw} in ({', '.join(map(query.dialect.text, ('', *codes)))})"
+            if column in self.styles.marks:
+                missing = readings.is_missing(query, query.dialect.tidy(raw), codes)
+            sql = self._without_codes(Term(parsed, kind), codes).sql
+        else:
+            parsed = (
+                self.styles.date(query, column) if kind == "date" else readings.truth(query, column)
+            )
+            missing = query.let(readings.is_missing(query, readings.tidied(query, column), codes))
+            sql = query.let(f"case when not {missing} then {parsed} end")
+        flag = query.let(
+            f"case when {parsed} is null and {raw} is not null then not {missing} else false end"
+        )
+        return Term(sql, kind, (Readable(flag, raw, column.name, kind, column),))
+
+    def converted(self, term: Term, kind: Kind, name: str) -> Term:
+        """A term as another kind, where that makes sense."""
+        d, sql = self.query.dialect, term.sql
+        conversions = {
+            ("number", "number"): f"cast({sql} as {d.double})",
+            (
+                "boolean",
+                "number",
+            ): f"cast(case when {sql} then 1 when not {sql} then 0 end as {d.double})",
+            ("number", "boolean"): f"{sql} <> 0",
+            ("boolean", "text"): f"case when {sql} then 'true' when not {sql} then 'false' end",
+            ("number", "text"): d.replaced(f"cast({sql} as {d.string})", r"\.0$", ""),
+            ("text", "number"): d.finite(d.to_number(sql)),
+            ("text", "date"): d.iso_days(sql),
+            ("text", "boolean"): readings.truth_of(f"lower({sql})"),
+        }
+        if term.kind == kind != "number":
+            return term
+        if (term.kind, kind) not in conversions:
+            raise KindError(
+                f"{name} is {KIND_WORDS[term.kind]}, where {KIND_WORDS[kind]} is needed"
+            )
+        result, checks = self.query.let(conversions[term.kind, kind]), term.checks
+        if term.kind == "text":
+            flag = self.query.let(f"{result} is null and {sql} is not null")
+            checks += (Readable(flag, sql, name, kind, None),)
+        return Term(result, kind, checks)
+
+    def text(self, value: Value, literals: Sequence[str] = ()) -> Term:
+        """The value as text. `literals` that it is compared with match as named levels do."""
+        value = value.sparing(literals)
+        if value.has_levels or value.labels:
+            return self._looked_up(value, literals)
+        stored = self.stored(value)
+        if isinstance(value.root, Column) and stored.kind == "text":
+            stored = Term(readings.tidied(self.query, value.root), "text")
+        plain = self.converted(
+            self._without_codes(stored, value.missing_codes), "text", f"'{value.name}'"
+        )
+        if not literals:
+            return plain
+        d = self.query.dialect
+        near = ", ".join(d.text(literal.lower()) for literal in literals)
+        watch = self.query.let(
+            f"case when {d.recased('lower', plain.sql)} in ({near}) then {plain.sql} end"
+        )
+        named = Value(value.name, plain, (Levels(value.name, {t: t for t in literals}),))
+        known = self.lookups.setdefault((value.name, tuple(literals)), {})
+        check = Recodable(watch, named, known, keeps_others=True)
+        return Term(self._lookup(watch, known, plain.sql), "text", (*plain.checks, check))
+
+    def _looked_up(self, value: Value, literals: Sequence[str]) -> Term:
+        """Python recodes; SQL repeats it for the values expected, and a later try for the rest."""
+        stored = self.stored(value)
+        named = [n for step in value.steps if isinstance(step, Levels) for n in step.named]
+        value = value.then(Levels(value.name, {t: t for t in literals}))
+        known = self.lookups.setdefault((value.name, tuple(literals)), {})
+        for spelling in map(same_level, (*named, *value.labels)):
+            if stored.kind == "text":
+                known.setdefault(spelling, value.level_or_none(spelling))
+            elif stored.kind == "number" and is_plain_number(spelling):
+                known.setdefault(float(spelling), value.level_or_none(spelling))
+        sql = self._lookup(stored.sql, known, f"cast(null as {self.query.dialect.string})")
+        return Term(sql, "text", (*stored.checks, Recodable(stored.sql, value, known)))
+
+    def _lookup(self, key: str, known: Mapping[Any, str | None], default: str) -> str:
+        literal = self.query.literal
+        arms = " ".join(
+            f"when {literal(k)} then {literal(v)}" for k, v in known.items() if v is not None
+        )
+        return self.query.let(f"case {key} {arms} else {default} end" if arms else default)
+
+    def is_null(self, value: Value) -> Term:
+        """Whether the value is missing, whatever it holds."""
+        term = (
+            self.read(value, value.kind) if value.kind and not value.cut_from else self.text(value)
+        )
+        return Term(self.query.let(f"{term.sql} is null"), "boolean", term.checks)
+
+
+def _day_codes(codes: Sequence[str]) -> str:
+    days = []
+    for code in codes:
+        try:
+            days.append(str((datetime.date.fromisoformat(code) - EPOCH).days))
+        except ValueError:
+            continue
+    return ", ".join(days)
