@@ -1,10 +1,11 @@
 PYTHON ?= python3
+FORMAT ?= html,pdf
 BIN := .venv/bin
 
 .PHONY: reports test lint
 
 reports: .venv/installed
-	$(BIN)/planrunner run plans --out reports
+	$(BIN)/planrunner run plans --out reports --format $(FORMAT)
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto

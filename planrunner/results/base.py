@@ -39,6 +39,11 @@ class Estimate(Record):
     p_value: Number = None
     note: str = ""
 
+    @property
+    def has_limits(self) -> bool:
+        """Whether there are limits with some width between them."""
+        return self.lower is not None and self.lower != self.upper
+
 
 class ChiSquare(Record):
     """A test. Where there is no p-value, `note` says why."""
@@ -70,13 +75,11 @@ class Caution(Record):
 
 
 class Arm(Record):
-    """The people at one level of the exposure. A count is None where unknown or hidden."""
+    """The people at one level of the exposure. People and non-cases are None where unknown."""
 
-    cases: int | None
+    cases: int
     non_cases: int | None = None
     people: int | None = None
     person_time: Number = None
     risk: Number = None
     rate: Number = None
-    hidden: bool = False
-    """Whether disclosure control hid a count here."""

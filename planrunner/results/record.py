@@ -3,11 +3,14 @@
 import datetime
 from typing import Literal
 
-from planrunner.plan.study import Study
+from pydantic import Field
+
+from planrunner.plan.study import Analysis, Study
 from planrunner.results.base import Caution, Estimate, Number, Record, Step
 from planrunner.results.modification import Ladder, Modifier
 from planrunner.results.regression import ModelFit
 from planrunner.results.stratified import Population
+from planrunner.results.wording import Wording
 
 RESULTS_FORMAT = 1
 
@@ -42,7 +45,6 @@ class TableOneCell(Record):
     share: Number = None
     mean: Number = None
     sd: Number = None
-    hidden: bool = False
 
 
 class TableOneVariable(Record):
@@ -88,11 +90,31 @@ class ConfounderProfile(Record):
     levels: tuple[ConfounderLevel, ...]
 
 
+class ProtectedRow(Record):
+    """One row of the protected table. A hidden count is None."""
+
+    levels: tuple[str, ...]
+    counts: tuple[int | None, ...]
+    total: int
+    """Of the counts shown."""
+    used: bool
+    """Whether its stratum has no hidden count, and so enters the estimates."""
+
+
+class ProtectedTable(Record):
+    """The counts after disclosure control. Every other number is computed from these."""
+
+    variables: tuple[str, ...]
+    columns: tuple[str, ...]
+    rows: tuple[ProtectedRow, ...]
+
+
 class AnalysisResult(Record):
     """One analysis. Its settings are the entry of `plan.analyses` with the same id."""
 
     id: str
     rows: Rows
+    protected: ProtectedTable | None = None
     steps: tuple[Step, ...] = ()
     table_one: TableOne | None = None
     confounders: tuple[ConfounderProfile, ...] = ()
@@ -108,7 +130,8 @@ class Provenance(Record):
     """Which plan, data and software made the numbers."""
 
     plan_file: str
-    plan_sha256: str
+    plan_sha256: str | None
+    """None where the plan holds counts that disclosure control must not give away."""
     data_name: str
     data_sha256: str
     data_sha256_of: str
@@ -156,4 +179,8 @@ class RunRecord(Record):
     """Variable → its name in the report: the plan's label, else the data file's."""
     level_labels: dict[str, dict[str, str]] = {}
     analyses: tuple[AnalysisResult, ...]
-    appearance: Appearance = Appearance()
+    appearance: Appearance = Field(default_factory=Appearance)
+
+    def wording(self, analysis: Analysis) -> Wording:
+        """The names, units and rounding for one of the plan's analyses."""
+        return Wording(analysis, self.labels, self.level_labels, self.plan.report.digits)

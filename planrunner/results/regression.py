@@ -1,6 +1,7 @@
 """The record of regression models."""
 
 from planrunner.results.base import Caution, ChiSquare, Estimate, Number, Record, Step
+from planrunner.results.stratified import Decision
 
 
 class Coefficient(Record):
@@ -31,6 +32,15 @@ class SurvivalCurve(Record):
     survival: tuple[Number, ...]
 
 
+class Beside(Record):
+    """The flow's answer on a model's measure (for Cox, the rate ratio), for one exposed level."""
+
+    level: str
+    measure: str
+    crude: Estimate
+    decision: Decision
+
+
 class ModelFit(Record):
     """One model of the plan. If it failed, `failure` names the cause and estimates are empty."""
 
@@ -39,6 +49,7 @@ class ModelFit(Record):
     measure: str
     effects: dict[str, Estimate]
     """Exposed level → its estimate."""
+    beside: tuple[Beside, ...] = ()
     coefficients: tuple[Coefficient, ...] = ()
     failure: str = ""
     rows: int | None = None

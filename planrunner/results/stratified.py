@@ -109,13 +109,13 @@ class Trend(Record):
 
 
 class SetPattern(Record):
-    """The matched sets that share one make-up. `sets` is None where it is hidden."""
+    """The matched sets that share one make-up."""
 
     exposed_cases: int
     cases: int
     exposed_controls: int
     controls: int
-    sets: int | None
+    sets: int
     discordant: bool
 
 
@@ -133,7 +133,6 @@ class Matching(Record):
     """Whether every complete set is one case and one control."""
     patterns: tuple[SetPattern, ...]
     """Of the complete sets."""
-    conditional: Estimate
     exact_test: ChiSquare
     """The exact conditional test, which on pairs is McNemar's exact test."""
 

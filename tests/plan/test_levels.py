@@ -20,4 +20,4 @@ def test_spellings_of_one_level(typed, level):
 
 def test_levels_sort_naturally():
     ordered = ["-2", "-1", "2", "10", "75+", "a", "site 2", "Site 10"]
-    assert sorted(ordered[::-1], key=natural_order) == ordered
+    assert sorted(set(ordered), key=natural_order) == ordered

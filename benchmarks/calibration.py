@@ -1,0 +1,206 @@
+"""Seeded simulation of every interval's coverage and every homogeneity test's false rejection.
+
+    python benchmarks/calibration.py
+
+Writes planrunner/flow/calibration.csv, from which reports take their cautions. In every simulated
+study the effect is the same in all strata, on the scale of the measure being studied.
+"""
+
+import csv
+import itertools
+import os
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from planrunner.plan.vocabulary import MEASURES, applies
+from planrunner.stats import association, homogeneity, intervals, standardize
+from planrunner.stats.conditional import Conditional
+from planrunner.stats.measures import ESTIMATORS, Estimator
+from planrunner.stats.numeric import Array, Limits, Normal
+from planrunner.stats.resampling import resampled_homogeneity
+from planrunner.stats.tables import SPARSE_BELOW, Tables
+
+TABLE = Path(__file__).parent.parent / "planrunner" / "flow" / "calibration.csv"
+STUDIES = 10_000
+RESAMPLED_STUDIES = 2_000
+RESAMPLES = 399
+CONDITIONAL_STUDIES = 1_000
+FEWEST_USABLE = 200
+ALPHA, CONFIDENCE = 0.05, 0.95
+
+DESIGNS = (
+    ("case_control", "odds_ratio"),
+    *(("cohort", m) for m in ("odds_ratio", "risk_ratio", "risk_difference")),
+    *(("cohort", m) for m in ("rate_ratio", "rate_difference")),
+)
+STRATA = (1, 2, 5, 10, 20, 40)
+ARMS = (2, 5, 10, 20, 50, 100, 500)
+# Scenario → the unexposed risk in the first and last stratum, the exposed risk that goes with their
+# mean, and the unexposed people for each exposed one.
+SCENARIOS = {
+    "common": (0.4, 0.4, 0.5, 1),
+    "uncommon": (0.05, 0.15, 0.2, 1),
+    "unbalanced": (0.1, 0.3, 0.3, 3),
+}
+
+
+@dataclass(frozen=True)
+class Setting:
+    design: str
+    measure: str
+    scenario: str
+    strata: int
+    arm: int
+
+    @property
+    def estimator(self) -> Estimator:
+        return ESTIMATORS[MEASURES[self.measure].basis, MEASURES[self.measure].is_ratio]
+
+
+def simulate(setting: Setting, studies: int) -> tuple[Tables, float]:
+    """Studies, and the true effect. Person-time is one unit a person."""
+    first, last, raised, ratio = SCENARIOS[setting.scenario]
+    mean = (first + last) / 2
+    baseline = np.linspace(first, last, setting.strata) if setting.strata > 1 else np.array([mean])
+    measure = setting.estimator
+    if measure.basis == "odds":
+        truth = raised / (1 - raised) / (mean / (1 - mean))
+        risk = truth * baseline / (1 - baseline + truth * baseline)
+    else:
+        truth = raised / mean if measure.is_ratio else raised - mean
+        risk = baseline * truth if measure.is_ratio else baseline + truth
+    random = np.random.RandomState(zlib.crc32(repr(setting).encode()))
+    shape = (studies, setting.strata)
+    sizes = np.full(shape, float(setting.arm)), np.full(shape, float(setting.arm * ratio))
+    draws = [
+        random.poisson(size * p)
+        if measure.basis == "rate"
+        else random.binomial(size.astype(int), p)
+        for size, p in zip(sizes, (risk, baseline), strict=True)
+    ]
+    first_events, second_events = (draw.astype(float) for draw in draws)
+    if setting.design == "cohort":
+        return Tables(first_events, second_events, *sizes, measure.basis == "rate"), truth
+    exposed = first_events + second_events  # the arms are cases and controls, the event exposure
+    return Tables(first_events, sizes[0] - first_events, exposed, sum(sizes) - exposed), truth
+
+
+def rate(hits: Array, usable: Array) -> float | None:
+    return round(100 * float(hits[usable].mean()), 1) if usable.sum() >= FEWEST_USABLE else None
+
+
+def coverage(limits: Limits, truth: float, among: Array | bool = True) -> float | None:
+    """Among the studies that have limits. The flow shows another interval in the rest."""
+    has_limits = ~np.isnan(limits.lower) & (limits.lower < limits.upper) & among
+    return rate((limits.lower <= truth) & (truth <= limits.upper), has_limits)
+
+
+def rejection(p_values: Array, among: Array | bool = True) -> float | None:
+    return rate(p_values < ALPHA, ~np.isnan(p_values) & among)
+
+
+def study(tables: Tables, index: int | slice) -> Tables:
+    a, b, c, d = (column[index] for column in tables.columns)
+    return Tables(a, b, c, d, tables.on_time)
+
+
+def standardized(t: Tables, setting: Setting) -> Normal:
+    """To the exposed, over the strata that allow it."""
+    if setting.design == "cohort":
+        return standardize.standardized(t, setting.estimator, t.exposed_size)
+    keep = ~standardize.lacks_controls(t, "exposed", t.exposed_non_cases)
+    a, b, c, d = (column * keep for column in t.columns)
+    kept = Tables(a, b, c, d)
+    return standardize.standardized_case_control(kept, "exposed", kept.exposed_non_cases)
+
+
+def default_flow(t: Tables, setting: Setting) -> tuple[Array, Limits]:
+    """Which studies the default rules standardize, and the summary that each one gets."""
+    measure = setting.estimator
+    test = homogeneity.tarone if measure.basis == "odds" else homogeneity.woolf
+    varies = (test(t, measure).p_value < ALPHA) & (t.typical_expected_cell() >= SPARSE_BELOW)
+    pooled, other = measure.mantel_haenszel(t), standardized(t, setting)
+    chosen = Normal(
+        np.where(varies, other.centre, pooled.centre),
+        np.where(varies, other.variance, pooled.variance),
+        measure.is_ratio,
+    )
+    return varies, chosen.limits(CONFIDENCE)
+
+
+def one_table(t: Tables, setting: Setting, truth: float) -> dict[str, float | None]:
+    tables, measure = Tables(*(c[:, 0] for c in t.columns), t.on_time), setting.estimator
+    found = {"cover_wald": coverage(measure.wald(tables).limits(CONFIDENCE), truth)}
+    for name, method in intervals.INTERVALS.items():
+        if applies(name, setting.measure):
+            found[f"cover_{name}"] = coverage(method(tables, measure, CONFIDENCE), truth)
+    return found
+
+
+def several_tables(t: Tables, setting: Setting, truth: float) -> dict[str, float | None]:
+    measure = setting.estimator
+    varies, chosen = default_flow(t, setting)
+    pooled = measure.mantel_haenszel(t)
+    # A cohort's standardized odds ratio is a marginal one, with a true value of its own.
+    typical = Tables(*(column.mean(axis=0) for column in t.columns), t.on_time)
+    marginal = measure.basis == "odds" and setting.design == "cohort"
+    target = float(np.exp(standardized(typical, setting).centre)) if marginal else truth
+    covered = np.where(varies, target, truth)
+    found = {
+        "reject_flow": rate(varies, np.ones(len(varies), bool)),
+        "cover_flow": coverage(
+            Limits(0 * covered, chosen.lower - covered, chosen.upper - covered), 0
+        ),
+        "cover_mantel_haenszel": coverage(pooled.limits(CONFIDENCE), truth),
+        "cover_inverse_variance": coverage(
+            homogeneity.inverse_variance(t, measure).limits(CONFIDENCE), truth
+        ),
+        "cover_standardized": coverage(standardized(t, setting).limits(CONFIDENCE), target),
+    }
+    if measure.is_ratio:
+        limits = intervals.around_test(pooled.centre, association.mantel_haenszel(t), CONFIDENCE)
+        found["cover_test_based"] = coverage(limits, truth)
+    for name, test in homogeneity.TESTS.items():
+        if applies(name, setting.measure):
+            found[f"reject_{name}"] = rejection(test(t, measure).p_value)
+    resampled = [
+        resampled_homogeneity(study(t, i), measure, RESAMPLES, i) for i in range(RESAMPLED_STUDIES)
+    ]
+    found["reject_resampling"] = rejection(np.array([result.p_value for result in resampled]))
+    if measure.basis == "odds":
+        studies = (study(t, i) for i in range(CONDITIONAL_STUDIES))
+        exact = [Conditional(s).limits(CONFIDENCE) for s in studies if s.informative.any()]
+        lower, upper = (np.array([getattr(e, end) for e in exact]) for end in ("lower", "upper"))
+        found["cover_conditional_mle"] = coverage(Limits(lower, lower, upper), truth)
+    return found
+
+
+def measured(setting: Setting) -> dict[str, object]:
+    tables, truth = simulate(setting, STUDIES)
+    expected = tables.typical_expected_cell()
+    return {
+        **asdict(setting),
+        "expected_cell": round(float(np.median(expected[np.isfinite(expected)])), 2),
+        "sparse": round(100 * float(np.mean(expected < SPARSE_BELOW)), 1),
+        **(several_tables if setting.strata > 1 else one_table)(tables, setting, truth),
+    }
+
+
+def main() -> None:
+    grid = itertools.product(DESIGNS, SCENARIOS, STRATA, ARMS)
+    settings = [Setting(*design, *rest) for design, *rest in grid]
+    with ProcessPoolExecutor(os.cpu_count()) as pool:
+        rows = list(pool.map(measured, settings))
+    columns = list(dict.fromkeys(name for row in rows for name in row))
+    with TABLE.open("w", newline="") as file:
+        writer = csv.DictWriter(file, columns, lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+if __name__ == "__main__":
+    main()

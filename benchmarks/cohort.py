@@ -1,0 +1,61 @@
+"""Synthetic data for the speed benchmark. The same size always gives the same bytes."""
+
+from pathlib import Path
+
+import duckdb
+
+PLAN = {
+    "version": 1,
+    "title": "Synthetic cohort",
+    "data": {"path": "cohort.csv"},
+    "variables": {"age_band": {"from": "age", "cut": [30, 40, 50, 60, 70, 80]}},
+    "design": "cohort",
+    "exposure": {"variable": "smoker", "exposed": "yes", "reference": "no"},
+    "outcome": {"variable": "chd", "case": 1},
+    "person_time": {"variable": "years"},
+    "confounders": ["age_band", "sex"],
+    "measures": ["risk_ratio", "odds_ratio", "rate_ratio"],
+}
+
+
+def _uniform(stream: int) -> str:
+    return f"(hash(id * 8 + {stream}) % 1000003 / 1000003)"
+
+
+def _people(rows: int) -> str:
+    """Age and sex confound smoking, whose true odds ratio is exp(0.6)."""
+    return f"""
+        select range as id,
+            cast(18 + floor(72 * {_uniform(0)}) as int) as age,
+            cast({_uniform(1)} < 0.5 as int) as male,
+            cast({_uniform(2)} < 1 / (1 + exp(2 - 0.02 * age - 0.3 * male)) as int) as smokes,
+            1 / (1 + exp(5 - 0.04 * age - 0.4 * male - 0.6 * smokes)) as risk,
+            round(0.1 + 10 * {_uniform(4)}, 2) as years,
+            round(18 + 16 * {_uniform(5)}, 1) as bmi
+        from range({rows})
+    """
+
+
+_SHOWN = (
+    "id, age, ['F', 'M'][male + 1] as sex, 'R' || id % 10 as region, ['no', 'yes'][smokes + 1] as"
+    " smoker"
+)
+
+
+def write_cohort(rows: int, path: Path) -> None:
+    outcome = f"cast({_uniform(3)} < risk as int) as chd"
+    duckdb.sql(f"select {_SHOWN}, {outcome}, years, bmi from ({_people(rows)})").write_csv(
+        str(path)
+    )
+
+
+def write_matched(sets: int, path: Path) -> None:
+    """Sets of four, in which one is drawn as the case with a chance in proportion to risk."""
+    race = f"-ln({_uniform(3)} + 1e-9) / risk"
+    outcome = (
+        f"cast(row_number() over (partition by id // 4 order by {race}, id) = 1 as int) as chd"
+    )
+    query = (
+        f"select id // 4 as grp, {_SHOWN}, {outcome}, bmi from ({_people(4 * sets)}) order by id"
+    )
+    duckdb.sql(query).write_csv(str(path))

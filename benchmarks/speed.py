@@ -1,0 +1,212 @@
+"""Times whole processes side by side, and prints a Markdown table.
+
+    python benchmarks/speed.py FOLDER [WORK ...]
+
+FOLDER keeps the generated data (3.6 GB with `huge`). WORK picks rows: small, large, huge, analyses,
+batch, help, models, exact. R needs Debian's r-cran-data.table, r-cran-metafor, r-cran-rmarkdown,
+r-cran-survival and pandoc. Runs on Linux.
+"""
+
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from cohort import PLAN, write_cohort, write_matched
+
+ROUNDS = 5
+FOLDER = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else sys.exit(__doc__)
+PROGRAM = str(Path(sys.executable).with_name("planrunner"))
+BARE = "select age // 10, sex, smoker, count(*), sum(chd), sum(years) from '{}' group by all"
+
+Command = list[str]
+Row = tuple[str, "Timing", str, "Timing"]
+
+
+@dataclass(frozen=True)
+class Timing:
+    seconds: float
+    megabytes: float
+
+
+def once(command: Command) -> Timing:
+    start = time.perf_counter()
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    process = subprocess.Popen(command, cwd=FOLDER, env=os.environ | {"TZ": "UTC"}, **quiet)
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"failed: {' '.join(command)}")
+    return Timing(time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def race(*commands: Command, rounds: int = ROUNDS) -> list[Timing]:
+    """The median time and the peak memory of each, taking turns after one warm-up round."""
+    laps = [[once(command) for command in commands] for _ in range(rounds + 1)][1:]
+    return [
+        Timing(statistics.median(t.seconds for t in own), max(t.megabytes for t in own))
+        for own in zip(*laps, strict=True)
+    ]
+
+
+def data(rows: int, matched: bool = False) -> Path:
+    """Written by a process of its own, whose memory the timed ones then cannot inherit."""
+    path = FOLDER / f"{'sets' if matched else 'cohort'}-{rows}.csv"
+    if not path.exists():
+        if (child := os.fork()) == 0:
+            (write_matched if matched else write_cohort)(rows, path)
+            os._exit(0)
+        os.waitpid(child, 0)
+    return path
+
+
+def plan(name: str, source: Path | None, **keys: object) -> Path:
+    path = FOLDER / f"{name}.yaml"
+    path.parent.mkdir(exist_ok=True)
+    path.write_text(json.dumps(PLAN | {"data": {"path": str(source)}} | keys))
+    return path
+
+
+def ours(path: Path, formats: str = "html") -> Command:
+    return [PROGRAM, "run", str(path), "--out", "out", "--format", formats]
+
+
+def peer(source: Path) -> Command:
+    shutil.copy(Path(__file__).with_name("peer.Rmd"), FOLDER)
+    return ["Rscript", "-e", f"rmarkdown::render('peer.Rmd', params = list(data = '{source}'))"]
+
+
+def small() -> Iterator[Row]:
+    path = plan("small", data(3000))
+    html, both, other = race(ours(path), ours(path, "html,pdf"), peer(data(3000)))
+    yield "3,000 rows, to HTML", html, "R peer", other
+    yield "3,000 rows, to HTML and PDF", both, "R peer, HTML only", other
+
+
+def large() -> Iterator[Row]:
+    source = data(10_000_000)
+    bare = [sys.executable, "-c", f"import duckdb; duckdb.sql({BARE.format(source)!r}).fetchall()"]
+    html, other, query = race(ours(plan("large", source)), peer(source), bare)
+    yield "10 million rows, to HTML", html, "R peer", other
+    yield "10 million rows, to HTML", html, "bare DuckDB query", query
+
+
+def huge() -> Iterator[Row]:
+    commands = (ours(plan(f"rows-{n}", data(n))) for n in (100_000_000, 10_000_000))
+    many, fewer = race(*commands, rounds=3)
+    yield "100 million rows", many, "10 million", fewer
+
+
+def analyses() -> Iterator[Row]:
+    source = data(10_000_000)
+    variables = PLAN["variables"] | {"weight": {"from": "bmi", "cut": [25, 30]}}
+    sets = (
+        ["age_band"],
+        ["sex"],
+        ["region"],
+        ["weight"],
+        ["age_band", "weight"],
+        ["sex", "region"],
+    )
+    rules = ("age >= 40", "bmi < 30", "sex = 'F'")
+    entries = [{}, *({"confounders": names} for names in sets)]
+    entries += [{"include": {"label": where, "where": where}} for where in rules]
+    ten = plan(
+        "ten", source, variables=variables, analyses=[{"id": i} | e for i, e in enumerate(entries)]
+    )
+    many, single = race(ours(ten), ours(plan("large", source)))
+    yield "10 analyses of 10 million rows", many, "one analysis", single
+
+
+def batch() -> Iterator[Row]:
+    paths = [plan(f"batch/plan-{i}", data(3000)) for i in range(50)]
+    many, single = race(ours(paths[0].parent), ours(paths[0]))
+    yield "50 small plans, to HTML", many, "one plan", single
+
+
+def help_text() -> Iterator[Row]:
+    shown, nothing = race([PROGRAM, "--help"], [sys.executable, "-c", "pass"], rounds=20)
+    yield "`planrunner --help`", shown, "`python -c pass`", nothing
+
+
+def models() -> Iterator[Row]:
+    terms = "smoker + age + sex + bmi"
+    sets = {
+        "design": "matched_case_control",
+        "matched_set": "grp",
+        "person_time": None,
+        "confounders": [],
+    }
+    for work, family, source, keys, call in (
+        (
+            "Logistic, 1 million rows",
+            "logistic",
+            data(1_000_000),
+            {},
+            f"glm(chd ~ {terms}, binomial, d)",
+        ),
+        (
+            "Cox, 1 million rows",
+            "cox",
+            data(1_000_000),
+            {},
+            f"coxph(Surv(years, chd) ~ {terms}, d)",
+        ),
+        (
+            "Conditional logistic, 250,000 sets",
+            "conditional_logistic",
+            data(250_000, matched=True),
+            sets,
+            f"clogit(chd ~ {terms} + strata(grp), d)",
+        ),
+    ):
+        model = {"id": "m", "family": family, "covariates": ["age", "sex", "bmi"]}
+        path = plan(family, source, measures=["odds_ratio"], models=[model], **keys)
+        library = "" if family == "logistic" else "library(survival); "
+        script = f"{library}d <- data.table::fread('{source}', nThread = 2); summary({call})"
+        fitted, other = race(ours(path), ["Rscript", "-e", script], rounds=3)
+        yield work, fitted, f"R `{call.partition('(')[0]}`", other
+
+
+def exact() -> Iterator[Row]:
+    rows = ("F,yes,2829225", "F,no,2760959", "M,yes,3129225", "M,no,3050959")
+    table = "sex,smoker,cases,n,years\n" + "".join(f"{row},38521918,4e7\n" for row in rows)
+    keys = {
+        "data": {"inline": table},
+        "variables": {},
+        "confounders": ["sex"],
+        "outcome": {"case_count": "cases", "total_count": "n"},
+    }
+    rules = {"intervals": ["exact", "mid_p"], "pooling": ["conditional_mle"]}
+    slow, quick = race(
+        ours(plan("exact", None, rules=rules, **keys)), ours(plan("wald", None, **keys))
+    )
+    yield "Exact limits on millions", slow, "Wald limits", quick
+
+
+WORK = {
+    work.__name__.removesuffix("_text"): work
+    for work in (small, large, huge, analyses, batch, help_text, models, exact)
+}
+
+
+def main() -> None:
+    FOLDER.mkdir(parents=True, exist_ok=True)
+    print("| Work | Seconds | MB | Beside | Seconds | MB | Ratio |\n|---|--:|--:|---|--:|--:|--:|")
+    for name in sys.argv[2:] or WORK:
+        for work, own, beside, other in WORK[name]():
+            cells = (f"{t.seconds:.2f} | {t.megabytes:.0f}" for t in (own, other))
+            print(
+                f"| {work} | {next(cells)} | {beside} | {next(cells)} |"
+                f" {own.seconds / other.seconds:.2f} |",
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,108 @@
+"""The Python interface."""
+
+import html
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, Literal
+
+from planrunner.errors import PlanError, Problem
+from planrunner.outputs import writing
+from planrunner.outputs.running import run_plan
+from planrunner.plan import loading
+from planrunner.report.answers import summary_lines
+from planrunner.results import files
+from planrunner.results.record import RunRecord
+from planrunner.results.storage import from_json
+from planrunner.results.tidy import Row, rows_of
+
+__all__ = ["Plan", "Results", "Row", "load_plan", "load_results", "run"]
+
+
+class Plan:
+    """A validated analysis plan, from `load_plan`."""
+
+    def __init__(self, _plan: loading.Plan) -> None:
+        self._plan = _plan
+
+    @property
+    def title(self) -> str:
+        """The study's title."""
+        return self._plan.study.title
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan with its defaults filled in, as `results.json` holds it."""
+        return self._plan.study.for_outputs().model_dump(mode="json")
+
+    def __repr__(self) -> str:
+        return f"<Plan {self.title!r}>"
+
+
+class Results:
+    """The results of one run, from `run` or `load_results`. A notebook shows them as the report."""
+
+    def __init__(self, _record: RunRecord) -> None:
+        self._record = _record
+
+    @property
+    def estimates(self) -> list[Row]:
+        """The rows of `estimates.csv`.
+
+        `pandas.DataFrame` and `polars.DataFrame` accept the list.
+        """
+        return rows_of(self._record)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The content of `results.json`."""
+        return self._record.model_dump(mode="json")
+
+    def to_html(self) -> str:
+        """The report, as one self-contained page."""
+        return writing.report_files(self._record)[files.HTML].decode()
+
+    def write(
+        self,
+        folder: str | os.PathLike[str],
+        formats: Iterable[Literal["html", "pdf"]] = ("html", "pdf"),
+    ) -> list[Path]:
+        """Write `results.json`, `estimates.csv` and the reports into a folder; list them."""
+        asked = [formats] if isinstance(formats, str) else list(formats)
+        if unknown := set(asked) - set(writing.FORMATS):
+            raise PlanError(f"unknown format '{min(unknown)}'; the formats are html and pdf")
+        return writing.write_run(self._record, Path(folder), asked)
+
+    def __str__(self) -> str:
+        return "\n".join(summary_lines(self._record))
+
+    def __repr__(self) -> str:
+        return f"<Results of {self._record.plan.title!r}>"
+
+    def _repr_html_(self) -> str:
+        page = html.escape(self.to_html())
+        return (
+            f'<iframe title="Report" sandbox srcdoc="{page}"'
+            ' style="width:100%;height:44em;border:0"></iframe>'
+        )
+
+
+def load_plan(path: str | os.PathLike[str]) -> Plan:
+    """Read and validate a plan. Raises PlanError, which lists every mistake."""
+    return Plan(loading.read_plan(Path(path)))
+
+
+def run(plan: Plan | str | os.PathLike[str], *, data: Any = None) -> Results:
+    """Run a plan on the data that it names, or on `data`, a pandas or Polars frame.
+
+    Writes nothing. Raises PlanError, DataError or SetupError.
+    """
+    loaded = plan if isinstance(plan, Plan) else load_plan(plan)
+    return Results(run_plan(loaded._plan, data))
+
+
+def load_results(path: str | os.PathLike[str]) -> Results:
+    """Read a `results.json`, or the folder that holds one. Raises PlanError."""
+    file = Path(path, files.RESULTS) if Path(path).is_dir() else Path(path)
+    try:
+        return Results(from_json(file.read_bytes(), str(file)))
+    except OSError as error:
+        raise PlanError(Problem(f"cannot read the results: {error.strerror}", str(file))) from None

@@ -1,0 +1,133 @@
+"""The lock file: a plan's history of dated fingerprints, which only ever grows."""
+
+import datetime
+import json
+from typing import Literal
+
+from pydantic import ValidationError
+
+from planrunner.audit.meaning import fingerprint, meaning_of_analysis
+from planrunner.audit.plan_changes import changes
+from planrunner.errors import PlanError, Problem
+from planrunner.plan.loading import Plan
+from planrunner.plan.study import Analysis, Study
+from planrunner.results.base import Record
+from planrunner.results.record import LockEntry, Protocol
+from planrunner.results.storage import laid_out
+
+LOCK_FORMAT = 1
+
+
+class Locked(Record):
+    """The plan as it stood on one date."""
+
+    date: datetime.date
+    fingerprint: str
+    plan: Study
+
+
+class LockFile(Record):
+    format: Literal["planrunner-lock"] = "planrunner-lock"
+    version: Literal[1] = 1
+    history: tuple[Locked, ...] = ()
+
+    def text(self) -> str:
+        return laid_out(self.model_dump(mode="json"))
+
+
+def parse_lock(raw: bytes, file: str) -> LockFile:
+    """Raises PlanError for a lock that is damaged, edited, or from a newer release."""
+    hint = "Restore it from git; it is not meant to be edited."
+    try:
+        tree = json.loads(raw)
+        if isinstance(version := tree.get("version"), int) and version > LOCK_FORMAT:
+            message = f"this lock is in format {version}, and this planrunner reads {LOCK_FORMAT}"
+            raise PlanError(Problem(message, file, hint="Please upgrade planrunner."))
+        lock = LockFile.model_validate(tree)
+    except (ValueError, ValidationError, AttributeError, RecursionError):
+        lock = LockFile()
+    if not lock.history:
+        raise PlanError(Problem("this is not a readable lock file", file, hint=hint))
+    for entry in lock.history:
+        if fingerprint(entry.plan) != entry.fingerprint:
+            raise PlanError(
+                Problem(
+                    f"the entry of {entry.date} does not match its fingerprint", file, hint=hint
+                )
+            )
+    return lock
+
+
+def read_lock(plan: Plan) -> LockFile:
+    """The plan's lock file, with no history if there is none."""
+    path = plan.lock_path
+    return parse_lock(path.read_bytes(), str(path)) if path.exists() else LockFile()
+
+
+def lockable(plan: Plan) -> Study:
+    """The plan as a lock holds it: without its typed-in data or any path of the machine."""
+    study = plan.study.for_outputs()
+    if not study.data.holds_counts:
+        return study
+    data = study.data.model_copy(update={"inline": "not locked", "pairs": None})
+    return study.model_copy(update={"data": data})
+
+
+def deviations(lock: LockFile, study: Study) -> list[str]:
+    """How a plan departs from its newest lock."""
+    locked = lock.history[-1].plan
+    return changes(locked, study) + _rewritten(locked, study)
+
+
+def _rewritten(locked: Study, study: Study) -> list[str]:
+    return [
+        f"the amendment of {a.date} was changed or removed"
+        for a in locked.amendments
+        if a not in study.amendments
+    ]
+
+
+def relock(lock: LockFile, study: Study, today: datetime.date) -> tuple[LockFile, list[str]]:
+    """The lock with the plan added, or else unchanged, with the changes that forbid that."""
+    if lock.history:
+        locked = lock.history[-1].plan
+        is_amended = any(amendment not in locked.amendments for amendment in study.amendments)
+        if not is_amended or _rewritten(locked, study):
+            return lock, deviations(lock, study)
+    entry = Locked(date=today, fingerprint=fingerprint(study), plan=study)
+    return LockFile(history=(*lock.history, entry)), []
+
+
+def protocol_of(plan: Plan) -> Protocol | None:
+    """How the plan stands to its lock, if it has one."""
+    lock, study = read_lock(plan), lockable(plan)
+    if not lock.history:
+        return None
+    plans = [entry.plan for entry in lock.history]
+    return Protocol(
+        history=tuple(
+            LockEntry(
+                date=entry.date,
+                fingerprint=entry.fingerprint,
+                changes=tuple(changes(before, entry.plan)),
+            )
+            for before, entry in zip([plans[0], *plans], lock.history, strict=False)
+        ),
+        deviations=tuple(deviations(lock, study)),
+        analyses={analysis.id: _standing(analysis, study, plans) for analysis in study.analyses},
+    )
+
+
+def _standing(
+    analysis: Analysis, study: Study, locked: list[Study]
+) -> Literal["prespecified", "amended", "added_later", "deviating"]:
+    now = meaning_of_analysis(study, analysis)
+    then = [
+        next((meaning_of_analysis(s, a) for a in s.analyses if a.id == analysis.id), None)
+        for s in locked
+    ]
+    if then[0] is None:
+        return "added_later"
+    if then[-1] != now:
+        return "deviating"
+    return "prespecified" if all(meaning == now for meaning in then) else "amended"

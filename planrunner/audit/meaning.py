@@ -1,0 +1,78 @@
+"""What a plan means, apart from how it is written, and the fingerprint of that.
+
+A key at its default is left out, so keys that later releases add change no fingerprint.
+"""
+
+import hashlib
+import json
+from typing import Any
+
+from planrunner.plan.formula import Call, Name, Node, parse_formula
+from planrunner.plan.study import Analysis, Study
+
+# Keys that change how results are shown, or that hold data rather than the plan for them.
+_NOT_MEANING: dict[str, Any] = {
+    "title": True,
+    "authors": True,
+    "report": True,
+    "amendments": True,
+    "data": {"inline", "pairs", "credit"},
+    "variables": {"__all__": {"label", "level_labels"}},
+    "analyses": {"__all__": {"title": True, "include": {"__all__": {"label"}}}},
+}
+
+
+def formula_form(text: str) -> Any:
+    """A formula without its spacing, comments, needless brackets and the case of its keywords."""
+    return _form(parse_formula(text))
+
+
+def _form(node: Node) -> Any:
+    if isinstance(node, Call):
+        return [node.operation, *map(_form, node.arguments)]
+    if isinstance(node, Name):
+        return {"name": node.name}
+    return (
+        node.value
+        if isinstance(node.value, str | float | None | bool)
+        else {"date": str(node.value)}
+    )
+
+
+def meaning_of(study: Study) -> dict[str, Any]:
+    """Plain JSON values that are equal for two plans exactly when they ask for the same."""
+    tree = study.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEANING)
+    variables, names = tree.pop("variables", {}), list(study.variables)
+    for position, (name, variable) in enumerate(study.variables.items()):
+        if variable.formula:
+            variables[name]["formula"] = formula_form(variable.formula)
+        # The order of variables matters only where a name could be a later one or a column.
+        if columns := sorted(set(variable.inputs(name)) & set(names[position + 1 :])):
+            variables[name]["reads_columns"] = columns
+    tree["variables"] = {name: entry for name, entry in variables.items() if entry}
+    for analysis in tree["analyses"]:
+        for rule in analysis.get("include", ()):
+            rule["where"] = formula_form(rule["where"])
+    if study.dag:
+        tree["dag"]["arrows"] = sorted(map(list, study.dag.edges))
+    return tree
+
+
+def fingerprint(study: Study) -> str:
+    text = json.dumps(meaning_of(study), sort_keys=True, separators=(",", ":"))
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def meaning_of_analysis(study: Study, analysis: Analysis) -> Any:
+    """What bears on one analysis: its own keys, the data, and the variables that it reads."""
+    whole = meaning_of(study)
+    used = {name.casefold() for name, _ in analysis.uses}
+    for name, variable in reversed(study.variables.items()):
+        if name.casefold() in used:
+            used |= {source.casefold() for source in variable.inputs(name)}
+    own = next(entry for entry in whole["analyses"] if entry["id"] == analysis.id)
+    variables = {
+        name: entry for name, entry in whole["variables"].items() if name.casefold() in used
+    }
+    data = {key: value for key, value in whole["data"].items() if key != "sha256"}
+    return own, variables, data, whole.get("disclosure")

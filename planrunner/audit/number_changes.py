@@ -1,0 +1,133 @@
+"""The differences between two sets of results, in words."""
+
+import csv
+import io
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.results.base import Estimate
+from planrunner.results.record import RunRecord
+from planrunner.results.tidy import COLUMNS, KEY_COLUMNS, rows_of, to_csv
+from planrunner.results.wording import counted
+
+MOST_LISTED = 12
+_NOISE = 1e-7
+_P_NOISE = 1e-5
+
+Cells = dict[tuple[str, ...], list[str]]
+
+
+def is_noise(old: float, new: float, name: str = "") -> bool:
+    """Whether two numbers differ by no more than another machine's arithmetic could."""
+    floor = {"statistic": 1e-7, "p_value": 1e-300}.get(name, 1e-14)
+    return math.isclose(old, new, rel_tol=_P_NOISE if name == "p_value" else _NOISE, abs_tol=floor)
+
+
+def cells_of(text: str) -> Cells:
+    """The values of an `estimates.csv` by their key. A repeated key gets one of its own."""
+    cells: Cells = {}
+    for line, row in enumerate(csv.reader(io.StringIO(text, newline=None)), 1):
+        key = tuple(row[:KEY_COLUMNS])
+        if row:
+            cells[(*key, f"(again, line {line})") if key in cells else key] = row[KEY_COLUMNS:]
+    return cells
+
+
+def _differs(old: str, new: str, column: str) -> bool:
+    try:
+        return not is_noise(float(old), float(new), column)
+    except ValueError:
+        return old != new
+
+
+def row_changes(old: Cells, new: Cells, strictly: bool) -> list[str]:
+    """Each row that differs. Unless `strictly`, notes and added rows do not count."""
+    found = []
+    for key in {**old, **new}:
+        name = " ".join(filter(None, key))
+        if key not in new or key not in old:
+            found += [f"{name}: row {'added' if key in new else 'removed'}"] * (
+                strictly or key in old
+            )
+        elif len(old[key]) != len(new[key]) and strictly:
+            found.append(f"{name}: the number of cells changed")
+        elif changed := [
+            f"{column} {before or 'empty'} → {after or 'empty'}"
+            for column, before, after in zip(
+                COLUMNS[KEY_COLUMNS:], old[key], new[key], strict=False
+            )
+            if _differs(before, after, column) and (strictly or column != "note")
+        ]:
+            found.append(f"{name}: {', '.join(changed)}")
+    return found
+
+
+def shortened(lines: list[str]) -> list[str]:
+    more = len(lines) - MOST_LISTED
+    return lines if more <= 1 else [*lines[:MOST_LISTED], f"and {counted(more, 'more difference')}"]
+
+
+def _answers(record: RunRecord) -> Iterator[tuple[tuple[str, str, str, str], Estimate, str]]:
+    """The headline estimates: analysis, level, measure and model, with the branch taken."""
+    for result in record.analyses:
+        for c in result.everyone.comparisons:
+            yield (
+                (result.id, c.level, c.measure, ""),
+                c.joint.decision.summary,
+                c.joint.decision.branch,
+            )
+        for model in result.models:
+            for level, effect in model.effects.items():
+                yield (result.id, level, model.measure, model.id), effect, ""
+
+
+def _headlines(old: RunRecord, new: RunRecord) -> Iterator[str]:
+    before = {key: (estimate, branch) for key, estimate, branch in _answers(old)}
+    analyses = {analysis.id: analysis for analysis in new.plan.analyses}
+    for key, estimate, branch in _answers(new):
+        if key not in before:
+            continue
+        (analysis, level, measure, model), (earlier, earlier_branch) = key, before[key]
+        words = new.wording(analyses[analysis])
+        first, second = (words.numbers(measure, e.estimate)[0] for e in (earlier, estimate))
+        if first == second:
+            first, second = (words.limits(measure, e) for e in (earlier, estimate))
+        parts = [f"{first} → {second} {words.unit(measure)}".strip()] * (first != second)
+        parts += [f"{earlier_branch} → {branch} (the decision flipped)"] * (
+            branch != earlier_branch
+        )
+        scope = [analysis] * (len(analyses) > 1) + [f"model {model}"] * bool(model)
+        scope += [words.group(level)] * (len(analyses[analysis].exposure.exposed) > 1)
+        if parts:
+            yield (
+                "".join(f"{part}: " for part in scope)
+                + f"{MEASURES[measure].words} {'; '.join(parts)}"
+            )
+
+
+def number_changes(old: RunRecord, new: RunRecord, strictly: bool = False) -> list[str]:
+    """The headline estimates and decisions that changed, then the other rows."""
+    before, after = (cells_of(to_csv(rows_of(record))) for record in (old, new))
+    rows = row_changes(before, after, strictly)
+    return [*_headlines(old, new), *shortened(rows)] if rows else []
+
+
+def tree_changes(old: Any, new: Any, path: str, texts: bool) -> Iterable[str]:
+    """Where two JSON values differ by more than noise. Wording counts only with `texts`."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        keys = {**old, **new} if texts else [key for key in old if key in new]
+        return [
+            c
+            for key in keys
+            for c in tree_changes(old.get(key), new.get(key), f"{path}.{key}", texts)
+        ]
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        pairs = enumerate(zip(old, new, strict=True))
+        return [c for i, pair in pairs for c in tree_changes(*pair, f"{path}[{i}]", texts)]
+    if isinstance(old, int | float) and isinstance(new, int | float):
+        exact = isinstance(old, int) and isinstance(new, int)
+        same = old == new if exact else is_noise(old, new, path.rpartition(".")[2])
+        return [] if same else [f"{path}: {old} → {new}"]
+    return [f"{path} differs"] if texts and old != new else []

@@ -1,0 +1,206 @@
+"""The command line. A command imports what it needs when it runs, so that `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from planrunner._version import __version__
+from planrunner.cli import terminal
+
+_INTERRUPTED = 130
+
+Command = Callable[..., Any]
+
+
+def _formats(_context: click.Context, _option: click.Parameter, text: str) -> list[str]:
+    asked = [part.strip().lower() for part in text.split(",")]
+    if asked != ["none"] and not set(asked) <= {"html", "pdf"}:
+        raise click.BadParameter("the choices are html, pdf, html,pdf and none")
+    return [name for name in ("html", "pdf") if name in asked]
+
+
+_PATH = click.Path(path_type=Path, readable=False)
+_plans = click.argument("plans", metavar="PLAN...", nargs=-1, required=True, type=_PATH)
+_out = click.option(
+    "--out",
+    type=_PATH,
+    default="reports",
+    metavar="DIR",
+    show_default=True,
+    help="The folder that holds one folder for each plan.",
+)
+_format = click.option(
+    "--format",
+    "formats",
+    default="html,pdf",
+    metavar="html,pdf|none",
+    callback=_formats,
+    show_default=True,
+    help="The reports to write.",
+)
+
+
+def _reading_options(command: Command) -> Command:
+    for name in ("date_format", "header_row", "decimal", "separator", "encoding", "sheet"):
+        command = click.option("--" + name.replace("_", "-"), help=f"As data.{name} in a plan.")(
+            command
+        )
+    return command
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="planrunner")
+def program() -> None:
+    """Run epidemiological analysis plans written in YAML. A PLAN is a file or a folder of plans.
+
+    Exit status: 0 done, 1 an audit found a difference, 2 the plan or the command is wrong, 3 the
+    data do not fit, 4 the environment failed.
+    """
+
+
+@program.command()
+@_plans
+@_out
+@_format
+def run(plans: tuple[Path, ...], out: Path, formats: list[str]) -> int:
+    """Run plans and write their results and reports."""
+    from planrunner.cli.running import run_plans
+
+    return run_plans(plans, out, formats)
+
+
+@program.command()
+@_plans
+def check(plans: tuple[Path, ...]) -> int:
+    """Check plans against their data, estimating no effect."""
+    from planrunner.cli.checking import check_plans
+
+    return check_plans(plans)
+
+
+@program.command()
+@click.argument("results", type=_PATH)
+@_format
+def render(results: Path, formats: list[str]) -> int:
+    """Rebuild the reports beside a results.json, from it alone."""
+    from planrunner.cli.running import render_results
+
+    return render_results(results, formats)
+
+
+@program.command()
+@click.argument("data")
+@click.option("--out", type=_PATH, metavar="FILE", help="[default: the data's name, with .yaml]")
+@_reading_options
+def init(data: str, out: Path | None, **options: str | None) -> int:
+    """Write a commented starter plan for a data file."""
+    from planrunner.cli.starting import write_starter
+
+    return write_starter(data, out, options)
+
+
+@program.command()
+@click.argument("data")
+@_reading_options
+def describe(data: str, **options: str | None) -> int:
+    """List a data file's columns, levels and missing counts."""
+    from planrunner.cli.describing import print_description
+
+    return print_description(data, options)
+
+
+@program.command()
+@click.option("--results", is_flag=True, help="The schema of results.json instead.")
+def schema(results: bool) -> int:
+    """Print the JSON Schema of a plan, for editors."""
+    import json
+
+    from planrunner.plan.json_schema import plan_schema
+    from planrunner.results.storage import results_schema
+
+    click.echo(json.dumps(results_schema() if results else plan_schema(), indent=1))
+    return 0
+
+
+@program.command()
+@_plans
+@_out
+def verify(plans: tuple[Path, ...], out: Path) -> int:
+    """Run plans again and compare with the stored outputs."""
+    from planrunner.cli.auditing import verify_plans
+
+    return verify_plans(plans, out)
+
+
+@program.command()
+@_plans
+def lock(plans: tuple[Path, ...]) -> int:
+    """Record a plan's meaning and print its fingerprint."""
+    from planrunner.cli.auditing import lock_plans
+
+    return lock_plans(plans)
+
+
+@program.command()
+@click.argument("a")
+@click.argument("b")
+@click.option("--markdown", is_flag=True, help="Print Markdown, for a pull request.")
+def diff(a: str, b: str, markdown: bool) -> int:
+    """Compare two plans or results; each may be REV:path in git."""
+    from planrunner.cli.auditing import print_diff
+
+    return print_diff(a, b, markdown)
+
+
+@program.command()
+@_plans
+@_out
+@_format
+def protocol(plans: tuple[Path, ...], out: Path, formats: list[str]) -> int:
+    """Write the statistical analysis plan, which needs no data."""
+    from planrunner.cli.running import write_protocols
+
+    return write_protocols(plans, out, formats)
+
+
+@program.command()
+@_plans
+@click.option(
+    "--to",
+    type=click.Choice(["r"], case_sensitive=False),
+    required=True,
+    expose_value=False,
+    help="The script's language.",
+)
+@_out
+def export(plans: tuple[Path, ...], out: Path) -> int:
+    """Write an R script that recomputes the estimates."""
+    from planrunner.cli.running import export_plans
+
+    return export_plans(plans, out)
+
+
+def main() -> None:
+    """The `planrunner` program."""
+    terminal.prepare_streams()
+    try:
+        status = terminal.guarded(_dispatch)
+    except (KeyboardInterrupt, click.Abort):
+        terminal.say("Interrupted. Outputs that were not finished are as they were.", error=True)
+        status = _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)
+
+
+def _dispatch() -> int:
+    try:
+        return int(program.main(prog_name="planrunner", standalone_mode=False))
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code

@@ -1,0 +1,103 @@
+"""The audit commands: verify, lock and diff."""
+
+import datetime
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from planrunner.audit import locking
+from planrunner.audit.diffing import diff
+from planrunner.audit.verifying import Finding, verify
+from planrunner.cli import terminal
+from planrunner.cli.batch import for_each, plan_files
+from planrunner.errors import Problem
+from planrunner.outputs.replacing import replace_file
+from planrunner.plan.loading import Plan
+
+_DIFFERENCE = 1
+
+
+def _print(findings: Sequence[Finding]) -> None:
+    for finding in findings:
+        terminal.say(f"  {finding.headline}" if finding.fails else f"  note: {finding.headline}")
+        for detail in finding.details:
+            terminal.say(f"    {detail}")
+
+
+def _status(findings: Sequence[Finding]) -> int:
+    return _DIFFERENCE if any(finding.fails for finding in findings) else 0
+
+
+def verify_plans(arguments: Sequence[Path], out: Path) -> int:
+    from planrunner.outputs.running import run_plan
+    from planrunner.outputs.writing import report_files
+
+    def one(plan: Plan) -> int:
+        folder = out / plan.path.stem
+        with terminal.progress(str(plan.path)) as announce:
+            findings = verify(folder, run_plan(plan, announce=announce), report_files)
+        verdict = "does not match" if _status(findings) else "verified against"
+        terminal.say(f"{plan.path}: {verdict} {folder}")
+        _print(findings)
+        for finding in (finding for finding in findings if finding.fails):
+            terminal.annotate(
+                Problem(finding.headline, str(plan.path), hint="\n".join(finding.details))
+            )
+        return _status(findings)
+
+    return for_each(plan_files(arguments), one)
+
+
+def lock_plans(arguments: Sequence[Path]) -> int:
+    return for_each(plan_files(arguments, share_folder=False), _lock)
+
+
+def _lock(plan: Plan) -> int:
+    before = locking.read_lock(plan)
+    after, obstacles = locking.relock(before, locking.lockable(plan), datetime.date.today())
+    if obstacles:
+        message = f"the plan has changed since it was locked on {before.history[-1].date}"
+        advice = (
+            "Keep the earlier amendments, add {date: YYYY-MM-DD, reason: TEXT} under 'amendments',"
+            " and lock again."
+        )
+        terminal.report(
+            plan.source.problem(("amendments",), message, "\n".join([*obstacles, advice]))
+        )
+        return _DIFFERENCE
+    newest = after.history[-1]
+    if after is before:
+        terminal.say(f"{plan.path}: unchanged since it was locked on {newest.date}")
+    else:
+        replace_file(plan.lock_path, after.text().encode())
+        terminal.say(f"{plan.path}: locked on {newest.date}; commit {plan.lock_path}")
+    terminal.say(f"  fingerprint: {newest.fingerprint}")
+    return 0
+
+
+def _markdown(text: str) -> str:
+    """A code span, inside which nothing is a link, a mention or markup."""
+    fence = "`" * (1 + max(map(len, re.findall("`+", text)), default=0))
+    return f"{fence} {text} {fence}" if "`" in text else f"`{text}`"
+
+
+def print_diff(first: str, second: str, markdown: bool) -> int:
+    findings = diff(first, second)
+    verdict = "differ" if _status(findings) else "mean the same"
+    if not markdown:
+        terminal.say(f"{first} and {second} {verdict}")
+        _print(findings)
+        return _status(findings)
+    terminal.say(f"### {_markdown(first)} and {_markdown(second)} {verdict}")
+    for finding in findings:
+        terminal.say("")
+        terminal.say(
+            f"**{finding.headline.capitalize()}**"
+            if finding.fails
+            else f"Note: {_markdown(finding.headline)}"
+        )
+        for line in ["", *(f"- {_markdown(detail)}" for detail in finding.details)] * bool(
+            finding.details
+        ):
+            terminal.say(line)
+    return _status(findings)

@@ -1,0 +1,50 @@
+"""Runs a command on each of several plans. One bad plan does not stop the others."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
+
+from planrunner.cli import terminal
+from planrunner.errors import PlanError, Problem
+from planrunner.plan.loading import Plan, read_plan
+
+
+def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Path]:
+    """The files, and the `.yaml` and `.yml` files in the folders, each once."""
+    found: dict[Path, Path] = {}
+    for argument in arguments:
+        paths = [argument]
+        if argument.is_dir():
+            paths = sorted(
+                p
+                for p in argument.iterdir()
+                if p.suffix.lower() in (".yaml", ".yml") and p.name[0] != "."
+            )
+        if not paths:
+            raise PlanError(Problem("this folder holds no .yaml or .yml file", str(argument)))
+        for path in paths:
+            found.setdefault(path.parent.resolve() / path.name, path)
+    stems: dict[str, Path] = {}
+    for path in found.values() if share_folder else ():
+        if (other := stems.setdefault(path.stem.casefold(), path)) != path:
+            message = f"it has the same stem as {other}, so their outputs would share a folder"
+            raise PlanError(
+                Problem(message, str(path), hint="Rename one, or run them with different --out.")
+            )
+        if not path.stem.strip("."):
+            raise PlanError(Problem("this name cannot name an output folder", str(path)))
+    return list(found.values())
+
+
+def for_each(paths: Sequence[Path], work: Callable[[Plan], int]) -> int:
+    """The highest exit status."""
+
+    def one(path: Path) -> int:
+        return work(read_plan(path))
+
+    statuses = [terminal.guarded(partial(one, path)) for path in paths]
+    if len(paths) > 1 and (
+        failed := [str(p) for p, status in zip(paths, statuses, strict=True) if status]
+    ):
+        terminal.say(f"{len(failed)} of {len(paths)} plans failed: {', '.join(failed)}", error=True)
+    return max(statuses)

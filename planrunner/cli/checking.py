@@ -1,0 +1,97 @@
+"""`planrunner check`: what would be analysed, with the outcome never crossed with the exposure."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from planrunner.cli import terminal
+from planrunner.cli.batch import for_each, plan_files
+from planrunner.data.reduce import reduce_data
+from planrunner.errors import Problem
+from planrunner.flow.preparing import Prepared, prepare
+from planrunner.flow.strata import stratified
+from planrunner.outputs.appearance import appearance_of
+from planrunner.outputs.running import protocol_status
+from planrunner.plan.loading import Plan
+from planrunner.results.wording import counted, listed
+
+
+def check_plans(arguments: Sequence[Path]) -> int:
+    return for_each(plan_files(arguments, share_folder=False), _check)
+
+
+def _check(plan: Plan) -> int:
+    protocol = protocol_status(plan)
+    appearance_of(plan)
+    with terminal.progress(str(plan.path)) as announce:
+        announce("reading the data")
+        data = reduce_data(plan)
+    analyses = [prepare(plan, analysis, data) for analysis in plan.study.analyses]
+    origin = data.origin
+    terminal.say(f"{plan.path}: the plan fits its data")
+    terminal.say(
+        f"  data: {plan.study.data.name}"
+        f" ({'; '.join(f'{k}: {v}' for k, v in origin.detected.items())})"
+    )
+    if not plan.study.disclosure:
+        terminal.say(f"  sha256: {origin.text_sha256 or origin.sha256}")
+        for note in origin.notes:
+            terminal.say(f"  note: {note}", wrap=True)
+    warnings = [
+        f"deviates from the locked protocol: {d}" for d in (protocol.deviations if protocol else ())
+    ]
+    for prepared in analyses:
+        for line in _lines(prepared):
+            terminal.say(f"  {line}", wrap=True)
+        warnings += [caution.text for caution in prepared.engine.cautions]
+    for warning in dict.fromkeys(warnings):
+        terminal.say(f"  warning: {warning}", wrap=True)
+        terminal.annotate(Problem(warning, str(plan.path)), "warning")
+    return 0
+
+
+def _lines(prepared: Prepared) -> Iterator[str]:
+    analysis, groups = prepared.setting.analysis, prepared.data.groups
+    exposure = analysis.exposure
+    strata = stratified(groups, exposure.variable, analysis.stratifiers)
+    yield (
+        f"analysis {analysis.id} ({analysis.role}, {analysis.design}):"
+        f" {', '.join(analysis.measures)}"
+    )
+    for step in prepared.engine.steps:
+        yield f"  {step.observed}"
+    for rule in prepared.rows.exclusions:
+        failed, unknown = ("hidden" if n is None else f"{n:,}" for n in (rule.failed, rule.unknown))
+        yield f"  rule '{rule.label}': {failed} fail it, {unknown} unknown"
+    if prepared.rows.lacking:
+        yield (
+            "  missing:"
+            f" {', '.join(f'{name} in {n:,}' for name, n in prepared.rows.lacking.items())}"
+        )
+    sizes, unit = (
+        (strata.people, "people")
+        if strata.people is not None
+        else (strata.sizes(True), prepared.setting.words.time_unit)
+    )
+    counts = (
+        f"{level} ({size:,.0f} {unit})"
+        for level, size in zip(exposure.levels, sizes.sum(axis=1), strict=True)
+    )
+    yield f"  exposure {exposure.variable}: reference {next(counts)}; exposed {', '.join(counts)}"
+    yield f"  outcome {analysis.outcome.name}: {counted(groups.cases.sum(), 'case')} in all"
+    for role, names in (("confounder", analysis.confounders), ("modifier", analysis.modifiers)):
+        for name in (name for name in names if name in groups.factors):
+            yield f"  {role} {name}: {listed(groups.factors[name].levels)}"
+    if analysis.stratifiers:
+        kind = ("matched set", "") if analysis.matched_set else ("stratum", "strata")
+        yield f"  {counted(int((sizes.sum(axis=0) > 0).sum()), *kind)}"
+    for model in analysis.models:
+        own = prepared.data.model_groups.get(model.id)
+        terms = (
+            [
+                f"{name} ({'categorical' if name in own.factors else 'numeric'})"
+                for name in model.covariates or ()
+            ]
+            if own
+            else ["withheld"]
+        )
+        yield f"  model {model.id} ({model.family}): {', '.join(terms) or 'no covariates'}"

@@ -1,0 +1,122 @@
+"""All that reaches the terminal: plain lines, errors, annotations for GitHub, and progress."""
+
+import contextlib
+import io
+import os
+import shutil
+import sys
+import textwrap
+import threading
+import time
+from collections.abc import Callable, Iterator
+
+import click
+
+from planrunner.errors import PlanrunnerError, Problem, SetupError, printable
+
+_PROGRESS_AFTER_SECONDS = 1.0
+
+
+def prepare_streams() -> None:
+    """A terminal that lacks a character shows its escape and does not fail."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+
+
+def _in_github() -> bool:
+    return os.environ.get("GITHUB_ACTIONS") == "true"
+
+
+def say(text: str, error: bool = False, wrap: bool = False) -> None:
+    """One line, in which users' text can steer neither the terminal nor a CI runner."""
+    stream, line = sys.stderr if error else sys.stdout, printable(text)
+    if _in_github():
+        line = line.replace("::", ": :").replace("##[", "## [")
+    if wrap and stream.isatty():
+        indent = " " * (len(line) - len(line.lstrip()) + 2)
+        line = textwrap.fill(
+            line, min(shutil.get_terminal_size().columns, 110), subsequent_indent=indent
+        )
+    print(line, file=stream, flush=True)
+
+
+def annotate(problem: Problem, level: str = "error") -> None:
+    """Under GitHub Actions, pin a message to its file and line."""
+    if not _in_github():
+        return
+    escapes = {ord(c): f"%{ord(c):02X}" for c in "%\r\n"}
+    place = {"file": problem.file, "line": problem.line, "title": "planrunner"}
+    quoted = (
+        f"{k}={printable(str(v)).translate(escapes | {58: '%3A', 44: '%2C'})}"
+        for k, v in place.items()
+        if v
+    )
+    text = "\n".join(map(printable, f"{problem.message}\n{problem.hint}".strip().split("\n")))
+    print(f"::{level} {','.join(quoted)}::{text.translate(escapes)}", flush=True)
+
+
+def report(problem: Problem) -> None:
+    first, *rest = str(problem).split("\n")
+    for line in (f"error: {first}", *rest):
+        say(line, error=True)
+    annotate(problem)
+
+
+def guarded(work: Callable[[], int]) -> int:
+    """The exit status of some work. An error is reported, and never as a traceback."""
+    try:
+        return work()
+    except (BrokenPipeError, click.Abort):
+        raise
+    except PlanrunnerError as error:
+        failure = error
+    except (OSError, MemoryError) as error:
+        cause = error.strerror or str(error) if isinstance(error, OSError) else "out of memory"
+        failure = SetupError(Problem(cause, getattr(error, "filename", None)))
+    except Exception as error:
+        if os.environ.get("PLANRUNNER_DEBUG"):
+            raise
+        hint = (
+            "This is a fault in planrunner. Set PLANRUNNER_DEBUG=1 to see where, and please"
+            " report it."
+        )
+        failure = SetupError(Problem(f"internal error: {type(error).__name__}: {error}", hint=hint))
+    for problem in failure.problems:
+        report(problem)
+    return failure.exit_status
+
+
+@contextlib.contextmanager
+def progress(name: str) -> Iterator[Callable[[str], object]]:
+    """Shows the stage and the seconds of long work, on a terminal only.
+
+    Yields the stage's setter.
+    """
+    stages = ["starting"]
+    if not sys.stderr.isatty() or os.environ.get("CI"):
+        yield stages.append
+        return
+    done, start = threading.Event(), time.monotonic()
+
+    def show() -> None:
+        if done.wait(_PROGRESS_AFTER_SECONDS):
+            return
+        while not done.is_set():
+            line = printable(f"{name}: {stages[-1]}, {time.monotonic() - start:.0f} s")
+            print(
+                f"\r\x1b[K{line[: shutil.get_terminal_size().columns - 1]}",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+            done.wait(0.25)
+        print("\r\x1b[K", end="", file=sys.stderr, flush=True)
+
+    thread = threading.Thread(target=show, daemon=True)
+    thread.start()
+    try:
+        yield stages.append
+    finally:
+        done.set()
+        thread.join()

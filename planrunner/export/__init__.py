@@ -1,0 +1,1 @@
+"""A plan as a script for other software, which recomputes its estimates independently."""

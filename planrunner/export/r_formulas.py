@@ -1,0 +1,101 @@
+"""Values and formulas as R source. Text reaches the script only through `literal`."""
+
+import datetime
+from collections.abc import Mapping
+
+from planrunner.plan.formula import Call, Constant, Name, Node
+
+_ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"}
+_INFIX = {"=": "==", "<>": "!=", "and": "&", "or": "|", "power": "^"}
+_INFIX |= {operator: operator for operator in ("+", "-", "*", "<", "<=", ">", ">=")}
+_FORMS = {
+    "/": "finite({0} / {1})",
+    "//": "finite(trunc({0} / {1}))",
+    "%": "finite({0} - {1} * trunc({0} / {1}))",
+    "not": "(!{0})",
+    "is_null": "is.na({0})",
+    "ln": "finite(log({0}))",
+    "log10": "finite(log10({0}))",
+    "sqrt": "finite(sqrt({0}))",
+    "ceil": "ceiling({0})",
+    "round": "(sign({0}) * floor(abs({0}) * 10^{1} + 0.5) / 10^{1})",
+    "lower": "tolower({0})",
+    "upper": "toupper({0})",
+    "trim": "trimws({0})",
+    "length": "nchar({0}, keepNA = TRUE)",
+    "left": "substr({0}, 1, {1})",
+    "substring": "substr({0}, {1}, {1} + {2} - 1)",
+    "||": "ifelse(is.na({0}) | is.na({1}), NA, paste0({0}, {1}))",
+    "like": "like({0}, {1})",
+    "ilike": "like(tolower({0}), tolower({1}))",
+    "nullif": "ifelse(({0} == {1}) %in% TRUE, NA, {0})",
+    "year": 'as.numeric(format(as.Date({0}, origin = "1970-01-01"), "%Y"))',
+    "month": 'as.numeric(format(as.Date({0}, origin = "1970-01-01"), "%m"))',
+    "day": 'as.numeric(format(as.Date({0}, origin = "1970-01-01"), "%d"))',
+    "as_number": "as.numeric({0})",
+    "as_integer": "round(as.numeric({0}))",
+    "as_text": "as.character({0})",
+    "as_date": "{0}",
+    "as_boolean": "as.logical({0})",
+}
+_VARIADIC = {
+    "least": "pmin({}, na.rm = TRUE)",
+    "greatest": "pmax({}, na.rm = TRUE)",
+    "coalesce": "coalesce({})",
+}
+
+
+def literal(value: object) -> str:
+    """A string, number, truth value, list or mapping, in ASCII."""
+    if value is None:
+        return "NULL"
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return repr(value).removesuffix(".0")
+    if isinstance(value, Mapping):
+        return "list(" + ", ".join(f"{literal(k)} = {literal(v)}" for k, v in value.items()) + ")"
+    if isinstance(value, list | tuple):
+        return "c(" + ", ".join(map(literal, value)) + ")"
+    letters = (
+        _ESCAPES.get(c) or (c if " " <= c <= "~" else f"\\U{{{ord(c):x}}}") for c in str(value)
+    )
+    return '"' + "".join(letters) + '"'
+
+
+def _constant(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return f'as.numeric(as.Date("{value}"))'
+    text = "NA" if value is None else literal(value)
+    return f"({text})" if text.startswith("-") else text
+
+
+def expression(node: Node) -> str:
+    """R for a formula, in which `v(name)` is a column or variable."""
+    if isinstance(node, Name):
+        return f"v({literal(node.name)})"
+    if isinstance(node, Constant):
+        return _constant(node.value)
+    return _call(node)
+
+
+def _call(call: Call) -> str:
+    operation, parts = call.operation, [expression(argument) for argument in call.arguments]
+    has_text = any(isinstance(a, Constant) and isinstance(a.value, str) for a in call.arguments)
+    if operation == "in" or (has_text and operation in ("=", "<>")):
+        first, *others = (
+            sorted(parts, key=lambda p: p.startswith('"')) if operation != "in" else parts
+        )
+        return f"({'!' * (operation == '<>')}among({first}, {', '.join(others)}))"
+    if operation in _INFIX:
+        if has_text and operation in ("<", "<=", ">", ">=", "-"):
+            parts = [f"typed({part})" if part.startswith('"') else part for part in parts]
+        return "(" + f" {_INFIX[operation]} ".join(parts) + ")"
+    if operation == "case":
+        text = parts[-1]
+        for test, result in reversed(list(zip(parts[:-1:2], parts[1::2], strict=True))):
+            text = f"ifelse({test} %in% TRUE, {result}, {text})"
+        return text
+    if operation in _VARIADIC:
+        return _VARIADIC[operation].format(", ".join(parts))
+    return _FORMS.get(operation, operation + "({0})").format(*parts, "0")

@@ -1,0 +1,132 @@
+"""What simulated studies of a similar size say of a method.
+
+`calibration.csv` is written by benchmarks/calibration.py. A study is compared with the settings
+whose number of strata lies next below and above its own, and whose expected counts are about its
+own; the worst of those speaks for it.
+"""
+
+import csv
+import math
+from dataclasses import dataclass
+from functools import cache
+from importlib import resources
+
+from planrunner.flow.question import Question
+from planrunner.results.base import Caution
+from planrunner.results.wording import METHODS, fixed
+
+SOUND_REJECTION = (3.5, 6.5)
+SOUND_COVERAGE = 93.0
+_NEAR = math.log(1.5)
+_INTERVALS = ("score", "mid_p", "exact")
+
+Setting = dict[str, str]
+
+
+@cache
+def _settings(design: str, measure: str) -> list[Setting]:
+    with resources.files(__package__).joinpath("calibration.csv").open(encoding="utf-8") as file:
+        return [r for r in csv.DictReader(file) if (r["design"], r["measure"]) == (design, measure)]
+
+
+@dataclass(frozen=True)
+class Simulated:
+    """The settings that resemble one study."""
+
+    settings: list[Setting]
+    within_range: bool
+
+    @classmethod
+    def like(cls, question: Question) -> "Simulated":
+        t = question.tables
+        strata, cell = int(t.has_both_groups.sum()), float(t.typical_expected_cell())
+        design = "case_control" if question.analysis.is_case_control else "cohort"
+        table = _settings(design, question.measure.replace("prevalence", "risk"))
+        if not strata or not math.isfinite(cell):
+            return cls([], within_range=False)
+        grid = {int(row["strata"]) for row in table}
+        nearest = {
+            max(k for k in grid if k <= strata),
+            min((k for k in grid if k >= strata), default=max(grid)),
+        }
+        found = []
+        for count in nearest:
+            rows = [row for row in table if int(row["strata"]) == count]
+            gaps = [abs(math.log(float(row["expected_cell"]) / cell)) for row in rows]
+            found += [
+                row for row, gap in zip(rows, gaps, strict=True) if gap <= max(min(gaps), _NEAR)
+            ]
+        smallest = min(float(row["expected_cell"]) for row in table)
+        return cls(found, strata <= max(grid) and cell >= smallest)
+
+    def values(self, column: str) -> list[float]:
+        return [float(row[column]) for row in self.settings if row.get(column)]
+
+    def worst_rejection(self, test: str) -> float | None:
+        """The false-rejection rate furthest outside the sound range. None if all are inside."""
+        low, high = SOUND_REJECTION
+        rates = self.values(f"reject_{test}")
+        if any(rate > high for rate in rates):
+            return max(rates)
+        return min(rates) if any(rate < low for rate in rates) else None
+
+    def holds(self, test: str) -> bool:
+        """Whether a test was shown to keep its level in every similar setting."""
+        measured = len(self.values(f"reject_{test}")) == len(self.settings) > 0
+        return self.within_range and measured and self.worst_rejection(test) is None
+
+    def coverage(self, interval: str) -> float:
+        return min(self.values(f"cover_{interval}"), default=math.nan)
+
+
+def rejection_cautions(question: Question, test: str) -> list[Caution]:
+    """Where the test that decided misses its level, a caution that names a better choice."""
+    simulated = Simulated.like(question)
+    if (rate := simulated.worst_rejection(test)) is None:
+        return []
+    better = [
+        name for name in ("resampling", "tarone", "likelihood_ratio") if simulated.holds(name)
+    ]
+    advice = (
+        f"Set rules.homogeneity to {better[0]}, which kept its level there."
+        if better
+        else (
+            "No test kept its level in all of them: fix the branch with rules.assume, or use fewer"
+            " strata."
+        )
+    )
+    effect = "too often, so it finds" if rate > SOUND_REJECTION[1] else "too seldom, so it can miss"
+    spurious = "variation that is not there" if rate > SOUND_REJECTION[1] else "real variation"
+    text = (
+        f"In simulated studies of about this size, the {METHODS[test]} test at α = 0.05 rejected a "
+        f"true common effect {fixed(rate, 1)}% of the time. That is {effect} {spurious}. {advice}"
+    )
+    return [Caution(code="test_miscalibrated", text=text)]
+
+
+def coverage_cautions(question: Question, method: str) -> list[Caution]:
+    """Where the summary's limits cover too seldom, a caution that names a better choice."""
+    simulated = Simulated.like(question)
+    single = bool(simulated.values("cover_wald"))
+    interval = "wald" if single else method if method in METHODS else "standardized"
+    by_default = interval in ("mantel_haenszel", "standardized") and not question.rules.assume
+    rates = [simulated.coverage(name) for name in (interval, *(["flow"] * by_default))]
+    if not (poor := [rate for rate in rates if rate < SOUND_COVERAGE]):
+        return []
+    choices = {
+        f"Add {name} to rules.intervals and read that interval.": name for name in _INTERVALS
+    }
+    if not single:
+        choices = {
+            "Pool by mantel_haenszel, fixed in advance with rules.assume.": "mantel_haenszel",
+            "Set rules.pooling to conditional_mle.": "conditional_mle",
+        }
+    advice = next(
+        (text for text, name in choices.items() if simulated.coverage(name) >= SOUND_COVERAGE),
+        "Use fewer strata, or report a ratio, whose limits did better.",
+    )
+    text = (
+        "In simulated studies of about this size, 95% limits of this kind held the true value only"
+        f" {fixed(min(poor), 1)}% of the time, so they may be too narrow. {advice}"
+    )
+    return [Caution(code="limits_miscalibrated", text=text)]

@@ -1,0 +1,183 @@
+"""Disclosure control, applied to the counts before any statistic is computed.
+
+The finest table of an analysis is protected once. Everything that follows sees only that table, so
+no total, estimate or limit can say more about a hidden cell than the table itself does.
+"""
+
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from planrunner.data.counts import (
+    MISSING,
+    AnalysisData,
+    Array,
+    Factor,
+    Groups,
+    RowAccount,
+    RuleCount,
+)
+from planrunner.flow.matching import set_patterns
+from planrunner.flow.strata import stratified
+from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.study import Analysis
+from planrunner.results.base import Caution
+from planrunner.results.record import ProtectedRow, ProtectedTable
+from planrunner.results.wording import counted
+
+
+@dataclass(frozen=True)
+class Protected:
+    """The data that may be analysed, and the table that may be shown."""
+
+    data: AnalysisData
+    table: ProtectedTable
+    cautions: list[Caution]
+
+
+def shown(count: float, rule: Disclosure) -> int:
+    """A count rounded half up, or 0 where it is hidden. A true zero is hidden too."""
+    return (
+        0 if count <= rule.hide_up_to else int((count / rule.round_to + 0.5) // 1) * rule.round_to
+    )
+
+
+def protect(analysis: Analysis, data: AnalysisData, rule: Disclosure) -> Protected:
+    groups, table = (_protect_sets if analysis.matched_set else _protect_strata)(
+        analysis, data.groups, rule
+    )
+    account = data.account
+    protected = AnalysisData(
+        RowAccount(
+            read=0,
+            rules=tuple(
+                RuleCount(r.label, shown(r.failed, rule), shown(r.unknown, rule))
+                for r in account.rules
+            ),
+            incomplete=shown(account.incomplete, rule),
+            lacking={},
+            analysed=0,
+        ),
+        groups,
+        {
+            m.id: groups
+            for m in analysis.models
+            if m.family != "cox"
+            and set(m.variables) <= set(groups.factors)
+            and set(m.variables).isdisjoint(m.numeric)
+        },
+    )
+    return Protected(protected, table, _cautions(analysis, table, rule))
+
+
+def _cautions(analysis: Analysis, table: ProtectedTable, rule: Disclosure) -> list[Caution]:
+    text = (
+        f"Counts of {rule.hide_up_to} or fewer are hidden, the rest are rounded to the nearest"
+        f" {rule.round_to}, and totals are recomputed. Every estimate comes from those counts, so"
+        " it differs from the one the raw data give."
+    )
+    if analysis.table_one:
+        text += " The variables that table_one adds are withheld."
+    cautions = [Caution(code="disclosure", text=text)]
+    unused = sum(row.total for row in table.rows if not row.used)
+    if unused or not table.rows:
+        text = (
+            f"Strata with a hidden count are left out of every estimate, and with them {unused:,}"
+            f" of the {counted(sum(row.total for row in table.rows), 'count')} shown. That can bias"
+            " the result; wider strata lose less."
+        )
+        cautions.append(Caution(code="strata_withheld", text=text))
+    return cautions
+
+
+def _protect_strata(
+    analysis: Analysis, groups: Groups, rule: Disclosure
+) -> tuple[Groups, ProtectedTable]:
+    exposure = analysis.exposure
+    names = list(dict.fromkeys([*analysis.confounders, *analysis.modifiers]))
+    strata = stratified(groups, exposure.variable, names)
+    raw = [strata.cases] if strata.people is None else [strata.cases, strata.people - strata.cases]
+    counts = np.vectorize(lambda count: float(shown(count, rule)))(np.stack(raw))
+    used = (counts > 0).all(axis=(0, 1))
+    rows = [
+        ProtectedRow(
+            levels=(
+                *(
+                    f.levels[f.codes[k]] if f.codes[k] != MISSING else "(missing)"
+                    for f in strata.factors.values()
+                ),
+                level,
+            ),
+            counts=tuple(int(count) or None for count in counts[:, i, k]),
+            total=int(counts[:, i, k].sum()),
+            used=bool(used[k]),
+        )
+        for k in np.flatnonzero(counts.any(axis=(0, 1)))
+        for i, level in enumerate(exposure.levels)
+    ]
+    time = None
+    if strata.time is not None:
+        # Scaled with the people, or a follow-up that is the same for all would give their number.
+        scale = (
+            1.0 if strata.people is None else counts.sum(axis=0)[:, used] / strata.people[:, used]
+        )
+        time = np.array(
+            [float(f"{value:.3g}") for value in (strata.time[:, used] * scale).T.ravel()]
+        )
+    levels = len(exposure.levels)
+    factors = {exposure.variable: Factor(exposure.levels, np.tile(np.arange(levels), used.sum()))}
+    factors |= {
+        name: _only_present(f, np.repeat(f.codes[: len(used)][used[: len(f.codes)]], levels))
+        for name, f in strata.factors.items()
+    }
+    cases, *others = (part[:, used].T.ravel() for part in counts)
+    kept = Groups(factors, {}, np.zeros(len(cases)), cases, others[0] if others else None, time)
+    columns = ("cases", "controls" if analysis.is_case_control else "non-cases")[: len(raw)]
+    return kept, ProtectedTable(
+        variables=(*names, exposure.variable), columns=columns, rows=tuple(rows)
+    )
+
+
+def _only_present(factor: Factor, codes: Array) -> Factor:
+    """Even the name of a level that few people have must not come out."""
+    present = np.unique(codes[codes != MISSING])
+    return Factor(
+        tuple(factor.levels[c] for c in present),
+        np.where(codes == MISSING, MISSING, np.searchsorted(present, codes)),
+    )
+
+
+def _protect_sets(
+    analysis: Analysis, groups: Groups, rule: Disclosure
+) -> tuple[Groups, ProtectedTable]:
+    """The cells are counts of sets by pattern. Sets of one size stand or fall together."""
+    exposure, name = analysis.exposure, analysis.matched_set or ""
+    by_size = defaultdict(list)
+    for pattern in set_patterns(
+        stratified(groups, exposure.variable, [name]).tables(1, on_time=False)
+    ):
+        if sets := shown(pattern.sets, rule):
+            by_size[pattern.cases, pattern.controls].append(
+                pattern.model_copy(update={"sets": sets})
+            )
+    rows, members = [], []
+    for (cases, controls), patterns in by_size.items():
+        used = sum(p.discordant for p in patterns) == (cases + 1) * (controls + 1) - 2
+        for p in patterns:
+            levels = (f"{p.exposed_cases} of {cases}", f"{p.exposed_controls} of {controls}")
+            rows.append(ProtectedRow(levels=levels, counts=(p.sets,), total=p.sets, used=used))
+            one_set = [
+                (cases - p.exposed_cases, controls - p.exposed_controls),
+                (p.exposed_cases, p.exposed_controls),
+            ]
+            members += one_set * (p.sets * used)
+    sets, counts = len(members) // 2, np.array(members, float).reshape(-1, 2)
+    factors = {
+        exposure.variable: Factor(exposure.levels, np.tile(np.arange(2), sets)),
+        name: Factor(tuple(map(str, range(sets))), np.repeat(np.arange(sets), 2)),
+    }
+    kept = Groups(factors, {}, np.zeros(len(counts)), counts[:, 0], counts[:, 1], None)
+    return kept, ProtectedTable(
+        variables=("Cases exposed", "Controls exposed"), columns=("sets",), rows=tuple(rows)
+    )

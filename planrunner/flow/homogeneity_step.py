@@ -1,0 +1,175 @@
+"""The step that decides whether an effect varies between strata."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+from planrunner.flow import calibration, pooling
+from planrunner.flow.engine import Done
+from planrunner.flow.question import Question, as_test
+from planrunner.plan.vocabulary import applies
+from planrunner.results.base import Caution, ChiSquare
+from planrunner.results.wording import METHODS, listed, plain
+from planrunner.stats import homogeneity
+from planrunner.stats.resampling import resampled_homogeneity
+
+Ground = Literal["test", "assumed", "sparse", "untestable", "matched"]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What the homogeneity step found."""
+
+    tests: tuple[ChiSquare, ...]
+    varies: bool
+    ground: Ground
+
+
+def _one_test(question: Question, name: str) -> ChiSquare:
+    t, measure, rules = question.tables, question.estimator, question.rules
+    why = (
+        "fewer than two strata are informative"
+        if t.informative.sum() < 2
+        else "the Mantel-Haenszel summary is 0 or infinite"
+    )
+    if name != "resampling":
+        note = pooling.correction_note(t) if name in ("woolf", "wald") else pooling.left_out_note(t)
+        return as_test(name, homogeneity.TESTS[name](t, measure), why, note)
+    found = resampled_homogeneity(t, measure, rules.resamples, rules.seed)
+    note = (
+        why
+        if math.isnan(found.p_value)
+        else f"p-value from {rules.resamples:,} tables drawn with seed {rules.seed}"
+    )
+    return ChiSquare(method=name, statistic=found.statistic, p_value=found.p_value, note=note)
+
+
+def test_homogeneity(question: Question, sparse: bool) -> Done[Verdict]:
+    """Decides whether the effect varies between the strata."""
+    rules, words = question.rules, question.words
+    if question.analysis.matched_set:
+        reason = "A matched set is too small to have an estimate of its own."
+        return Done(
+            Verdict((), False, "matched"),
+            {},
+            "Matched sets are always pooled.",
+            "No test.",
+            "pool",
+            reason,
+        )
+    tests = tuple(
+        _one_test(question, name) for name in rules.homogeneity if applies(name, question.measure)
+    )
+    first, alpha = tests[0], rules.homogeneity_alpha
+    rejects = first.p_value is not None and first.p_value < alpha
+    rule = (
+        f"Pool if the {METHODS[first.method]} test gives p ≥ {plain(alpha)}; otherwise standardize."
+    )
+    cautions: list[Caution] = []
+    ground: Ground
+    if rules.assume:
+        varies, ground = rules.assume.effect == "varies", "assumed"
+        rule = (
+            f"The plan assumes that the effect {'varies' if varies else 'is uniform'}; the test"
+            " does not decide."
+        )
+        reason = f"Fixed in advance: {rules.assume.reason.rstrip('.')}."
+        if rejects and not varies:
+            text = (
+                "The plan assumes one common effect, but the homogeneity test speaks against it"
+                f" ({words.p(first.p_value)})."
+            )
+            cautions.append(Caution(code="assumption_contradicted", text=text))
+    elif first.p_value is None:
+        varies, ground, reason = (
+            False,
+            "untestable",
+            "With no test, the flow pools; that is no evidence of a common effect.",
+        )
+    elif sparse and not (
+        first.method == "resampling" and calibration.Simulated.like(question).holds("resampling")
+    ):
+        varies, ground, reason = (
+            False,
+            "sparse",
+            "The strata are sparse, so the test is shown but does not decide.",
+        )
+        cautions += _sparse_cautions(question, tests)
+    else:
+        varies, ground = rejects, "test"
+        reason = (
+            "The strata differ by more than chance readily explains."
+            if rejects
+            else (
+                "Chance could explain the differences between strata, which does not show that"
+                " there are none."
+            )
+        )
+        cautions += _test_cautions(question, first.method)
+    inputs = {
+        "test": first.method,
+        "statistic": first.statistic,
+        "df": first.df,
+        "p_value": first.p_value,
+    }
+    inputs |= {
+        "alpha": alpha,
+        "sparse": sparse,
+        "assume": rules.assume.effect if rules.assume else None,
+    }
+    observed = "; ".join(f"{METHODS[t.method]}: {words.test(t)}" for t in tests) + "."
+    return Done(
+        Verdict(tests, varies, ground),
+        inputs,
+        rule,
+        observed[0].upper() + observed[1:],
+        "standardize" if varies else "pool",
+        reason,
+        cautions,
+    )
+
+
+def _sparse_cautions(question: Question, tests: tuple[ChiSquare, ...]) -> list[Caution]:
+    better = calibration.Simulated.like(question).holds("resampling")
+    advice = (
+        "Setting rules.homogeneity to resampling gives a test that may decide here."
+        if better
+        else "Use fewer strata, or fix the branch in advance with rules.assume."
+    )
+    cautions = [
+        Caution(
+            code="sparse",
+            text=(
+                "The strata are too sparse for the homogeneity test to decide, so they were"
+                f" pooled. {advice}"
+            ),
+        )
+    ]
+    alpha = question.rules.homogeneity_alpha
+    if significant := [t for t in tests if t.p_value is not None and t.p_value < alpha]:
+        found = listed(f"{METHODS[t.method]} {question.words.p(t.p_value)}" for t in significant)
+        text = (
+            f"A homogeneity test is significant all the same ({found}): modification is possible,"
+            " and these data cannot settle it."
+        )
+        cautions.append(Caution(code="modification_possible", text=text))
+    return cautions
+
+
+def _test_cautions(question: Question, test: str) -> list[Caution]:
+    text = (
+        "A homogeneity test has little power, and the limits ignore that a test chose between "
+        "pooling and standardizing. A protocol can fix that choice in advance with rules.assume."
+    )
+    cautions = [
+        Caution(code="test_chose_branch", text=text),
+        *calibration.rejection_cautions(question, test),
+    ]
+    if test == "wald" and not question.estimator.is_ratio:
+        text = (
+            "The Wald test decided. On a difference scale it can reject a true common effect far"
+            " too often (19% and 24% at α = 0.05 in simulations of two classic cohorts); woolf is"
+            " safer."
+        )
+        cautions.append(Caution(code="wald_on_differences", text=text))
+    return cautions

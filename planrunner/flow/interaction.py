@@ -1,0 +1,217 @@
+"""The joint effects of the exposure and a modifier, on the additive and multiplicative scales."""
+
+import math
+
+import numpy as np
+
+from planrunner.flow.design import OBSTACLES, Part
+from planrunner.flow.engine import Done
+from planrunner.flow.product_models import ProductModels
+from planrunner.flow.question import as_estimate
+from planrunner.flow.strata import stratified
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.results.base import Caution, Estimate
+from planrunner.results.modification import Interaction, JointCell, JointEffect
+from planrunner.results.wording import METHODS, Wording, fixed, listed
+from planrunner.stats.numeric import Array
+from planrunner.stats.regression import interaction as indices
+from planrunner.stats.regression.newton import TooLargeError
+
+_ADDITIVE = ("reri", "reri_mover", "attributable_proportion", "synergy_index")
+
+
+class _Joint:
+    """Contrasts of the model exposure × modifier."""
+
+    def __init__(self, models: ProductModels) -> None:
+        self.models, self.confidence = models, models.analysis.rules.confidence
+        self.exposure, (self.modifier,) = models.exposure, models.modifiers
+        self.failure = ""
+        try:
+            self.design, self.fit = models.fitted((self.exposure.variable, self.modifier))
+        except TooLargeError as error:
+            self.failure = str(error)
+
+    def contrast(
+        self, exposure: bool = False, level: str | None = None, both: str | None = None
+    ) -> Array:
+        """A sum of the exposure's term, a level's term, and their product's."""
+        if self.failure:
+            return np.zeros(0)
+        terms = [(self.exposure,)] * exposure + [(Part(self.modifier, level),)] * bool(level)
+        return self.design.contrast(
+            *terms, *[(self.exposure, Part(self.modifier, both))] * bool(both)
+        )
+
+    def obstacle(self, *contrasts: Array) -> str:
+        return self.failure or OBSTACLES.get(
+            next(filter(None, map(self.fit.obstacle, contrasts)), ""), ""
+        )
+
+    def ratio(self, contrast: Array, method: str = "model") -> Estimate:
+        if why := self.obstacle(contrast):
+            return Estimate(method=method, note=why)
+        normal = self.fit.estimate(contrast, is_ratio=True)
+        return as_estimate(
+            method,
+            normal.limits(self.confidence),
+            "it has no variance",
+            p_value=float(normal.p_value()),
+        )
+
+    def effect(self, level: str) -> JointEffect:
+        both, alone, other = (
+            self.contrast(True, level, level),
+            self.contrast(True),
+            self.contrast(level=level),
+        )
+        additive = Estimate(method="additive", note=self.obstacle(alone, other))
+        if not additive.note:
+            ratios = np.exp(self.fit.joint(np.stack([alone, other]))[0])
+            additive = Estimate(method="additive", estimate=ratios.sum() - 1)
+        return JointEffect(
+            modifier_level=level,
+            observed=self.ratio(both),
+            expected_additive=additive,
+            expected_multiplicative=self.ratio(alone + other),
+            indices=(
+                *self._additive(both, alone, other),
+                self.ratio(self.contrast(both=level), "multiplicative"),
+            ),
+        )
+
+    def _additive(self, *contrasts: Array) -> list[Estimate]:
+        if why := self.obstacle(*contrasts):
+            return [Estimate(method=name, note=why) for name in _ADDITIVE]
+        logs, covariance = self.fit.joint(np.stack(contrasts))
+        reri = indices.reri(logs, covariance)
+        values = (
+            reri.limits(self.confidence),
+            indices.reri_mover(logs, covariance, self.confidence),
+            indices.attributable_proportion(logs, covariance).limits(self.confidence),
+            indices.synergy_index(logs, covariance).limits(self.confidence),
+        )
+        why = "undefined, because the joint and the separate excesses are not of one sign"
+        found = [
+            as_estimate(name, limits, why) for name, limits in zip(_ADDITIVE, values, strict=True)
+        ]
+        both, alone, other = np.exp(logs)
+        if math.isclose(alone + other, 2, rel_tol=1e-9):
+            found[-1] = Estimate(
+                method="synergy_index", note="undefined, because the separate excesses sum to zero"
+            )
+        elif (both - 1) / (alone + other - 2) < 0:
+            found[-1] = Estimate(
+                method="synergy_index",
+                estimate=(both - 1) / (alone + other - 2),
+                note="negative, so it has no limits and no meaning",
+            )
+        return found
+
+
+def assess_interaction(words: Wording, models: ProductModels) -> Done[Interaction]:
+    """The table of Knol and VanderWeele (2012), against the modifier's first level."""
+    joint = _Joint(models)
+    strata = stratified(models.groups, joint.exposure.variable, [joint.modifier])
+    levels = [
+        strata.levels(k)[joint.modifier] for k in range(len(strata.factors[joint.modifier].codes))
+    ]
+    later = {level: level if k else None for k, level in enumerate(levels)}
+    cells = [
+        JointCell(
+            exposed=exposed,
+            modifier_level=level,
+            arm=strata.arm(models.level if exposed else 0, k),
+            ratio=(
+                joint.ratio(
+                    joint.contrast(exposed, later[level], later[level] if exposed else None)
+                )
+                if k or exposed
+                else Estimate(method="reference", estimate=1)
+            ),
+        )
+        for k, level in enumerate(levels)
+        for exposed in (False, True)
+    ]
+    result = Interaction(
+        measure=models.measure,
+        family=models.family,
+        cells=tuple(cells),
+        within={level: joint.ratio(joint.contrast(True, both=later[level])) for level in levels},
+        modifier_within_exposed={
+            level: joint.ratio(joint.contrast(False, level, level)) for level in levels[1:]
+        },
+        effects=tuple(joint.effect(level) for level in levels[1:]),
+    )
+    measure = MEASURES[models.measure].words
+    rule = (
+        f"Compare the joint {measure} with the sum and the product of the separate ones, in a"
+        f" {METHODS[models.family]} model."
+    )
+    observed, branch, reason = _verdict(words, joint.modifier, result)
+    inputs = {"measure": models.measure, "family": models.family, "modifier": joint.modifier}
+    return Done(result, inputs, rule, observed, branch, reason, _cautions(words, result))
+
+
+def _verdict(words: Wording, modifier: str, result: Interaction) -> tuple[str, str, str]:
+    """What was observed, the branch and the reason, by the delta-method limits of RERI."""
+    reris = {
+        words.level(modifier, e.modifier_level): e.indices[0]
+        for e in result.effects
+        if e.indices[0].has_limits
+    }
+    subject = (
+        f"On the {MEASURES[result.measure].words}, the joint association with"
+        f" {words.variable(modifier)}"
+    )
+    if not reris:
+        return (
+            "No RERI can be estimated.",
+            "not judged",
+            f"{subject} cannot be set against the sum of the separate ones.",
+        )
+    said = {
+        level: (
+            "{} ({} to {})".format(
+                *(fixed(v, words.digits) for v in (e.estimate, e.lower, e.upper))
+            )
+            + f" for {level}" * (len(result.effects) > 1)
+        )
+        for level, e in reris.items()
+    }
+    observed = f"RERI {listed(said.values())}."
+    if departing := [
+        said[level] for level, e in reris.items() if (e.lower or 0) * (e.upper or 0) > 0
+    ]:
+        return (
+            observed,
+            "not additive",
+            f"{subject} departs from the sum of the separate ones: RERI {listed(departing)}.",
+        )
+    return (
+        observed,
+        "could be additive",
+        (
+            f"{subject} is compatible with the sum of the separate ones, which does not show that"
+            " they add."
+        ),
+    )
+
+
+def _cautions(words: Wording, result: Interaction) -> list[Caution]:
+    cautions = []
+    singles = [c.ratio.estimate for c in result.cells[1:] if not c.exposed or c is result.cells[1]]
+    if any(ratio is not None and ratio < 1 for ratio in singles):
+        text = (
+            "A factor is preventive (its ratio alone is below 1), where RERI, the attributable"
+            " proportion and the synergy index mislead. Make the group of lowest risk the"
+            " reference, with 'reference' and 'levels'."
+        )
+        cautions.append(Caution(code="preventive_factor", text=text))
+    if result.measure == "odds_ratio" and not words.analysis.is_case_control:
+        text = (
+            "Indices of additive interaction from odds ratios approximate those from risks only if"
+            " the outcome is rare."
+        )
+        cautions.append(Caution(code="additive_from_odds", text=text))
+    return cautions

@@ -1,0 +1,115 @@
+"""What is settled before any effect is estimated: the rows, the causal graph, the standards.
+
+`planrunner check` stops here.
+"""
+
+from dataclasses import dataclass, replace
+
+from planrunner.data.counts import AnalysisData, StudyData
+from planrunner.flow.engine import Done, Engine
+from planrunner.flow.question import Setting
+from planrunner.flow.standards import fit_standards
+from planrunner.plan.loading import Plan
+from planrunner.plan.study import Analysis, Study
+from planrunner.results.base import Caution
+from planrunner.results.record import Exclusion, ProtectedTable, Rows
+from planrunner.results.wording import Wording, counted, listed, percent
+
+MOST_INCOMPLETE = 0.05
+
+
+@dataclass(frozen=True)
+class Prepared:
+    """One analysis, ready for its steps."""
+
+    setting: Setting
+    data: AnalysisData
+    rows: Rows
+    protected: ProtectedTable | None
+    engine: Engine
+
+
+def prepare(plan: Plan, analysis: Analysis, source: StudyData) -> Prepared:
+    study, data = plan.study, source.analyses[analysis.id]
+    words = Wording.of(study, analysis, source.labels, source.level_labels)
+    engine, table = Engine(), None
+    standards = fit_standards(plan, analysis, data)
+    if study.disclosure:
+        from planrunner.flow.disclosure import protect
+
+        protected = protect(analysis, data, study.disclosure)
+        data, table = protected.data, protected.table
+        engine.cautions += protected.cautions
+    rows = engine.run(select_rows, words, data, _row_is_person(study, analysis), table)
+    if study.dag:
+        from planrunner.flow.causal_check import check_graph  # networkx is slow to import
+
+        engine.run(check_graph, study, words)
+    return Prepared(Setting(words, standards), data, rows, table, engine)
+
+
+def _row_is_person(study: Study, analysis: Analysis) -> bool:
+    return not (study.data.count or analysis.outcome.case_count)
+
+
+def select_rows(
+    words: Wording, data: AnalysisData, row_is_person: bool, protected: ProtectedTable | None
+) -> Done[Rows]:
+    """Accounts for every row read."""
+    account, groups = data.account, data.groups
+    people = (
+        None if groups.non_cases is None else round(groups.cases.sum() + groups.non_cases.sum())
+    )
+    ineligible = sum(rule.failed + rule.unknown for rule in account.rules)
+    if protected:
+        account = replace(
+            account, analysed=people or 0, read=(people or 0) + ineligible + account.incomplete
+        )
+
+    def count(value: int) -> int | None:
+        """Under disclosure control zero means hidden, and rows of counts would show which are."""
+        return value if not protected or (value and row_is_person) else None
+
+    rows = Rows(
+        read=count(account.read),
+        exclusions=tuple(
+            Exclusion(label=r.label, failed=count(r.failed), unknown=count(r.unknown))
+            for r in account.rules
+        ),
+        ineligible=count(ineligible),
+        eligible=count(account.read - ineligible),
+        incomplete=count(account.incomplete),
+        lacking=dict(account.lacking),
+        analysed=count(account.analysed),
+        people=people,
+        row_is_person=row_is_person,
+    )
+    cautions = []
+    if rows.incomplete and (share := rows.incomplete / (rows.eligible or 1)) > MOST_INCOMPLETE:
+        lacking = f" (they lack {words.variables(rows.lacking)})" if rows.lacking else ""
+        text = (
+            f"{percent(share)} of the eligible rows are incomplete and were left out{lacking}. "
+            "The estimates are biased if those rows differ in how exposure and outcome go together."
+        )
+        cautions.append(Caution(code="incomplete", text=text))
+    if unknown := [
+        f"‘{e.label}’ ({counted(e.unknown, 'row')})" for e in rows.exclusions if e.unknown
+    ]:
+        text = (
+            f"Rows were left out because a missing value makes a rule unknown: {listed(unknown)}."
+        )
+        cautions.append(Caution(code="eligibility_unknown", text=text))
+    counts = rows.model_dump(include={"read", "ineligible", "incomplete", "analysed"})
+    observed = "; ".join(
+        f"{'hidden' if n is None else f'{n:,}'} {name}" for name, n in counts.items()
+    )
+    rule = "Apply the eligibility rules in order, then keep the complete rows."
+    return Done(
+        rows,
+        counts,
+        rule,
+        f"Rows: {observed}.",
+        "complete cases",
+        "Every stratified step uses the same rows.",
+        cautions,
+    )

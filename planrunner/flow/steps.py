@@ -1,0 +1,194 @@
+"""The stratified flow: stratify → test homogeneity → pool or standardize → judge confounding."""
+
+import math
+from typing import Literal
+
+from planrunner.flow import calibration, pooling, standardizing
+from planrunner.flow.confounding import judge_confounding
+from planrunner.flow.engine import Done, Engine
+from planrunner.flow.homogeneity_step import Verdict, test_homogeneity
+from planrunner.flow.question import Question
+from planrunner.flow.table_estimates import stratum_records
+from planrunner.plan.levels import is_plain_number
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.results.base import Caution, Estimate
+from planrunner.results.stratified import Decision, Standardized, Stratification
+from planrunner.results.wording import METHODS, counted, fixed, plain, standard_name
+from planrunner.stats.tables import SPARSE_BELOW
+
+_LOOKS_CONTINUOUS_FROM = 20
+
+
+def stratify(question: Question) -> Done[bool]:
+    """Counts the strata that carry information. The result says whether they are sparse."""
+    t, words, variables = question.tables, question.words, question.strata.variables
+    strata, informative = int((t.size > 0).sum()), int(t.informative.sum())
+    inputs = {"variables": list(variables), "strata": strata, "informative": informative}
+    if question.analysis.matched_set:
+        rule = "The matched sets are the strata. A set informs if its members differ in exposure."
+        observed = f"{counted(strata, 'set')}, of which {informative:,} informative."
+        return Done(False, inputs, rule, observed, "matched sets", "The design fixes the strata.")
+    cell = float(t.typical_expected_cell())
+    sparse = cell < SPARSE_BELOW
+    inputs |= {
+        "median_smallest_expected": round(cell, 6) if informative else None,
+        "sparse_below": SPARSE_BELOW,
+    }
+    smallest = "expected count of cases" if t.on_time else "expected cell"
+    rule = (
+        f"Strata are sparse if the median of their smallest {smallest} is below"
+        f" {plain(SPARSE_BELOW)}."
+    )
+    observed = (
+        f"{counted(strata, 'stratum', 'strata')} of {words.variables(variables)}, {informative:,}"
+        " informative"
+    )
+    shown = fixed(math.floor(cell * 10) / 10, 1) if informative else ""
+    observed += f"; median {shown}." if informative else "."
+    if not informative:
+        return Done(
+            False,
+            inputs,
+            rule,
+            observed,
+            "no information",
+            "No stratum holds both groups, cases and non-cases.",
+        )
+    reason = (
+        "Chi-square tests of homogeneity mislead in strata this small."
+        if sparse
+        else "The strata are large enough to test."
+    )
+    return Done(
+        sparse,
+        inputs,
+        rule,
+        observed,
+        "sparse" if sparse else "not sparse",
+        reason,
+        _cut_cautions(question, sparse),
+    )
+
+
+def _cut_cautions(question: Question, sparse: bool) -> list[Caution]:
+    cautions = []
+    for name, factor in question.strata.factors.items():
+        if (
+            sparse
+            and len(factor.levels) > _LOOKS_CONTINUOUS_FROM
+            and all(map(is_plain_number, factor.levels))
+        ):
+            text = (
+                f"Each of the {len(factor.levels):,} values of {question.words.variable(name)} is a"
+                " stratum of its own. If it is a measurement, make bands of it with cut, or adjust"
+                " for it in a model."
+            )
+            cautions.append(Caution(code="continuous_confounder", text=text))
+    return cautions
+
+
+def summarise(
+    question: Question,
+    verdict: Verdict,
+    pooled: tuple[Estimate, ...],
+    standards: tuple[Standardized, ...],
+) -> Done[Decision]:
+    """Picks the summary for the branch taken."""
+    words, measure = question.words, MEASURES[question.measure].words
+    cautions, fallback = [], None
+    if verdict.varies:
+        entry = standards[0]
+        summary = entry.overlap or entry.estimate
+        rule = f"Standardize to {standard_name(entry.standard)}" + (
+            f", ages {entry.ages}." if entry.ages else "."
+        )
+        reason = (
+            "The stratum estimates are the finding; this average holds for that population only."
+        )
+        if entry.overlap:
+            text = (
+                f"The full standard cannot be used, because {entry.estimate.note}. The summary is"
+                f" {entry.overlap.note}."
+            )
+            cautions.append(Caution(code="overlap_only", text=text))
+        if (asked := question.rules.standard[0].name) != entry.standard:
+            text = (
+                "Outside weights apply to risks and rates stratified on one confounder, so"
+                f" {standard_name(entry.standard)} took the place of {standard_name(asked)}."
+            )
+            cautions.append(Caution(code="standard_skipped", text=text))
+    else:
+        summary = pooled[0]
+        rule, reason = (
+            f"Pool by the {METHODS[summary.method]} method.",
+            "One estimate stands for all the strata.",
+        )
+        if (
+            not summary.has_limits
+            and summary.estimate is not None
+            and question.estimator.basis == "odds"
+        ):
+            fallback = pooling.pooled(question, "conditional_mle")
+    if not question.analysis.matched_set:
+        cautions += calibration.coverage_cautions(question, summary.method)
+    branch: Literal["pool", "standardize"] = "standardize" if verdict.varies else "pool"
+    decision = Decision(branch=branch, ground=verdict.ground, summary=summary, fallback=fallback)
+    observed = f"{measure.capitalize()} {words.estimate(question.measure, summary)}."
+    inputs = {"method": summary.method, "confidence": question.rules.confidence}
+    return Done(decision, inputs, rule, observed, branch, reason, cautions)
+
+
+def keep_crude(question: Question, crude: tuple[Estimate, ...]) -> Done[Decision]:
+    """With nothing to stratify on, the crude estimate is the answer."""
+    fallback = None if crude[0].has_limits else next((e for e in crude if e.has_limits), None)
+    return Done(
+        Decision(branch="crude", ground="unstratified", summary=crude[0], fallback=fallback),
+        {"variables": [], "confidence": question.rules.confidence},
+        "With no confounder to stratify on, report the crude estimate.",
+        f"{MEASURES[question.measure].words.capitalize()}"
+        f" {question.words.estimate(question.measure, crude[0])}.",
+        "crude",
+        "No confounding has been removed.",
+        calibration.coverage_cautions(question, "wald") if fallback is None else [],
+    )
+
+
+def run_flow(question: Question, crude: tuple[Estimate, ...]) -> Stratification:
+    """All the steps for one set of stratifying variables."""
+    engine, variables = Engine(), question.strata.variables
+    association = pooling.association_test(question)
+    if not variables:
+        decision = engine.run(keep_crude, question, crude)
+        return Stratification(
+            adjusted_for=(),
+            association=association,
+            decision=decision,
+            steps=tuple(engine.steps),
+            cautions=tuple(engine.cautions),
+        )
+    matched = bool(question.analysis.matched_set)
+    sparse = engine.run(stratify, question)
+    verdict = engine.run(test_homogeneity, question, sparse)
+    pooled = pooling.all_pooled(question)
+    names = [] if matched else standardizing.standard_names(question)
+    standards = tuple(standardizing.standardized(question, name) for name in names)
+    decision = engine.run(summarise, question, verdict, pooled, standards)
+    weights = (
+        standardizing.standard_weights(question, names[0])
+        if verdict.varies
+        else pooling.pooling_weights(question)
+    )
+    confounding = engine.run(judge_confounding, question, decision.summary)
+    return Stratification(
+        adjusted_for=variables,
+        strata=() if matched else stratum_records(question, weights),
+        homogeneity=verdict.tests,
+        sparse=sparse,
+        pooled=pooled,
+        association=association,
+        standardized=standards,
+        decision=decision,
+        confounding=confounding,
+        steps=tuple(engine.steps),
+        cautions=tuple(engine.cautions),
+    )

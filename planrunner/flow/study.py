@@ -1,0 +1,65 @@
+"""A plan and its counts → the record of the run."""
+
+import hashlib
+import platform
+
+from planrunner._version import __version__
+from planrunner.data.counts import Origin, StudyData
+from planrunner.flow.analysis import analyse
+from planrunner.flow.preparing import prepare
+from planrunner.plan.loading import Plan
+from planrunner.results.record import AnalysisResult, Provenance, RunRecord
+
+_LIBRARIES = ("duckdb", "numpy", "scipy", "sqlglot")
+
+
+def run_study(plan: Plan, data: StudyData) -> RunRecord:
+    """Every analysis of the plan."""
+    prepared = [prepare(plan, analysis, data) for analysis in plan.study.analyses]
+    analyses = tuple(map(analyse, prepared))
+    words = prepared[0].setting.words
+    return RunRecord(
+        plan=plan.study.for_outputs(),
+        provenance=_provenance(plan, data.origin, analyses),
+        labels=dict(words.labels),
+        level_labels={name: dict(labels) for name, labels in words.level_labels.items()},
+        analyses=analyses,
+    )
+
+
+def _software() -> dict[str, str]:
+    from importlib.metadata import version
+
+    return {"planrunner": __version__, "python": platform.python_version()} | {
+        name: version(name) for name in _LIBRARIES
+    }
+
+
+def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]) -> Provenance:
+    study = plan.study
+    found = Provenance(
+        plan_file=plan.path.name,
+        plan_sha256=plan.sha256,
+        data_name=(
+            "a data frame" if origin.detected.get("format") == "data frame" else study.data.name
+        ),
+        data_sha256=origin.sha256,
+        data_sha256_of=origin.sha256_of,
+        data_text_sha256=origin.text_sha256,
+        detected=dict(origin.detected),
+        notes=origin.notes,
+        software=_software() | dict(origin.software),
+    )
+    if not study.disclosure:
+        return found
+    # A small table can be guessed from its hash, and a rare spelling is a small count.
+    tables = "".join(a.protected.model_dump_json() for a in analyses if a.protected)
+    return found.model_copy(
+        update={
+            "plan_sha256": None if study.data.holds_counts or study.data.sha256 else plan.sha256,
+            "data_sha256": hashlib.sha256(tables.encode()).hexdigest(),
+            "data_sha256_of": "the protected counts",
+            "data_text_sha256": None,
+            "notes": (),
+        }
+    )

@@ -1,0 +1,1 @@
+"""Turns records into files, and replaces files whole or not at all."""

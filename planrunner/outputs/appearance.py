@@ -1,0 +1,61 @@
+"""Reads the logo and the templates that a plan names."""
+
+import base64
+
+from planrunner.errors import PlanError
+from planrunner.plan.loading import Plan
+from planrunner.results.record import Appearance
+
+MOST_BYTES = 2_000_000
+PAGES = ("report.html.j2", "protocol.html.j2")
+_IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
+
+
+def appearance_of(plan: Plan) -> Appearance:
+    report = plan.study.report
+    return Appearance(
+        logo=_logo(plan, report.logo) if report.logo else None,
+        templates=_templates(plan, report.templates) if report.templates else {},
+    )
+
+
+def _refusal(
+    plan: Plan, key: str, message: str, hint: str = "The path is relative to the plan."
+) -> PlanError:
+    return PlanError(plan.source.problem(("report", key), message, hint))
+
+
+def _logo(plan: Plan, name: str) -> str:
+    path = plan.path.parent / name
+    if not path.is_file() or path.stat().st_size > MOST_BYTES:
+        raise _refusal(plan, "logo", f"the logo '{name}' is no file of up to {MOST_BYTES:,} bytes")
+    raw = path.read_bytes()
+    kind = next((kind for mark, kind in _IMAGES.items() if raw.startswith(mark)), None)
+    if kind is None and path.suffix.lower() == ".svg" and b"<svg" in raw:
+        kind, raw = "image/svg+xml", raw.replace(b"\r\n", b"\n")
+    if kind is None:
+        raise _refusal(
+            plan, "logo", f"the logo '{name}' is no PNG, JPEG or SVG image", "Convert it to one."
+        )
+    return f"data:{kind};base64,{base64.b64encode(raw).decode()}"
+
+
+def _templates(plan: Plan, name: str) -> dict[str, str]:
+    """Only `.j2` files that truly lie in the folder: they are copied into `results.json`."""
+    folder = (plan.path.parent / name).resolve()
+    if not any((folder / page).is_file() for page in PAGES):
+        raise _refusal(plan, "templates", f"the folder '{name}' holds no {' or '.join(PAGES)}")
+    templates = {}
+    for path in sorted(folder.rglob("*.j2")):
+        inner = path.relative_to(folder).as_posix()
+        if not path.resolve().is_relative_to(folder) or path.stat().st_size > MOST_BYTES:
+            raise _refusal(
+                plan, "templates", f"'{inner}' is a link out of the folder, or too large", ""
+            )
+        try:
+            templates[inner] = path.read_text(encoding="utf-8-sig")
+        except UnicodeDecodeError:
+            raise _refusal(
+                plan, "templates", f"'{inner}' is not UTF-8 text", "Save it as UTF-8."
+            ) from None
+    return templates

@@ -1,0 +1,110 @@
+"""Replaces a file or a folder in one step, so that a failed or killed run leaves the old one."""
+
+import contextlib
+import ctypes
+import os
+import secrets
+import shutil
+import sys
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+
+from planrunner.errors import Problem, SetupError
+
+_AT_FDCWD = -100
+_EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS
+
+
+@contextlib.contextmanager
+def _staging(target: Path) -> Iterator[Path]:
+    """A hidden name beside the target, cleared afterwards."""
+    stage = target.with_name(f".{target.name}.{secrets.token_hex(4)}.partial")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield stage
+    except OSError as error:
+        raise SetupError(
+            Problem(f"cannot be written: {error.strerror or error}", str(target))
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            shutil.rmtree(stage) if stage.is_dir() else stage.unlink()
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("xb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    with _staging(path) as stage:
+        _write(stage, content)
+        stage.replace(path)
+
+
+def replace_folder(folder: Path, contents: Mapping[str, bytes], stale: Collection[str]) -> None:
+    """Write `contents` and drop the `stale` files. Whatever else the folder holds stays."""
+    folder = folder.resolve()
+    with _staging(folder) as stage:
+        for name, content in contents.items():
+            _write(stage / name, content)
+        if not folder.exists():
+            stage.rename(folder)
+        elif Path.cwd().is_relative_to(folder) or folder.is_mount():
+            _move_in(stage, folder, contents, stale)
+        else:
+            _carry_over(folder, stage, {*contents, *stale})
+            _swap(stage, folder)
+
+
+def _move_in(
+    stage: Path, folder: Path, contents: Mapping[str, bytes], stale: Collection[str]
+) -> None:
+    """File by file, for a folder that cannot be swapped because it is in use."""
+    for name in contents:
+        replace_file(folder / name, (stage / name).read_bytes())
+    for name in set(stale) - set(contents):
+        (folder / name).unlink(missing_ok=True)
+
+
+def _carry_over(folder: Path, stage: Path, ours: Collection[str]) -> None:
+    def skipped(directory: str, names: list[str]) -> list[str]:
+        return [n for n in names if Path(directory, n).relative_to(folder).as_posix() in ours]
+
+    def link(source: str, target: str) -> None:
+        try:
+            os.link(source, target)
+        except OSError:
+            shutil.copy2(source, target)
+
+    shutil.copytree(
+        folder, stage, symlinks=True, ignore=skipped, copy_function=link, dirs_exist_ok=True
+    )
+    for directory in {(stage / name).parent for name in ours} - {stage}:
+        with contextlib.suppress(OSError):
+            directory.rmdir()
+
+
+def _swap(stage: Path, folder: Path) -> None:
+    """In one system call where there is one. Elsewhere, two renames an instant apart."""
+    first, second = os.fsencode(stage), os.fsencode(folder)
+    if sys.platform != "win32":
+        system = ctypes.CDLL(None)
+        if (
+            hasattr(system, "renameat2")
+            and system.renameat2(_AT_FDCWD, first, _AT_FDCWD, second, _EXCHANGE) == 0
+        ):
+            return
+        if hasattr(system, "renamex_np") and system.renamex_np(first, second, _EXCHANGE) == 0:
+            return
+    aside = stage.with_suffix(".previous")
+    folder.rename(aside)
+    try:
+        stage.rename(folder)
+    except BaseException:
+        aside.rename(folder)
+        raise
+    aside.rename(stage)

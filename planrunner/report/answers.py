@@ -1,0 +1,184 @@
+"""The answer of an analysis in plain sentences, for the first page, the terminal and the index."""
+
+from collections.abc import Iterator
+
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.report import phrases
+from planrunner.report.cautions import cautions_of
+from planrunner.results.base import Estimate
+from planrunner.results.record import AnalysisResult, RunRecord
+from planrunner.results.stratified import Comparison
+from planrunner.results.wording import METHODS, Wording, counted, listed, standard_name
+
+FEW_STRATA = 6
+_ROLES = ("primary", "secondary", "sensitivity", "exploratory")
+
+
+def in_order(record: RunRecord) -> list[tuple[Wording, AnalysisResult]]:
+    """The analyses, primary first."""
+    pairs = zip(record.plan.analyses, record.analyses, strict=True)
+    return [(record.wording(a), r) for a, r in sorted(pairs, key=lambda p: _ROLES.index(p[0].role))]
+
+
+def who(words: Wording, result: AnalysisResult) -> str:
+    """The size of the analysis."""
+    arms, design = result.everyone.arms.values(), phrases.DESIGNS[words.analysis.design]
+    cases, outcome = sum(arm.cases for arm in arms), phrases.outcome_name(words)
+    if words.analysis.is_case_control:
+        controls = counted(sum(arm.non_cases or 0 for arm in arms), "control")
+        return f"This {design} compares {counted(cases, 'case')} of {outcome} with {controls}."
+    time = phrases.amount(sum(arm.person_time or 0 for arm in arms))
+    size = (
+        [counted(result.rows.people, "person", "people")] if result.rows.people is not None else []
+    )
+    size += [f"{time} {words.time_unit}"] * bool(words.analysis.person_time)
+    return f"This {design} recorded {counted(cases, 'case')} of {outcome} in {listed(size)}."
+
+
+def _reading(words: Wording, measure: str, estimate: Estimate) -> str:
+    """What the limits allow."""
+    null, frequency = MEASURES[measure].null, MEASURES[measure].words.split()[0]
+    if not estimate.has_limits or estimate.lower is None or estimate.upper is None:
+        return "Zero counts leave it without usable limits."
+    if estimate.lower <= null <= estimate.upper:
+        return (
+            "The limits allow an association in either direction, or none; they do not show that"
+            " there is none."
+        )
+    way = "higher" if estimate.lower > null else "lower"
+    return (
+        f"The exposure is associated with {'' if frequency == 'odds' else 'a '}{way} {frequency}."
+    )
+
+
+def _strata(words: Wording, comparison: Comparison) -> str:
+    measure, flow = comparison.measure, comparison.joint
+    known = [
+        (s, phrases.with_limits(s.estimates)[0])
+        for s in flow.strata
+        if s.estimates[0].estimate is not None
+    ]
+    names = [phrases.stratum_name(words, stratum, in_prose=True) for stratum, _ in known]
+    unit = words.unit(measure)
+    if not known:
+        return "no stratum has an estimate"
+    if len(known) <= (FEW_STRATA if len(flow.adjusted_for) == 1 else 4):
+        each = listed(
+            f"{words.limits(measure, e)} for {name}"
+            for name, (_, e) in zip(names, known, strict=True)
+        )
+        units = f", {'in ' * (not unit.startswith('per '))}{unit}," * bool(unit)
+        return f"it was{units} {each}"
+    ranked = sorted(
+        zip(names, (e for _, e in known), strict=True), key=lambda pair: pair[1].estimate or 0
+    )
+    low, high = (f"{words.estimate(measure, e)} for {name}" for name, e in (ranked[0], ranked[-1]))
+    return f"over {len(known):,} strata it ran from {low} to {high}"
+
+
+def answer(words: Wording, comparison: Comparison, interpret: bool = True) -> str:
+    """One comparison. Where the effect varies, the strata lead."""
+    flow, measure = comparison.joint, comparison.measure
+    decision, name = flow.decision, MEASURES[measure].words
+    estimate, mark = phrases.chosen(decision)
+    exposed, reference = (
+        phrases.people_at(words, level)
+        for level in (comparison.level, words.analysis.exposure.reference)
+    )
+    subject = (
+        f"Comparing {exposed} with {reference}, the {name} for {phrases.outcome_name(words)}"
+        if interpret
+        else f"The {name}"
+    )
+    value = words.estimate(measure, estimate)
+    if mark and decision.fallback:
+        value = f"{value[:-1]}, by the {METHODS[decision.fallback.method]} method)"
+    variables = words.variables(flow.adjusted_for)
+    if decision.branch == "standardize":
+        test = flow.homogeneity[0]
+        how = (
+            f"is taken by the plan to vary with {variables}"
+            if decision.ground == "assumed"
+            else f"varied with {variables} ({METHODS[test.method]} test, {words.p(test.p_value)})"
+        )
+        part = ", over the strata that hold both groups" * (estimate.term == "overlap")
+        return (
+            f"{subject} {how}: {_strata(words, comparison)}. Standardized to"
+            f" {standard_name(estimate.method)}{part}, it was {value}."
+        )
+    if estimate.estimate is None:
+        return f"{subject} cannot be estimated, because {estimate.note}."
+    adjusted = {"crude": "without adjustment", "pool": f"adjusted for {variables}"}[decision.branch]
+    adjusted = "within matched sets" if decision.ground == "matched" else adjusted
+    return (
+        f"{subject} was {value}, {adjusted}." + f" {_reading(words, measure, estimate)}" * interpret
+    )
+
+
+def answers(words: Wording, result: AnalysisResult) -> Iterator[str]:
+    """A paragraph for each exposed level, then the trend and what the modifiers do."""
+    for level in words.analysis.exposure.exposed:
+        own = [c for c in result.everyone.comparisons if c.level == level]
+        yield " ".join(
+            answer(words, comparison, interpret=comparison is own[0]) for comparison in own
+        )
+    if trends := result.everyone.trends:
+        yield (
+            f"Test for trend over the levels of {words.variable(words.analysis.exposure.variable)}:"
+            f" {words.test(trends[0].test)}."
+        )
+    for modifier in result.modifiers:
+        for entry in modifier.levels:
+            said = [step.reason for step in entry.steps if step.branch == "modifies"]
+            said = said or [entry.steps[0].reason]
+            said += [step.reason for step in entry.steps if step.name == "assess_interaction"][:1]
+            scope = f"For {words.group(entry.level)}: " * (len(modifier.levels) > 1)
+            yield scope + " ".join(said)
+
+
+def protocol_sentence(record: RunRecord) -> str:
+    """How the report stands to the locked protocol. Empty without a lock."""
+    if not (protocol := record.protocol):
+        return ""
+    if protocol.deviations:
+        return f"This report deviates from the protocol locked on {protocol.history[-1].date}."
+    first, *later = protocol.history
+    amended = (
+        f", with {counted(len(later), 'amendment')} (the last on {later[-1].date})" if later else ""
+    )
+    return f"This report follows the protocol locked on {first.date}{amended}."
+
+
+def summary_lines(record: RunRecord) -> Iterator[str]:
+    """The short summary for a terminal."""
+    yield record.plan.title
+    if record.protocol:
+        yield f"  {protocol_sentence(record)}"
+        yield from (f"    {deviation}" for deviation in record.protocol.deviations)
+    for words, result in in_order(record):
+        yield f"  {phrases.analysis_name(words.analysis)}. {who(words, result)}"
+        for c in result.everyone.comparisons:
+            decision = c.joint.decision
+            how = phrases.summary_name(decision)
+            how += (
+                f"; {'varies with' if decision.branch == 'standardize' else 'strata:'}"
+                f" {words.variables(c.joint.adjusted_for)}" * bool(c.joint.adjusted_for)
+            )
+            yield (
+                f"    {phrases.comparison_name(words, c.level, c.measure)}:"
+                f" {words.estimate(c.measure, phrases.chosen(decision)[0])}. {how}."
+            )
+        for model in result.models:
+            for level, effect in model.effects.items():
+                why = f": {effect.note}" * bool(effect.note)
+                yield (
+                    f"    {phrases.comparison_name(words, level, model.measure)}:"
+                    f" {words.estimate(model.measure, effect)}. Model {model.id}{why}."
+                )
+        cautions = cautions_of(words, result)
+        yield from (f"    Caution: {caution.text}" for caution in cautions if caution.is_grave)
+        if others := sum(not caution.is_grave for caution in cautions):
+            yield (
+                "    See the report for"
+                f" {counted(others, 'further caution' if others < len(cautions) else 'caution')}."
+            )

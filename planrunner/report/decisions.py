@@ -1,0 +1,200 @@
+"""The decision trail, the verdict on confounding, and the measures of impact."""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.report import phrases
+from planrunner.report.diagrams import decision_flow, path_taken
+from planrunner.report.document import Figure, Paragraph, Part, Row, Section, Table, band, section
+from planrunner.report.participants import MOST_LEVELS_SHOWN
+from planrunner.results.base import Estimate, Step
+from planrunner.results.record import AnalysisResult, ConfounderProfile
+from planrunner.results.stratified import Comparison, Stratification
+from planrunner.results.wording import NOTHING, Wording, capitalised, fixed, listed, percent
+
+_STEP_NAMES = {"check_graph": "Check the graph", "keep_crude": "Summarise"}
+
+
+def trail(caption: str, blocks: Iterable[tuple[str, Sequence[Step]]]) -> Table:
+    """Steps as the engine recorded them, under headings. One that repeats is shown once."""
+    rows, seen = [], []
+    for title, steps in blocks:
+        rows += [band(title)] * bool(title)
+        for step in steps:
+            if step.name != "stratify" or step not in seen:
+                name = _STEP_NAMES.get(step.name, step.name.replace("_", " ").capitalize())
+                rows.append(
+                    Row([name, step.rule, step.observed, capitalised(step.branch), step.reason])
+                )
+            seen.append(step)
+    return Table(caption, ["Step", "Rule", "Observed", "Branch", "Why"], rows, style="prose trail")
+
+
+def decisions_section(words: Wording, result: AnalysisResult) -> Section:
+    comparisons = result.everyone.comparisons
+    paths: dict[tuple[str, ...], list[str]] = {}
+    for c in comparisons:
+        if c.joint.strata:
+            name = phrases.comparison_name(words, c.level, c.measure)
+            paths.setdefault(path_taken(c.joint.decision), []).append(name[0].lower() + name[1:])
+    figures = [
+        Figure(
+            f"The path taken (heavy line) for the {listed(names)}.",
+            [decision_flow(words.analysis, path)],
+            "decisions",
+        )
+        for path, names in paths.items()
+    ]
+    blocks = [
+        (phrases.comparison_name(words, c.level, c.measure) * (len(comparisons) > 1), c.joint.steps)
+        for c in comparisons
+    ]
+    return section(
+        "decisions",
+        "Decisions",
+        [*figures, trail("The decision trail.", [("", result.steps), *blocks])],
+    )
+
+
+def _verdict(flow: Stratification) -> Step:
+    return next(step for step in flow.steps if step.name == "judge_confounding")
+
+
+def confounding_section(words: Wording, result: AnalysisResult) -> Section:
+    comparisons = [c for c in result.everyone.comparisons if c.joint.confounding]
+    parts: list[Part | None] = []
+    for c in comparisons:
+        step, judged = _verdict(c.joint), c.joint.confounding
+        lead = f"{phrases.comparison_name(words, c.level, c.measure)}." * (len(comparisons) > 1)
+        swapped = f" This is {judged.note}." if judged and judged.measure != c.measure else ""
+        parts.append(Paragraph(f"{step.reason} {step.observed}{swapped}", lead))
+    if any(c.singly for c in comparisons):
+        parts.append(_one_at_a_time(words, comparisons))
+    parts.append(_profiles(words, result.confounders))
+    return section(
+        "confounding", "The matching" if words.analysis.matched_set else "Confounding", parts
+    )
+
+
+def _one_at_a_time(words: Wording, comparisons: Sequence[Comparison]) -> Table:
+    rows = []
+    for c in comparisons:
+        unit = words.unit(c.measure)
+        rows.append(
+            band(phrases.comparison_name(words, c.level, c.measure) + f", {unit}" * bool(unit))
+        )
+        rows.append(Row(["Nothing (crude)", phrases.cell(words, c.measure, *c.crude), "", "", ""]))
+        for flow in (*c.singly, c.joint):
+            judged, decision = flow.confounding, flow.decision
+            assert judged is not None
+            change = (
+                percent(judged.change, 1)
+                if judged.absolute_change is None
+                else f"{words.numbers(c.measure, judged.absolute_change)[0]} (absolute)"
+            )
+            name = phrases.heading(words.variables(flow.adjusted_for))
+            estimate = phrases.cell(words, c.measure, decision.summary, decision.fallback)
+            rows.append(Row([name, estimate, decision.branch, change, _verdict(flow).branch]))
+    notes = ["Change is (crude − adjusted) / adjusted."]
+    if any(c.joint.confounding and c.joint.confounding.measure != c.measure for c in comparisons):
+        notes.append(
+            "For the odds ratio, the change and the verdict are those of the risk or prevalence"
+            " ratio."
+        )
+    head = [
+        "Adjusted for",
+        f"Estimate ({words.confidence} CI)",
+        "Branch",
+        "Change",
+        "Crude estimate",
+    ]
+    notes += phrases.dagger_note([row.cells[1] for row in rows if row.cells[1:]])
+    return Table("The confounders one at a time, and together.", head, rows, notes)
+
+
+def ratio_cell(words: Wording, estimate: Estimate) -> str:
+    return (
+        "1 (reference)" if estimate.method == "reference" else words.limits("odds_ratio", estimate)
+    )
+
+
+def _profiles(words: Wording, profiles: Sequence[ConfounderProfile]) -> Table | None:
+    shown = [profile for profile in profiles if 1 < len(profile.levels) <= MOST_LEVELS_SHOWN]
+    if not shown:
+        return None
+    rows = []
+    for profile in shown:
+        rows.append(band(phrases.heading(words.variable(profile.variable))))
+        for entry in profile.levels:
+            ratios = (
+                ratio_cell(words, e).removesuffix(" (no limits)")
+                for e in (entry.with_exposure, entry.with_outcome)
+            )
+            rows.append(
+                Row(
+                    [
+                        words.level(profile.variable, entry.level),
+                        percent(entry.exposed_share, 1),
+                        *ratios,
+                    ],
+                    "indent",
+                )
+            )
+    among = {"people": "people", "controls": "controls", "person_time": words.time_unit}[
+        shown[0].among
+    ]
+    measure = capitalised(MEASURES[shown[0].outcome_measure].words)
+    head = [
+        "Confounder",
+        f"Exposed,\n% of {among}",
+        "Odds ratio of\nbeing exposed",
+        f"{measure} for the outcome\namong the unexposed",
+    ]
+    note = "A variable can confound only if it goes with both the exposure and the outcome."
+    return Table("How each confounder goes with the exposure and the outcome.", head, rows, [note])
+
+
+def _impact_sentences(words: Wording, comparison: Comparison) -> Iterator[str]:
+    found = {(e.method, e.term): e.estimate for e in comparison.impact}
+    if (e_value := found.get(("e_value", ""))) is None:
+        return
+    own, whole = (percent(e.estimate) for e in comparison.impact[:2])
+    if ("attributable_fraction_exposed", "") in found:
+        yield (
+            f"If the association is causal, the exposure accounts for {own} of the cases among the"
+            f" exposed and {whole} of all cases."
+        )
+    else:
+        overall = f", and {whole} of those in the whole population" * (whole != NOTHING)
+        yield (
+            f"If the association is causal, the exposure prevents {own} of the cases that the"
+            f" exposed would have had{overall}."
+        )
+    limit = found.get(("e_value", "limit"))
+    reach = (
+        ""
+        if limit is None
+        else (
+            " (1 for the limits, which hold the null already)"
+            if limit == 1
+            else f" ({fixed(limit, words.digits)} for the limit nearer 1)"
+        )
+    )
+    yield f"The E-value is {fixed(e_value, words.digits)}{reach}."
+
+
+def impact_section(words: Wording, result: AnalysisResult) -> Section:
+    comparisons = [c for c in result.everyone.comparisons if c.impact]
+    parts = [
+        Paragraph(
+            text, f"{phrases.comparison_name(words, c.level, c.measure)}." * (len(comparisons) > 1)
+        )
+        for c in comparisons
+        if (text := " ".join(_impact_sentences(words, c)))
+    ]
+    if parts:
+        parts[-1].text += (
+            " That is the ratio by which an unmeasured confounder would have to go with both"
+            " exposure and outcome to explain the association away."
+        )
+    return section("impact", "Impact", parts)

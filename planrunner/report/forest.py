@@ -1,0 +1,230 @@
+"""Forest plots. Shape, not colour, tells the marks apart, so they read in grey."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from planrunner.plan.vocabulary import MEASURES
+from planrunner.report.svg import (
+    ACCENT,
+    GREY,
+    INK,
+    LINE,
+    PALE,
+    WIDTH,
+    Canvas,
+    round_ticks,
+    text_width,
+    wrapped,
+)
+from planrunner.results.base import Estimate
+from planrunner.results.wording import Wording, capitalised, plain
+
+_TALLEST = 760
+_NARROWEST_AXIS = 150
+_BOLD = 1.04
+_REACH = math.log(12)
+_RATIO_TICKS = ((1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3), (1,))
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row of a plot. Without an estimate it is a heading."""
+
+    label: str
+    estimate: Estimate | None = None
+    mark: Literal["stratum", "crude", "summary", "other"] = "other"
+    counts: tuple[str, ...] = ()
+    weight: float | None = None
+    suffix: str = ""
+
+
+class _Axis:
+    """From display values to x. It holds the null and every estimate, and most of the limits."""
+
+    def __init__(
+        self, lines: Sequence[Line], is_ratio: bool, factor: float, left: float, right: float
+    ) -> None:
+        self.is_ratio, self.factor, self.left, self.right = is_ratio, factor, left, right
+        found = [line.estimate for line in lines if line.estimate]
+        points = [0.0, *filter(math.isfinite, (self.scaled(e.estimate) for e in found))]
+        limits = [
+            x for e in found for x in map(self.scaled, (e.lower, e.upper)) if math.isfinite(x)
+        ]
+        low, high = min(points), max(points)
+        widths = sorted(abs(x - (low + high) / 2) for x in limits)
+        reach = (
+            _REACH if is_ratio else max(high - low, 2 * widths[len(widths) // 2] if widths else 0)
+        )
+        low, high = max(min([low, *limits]), low - reach), min(max([high, *limits]), high + reach)
+        margin = (high - low) * 0.06 or 1.0
+        self.low, self.high = low - margin, high + margin
+
+    def scaled(self, value: float | None) -> float:
+        if value is None:
+            return math.nan
+        if self.is_ratio:
+            return math.log(value) if value > 0 else -math.inf
+        return value * self.factor
+
+    def x(self, scaled: float) -> float:
+        share = (min(max(scaled, self.low), self.high) - self.low) / (self.high - self.low)
+        return self.left + share * (self.right - self.left)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """As many round values as have room for their labels, the null first."""
+        if not self.is_ratio or self.high - self.low < math.log(2):
+            ends = (
+                (math.exp(self.low), math.exp(self.high))
+                if self.is_ratio
+                else (self.low, self.high)
+            )
+            options = [round_ticks(*ends, most) for most in (6, 4, 2)]
+        else:
+            powers = range(
+                math.floor(self.low / math.log(10)), math.ceil(self.high / math.log(10)) + 1
+            )
+            options = [[m * 10.0**p for p in powers for m in steps] for steps in _RATIO_TICKS]
+        for values in options:
+            placed = [(self.scaled(v) if self.is_ratio else v, plain(v)) for v in values]
+            inside = sorted(
+                (t for t in placed if self.low <= t[0] <= self.high), key=lambda t: abs(t[0])
+            )
+            kept: list[tuple[float, str]] = []
+            for at, text in inside:
+                if all(
+                    abs(self.x(at) - x) > (text_width(text) + text_width(t)) / 2 + 5
+                    for x, t in kept
+                ):
+                    kept.append((self.x(at), text))
+            if len(kept) == len(inside):
+                break
+        return kept
+
+
+def _mark(canvas: Canvas, axis: _Axis, line: Line, y: float, heaviest: float) -> None:
+    assert line.estimate is not None
+    value, lower, upper = (
+        axis.scaled(getattr(line.estimate, k)) for k in ("estimate", "lower", "upper")
+    )
+    if math.isnan(value):
+        return
+    x, bounded = axis.x(value), axis.low <= lower <= upper <= axis.high
+    if line.mark == "summary" and bounded and axis.x(upper) - axis.x(lower) > 6:
+        canvas.polygon([(axis.x(lower), y), (x, y - 5), (axis.x(upper), y), (x, y + 5)], ACCENT)
+        return
+    if not math.isnan(lower):
+        canvas.line([(axis.x(lower), y), (axis.x(upper), y)])
+    for end in (value, lower, upper):
+        if end < axis.low or end > axis.high:
+            canvas.arrow([(axis.x(end) + math.copysign(7, axis.low - end), y), (axis.x(end), y)])
+    if not math.isfinite(value):
+        return
+    if line.mark == "stratum":
+        side = 3 + 8 * math.sqrt((line.weight or 0) / heaviest) if heaviest else 6
+        canvas.box((x, y), (side, side), INK)
+    elif line.mark == "crude":
+        canvas.box((x, y), (6.5, 6.5), "#fff", INK)
+    else:
+        canvas.polygon(
+            [(x - 4.5, y), (x, y - 4.5), (x + 4.5, y), (x, y + 4.5)],
+            ACCENT if line.mark == "summary" else "#fff",
+            ACCENT,
+        )
+
+
+def axis_title(words: Wording, measure: str) -> str:
+    kind = MEASURES[measure]
+    return (
+        f"{capitalised(kind.words)},"
+        f" {'log scale' if kind.is_ratio else words.unit(measure) or 'own units'}"
+    )
+
+
+class _Plot:
+    """Labels, counts, the marks and the estimates, from left to right."""
+
+    def __init__(
+        self, words: Wording, measure: str, lines: Sequence[Line], heads: Sequence[str]
+    ) -> None:
+        self.lines = lines
+        self.texts = [
+            words.limits(measure, row.estimate) + row.suffix if row.estimate else ""
+            for row in lines
+        ]
+        widest = max(_BOLD * text_width(line.label) for line in lines)
+        room = min(max(widest + 8, 90), 165 if heads else 270)
+        self.labels = [wrapped(line.label, (room - 4) / _BOLD) for line in lines]
+        self.heads: list[tuple[float, list[str]]] = []
+        for column, head in enumerate(heads):
+            longest_word = min(max(map(text_width, head.split() or [""])), 80)
+            counts = (text_width(line.counts[column]) for line in lines if line.counts)
+            width = max(62, longest_word, *counts)
+            room += width + 8
+            self.heads.append((room, wrapped(head, width)))
+        last = max(map(text_width, [*self.texts, "Estimate (95% CI)"])) + 12
+        self.width = max(WIDTH, room + 14 + _NARROWEST_AXIS + last)
+        is_ratio = MEASURES[measure].is_ratio
+        self.axis = _Axis(lines, is_ratio, words.factor(measure), room + 14, self.width - last)
+
+    def drawing(self, start: int, title: str, interval: str) -> tuple[str, int]:
+        """As many lines from `start` as fit a page, and where the next drawing starts."""
+        canvas, top = Canvas(), LINE * max((len(head) for _, head in self.heads), default=1) + 5
+        for x, head in self.heads:
+            canvas.lines(x, top - 3 - LINE * len(head) / 2, head, "end", colour=GREY)
+        canvas.text(self.width, top - 9.5, f"Estimate ({interval})", "end", colour=GREY)
+        canvas.line([(0, top), (self.width, top)], PALE)
+        heaviest, behind = max(line.weight or 0 for line in self.lines), len(canvas.shapes)
+        y = top + 2.0
+        said: list[str] = []
+        for line, label, text in list(zip(self.lines, self.labels, self.texts, strict=True))[
+            start:
+        ]:
+            height = LINE * len(label) + 3
+            if said and y + height > _TALLEST:
+                break
+            middle = y + height / 2
+            canvas.lines(0, middle, label, bold=line.mark == "summary" or not line.estimate)
+            for (x, _), count in zip(self.heads, line.counts, strict=False):
+                canvas.text(x, middle, count, "end")
+            canvas.text(self.width, middle, text, "end", bold=line.mark == "summary")
+            if line.estimate:
+                _mark(canvas, self.axis, line, middle, heaviest)
+            y += height
+            said.append(f"{line.label} {text}".strip())
+        _draw_axis(canvas, self.axis, (top, y + 3), title, behind)
+        description = f"Forest plot. {title}. {'; '.join(said)}."
+        return canvas.drawing(y + 36, description, self.width), start + len(said)
+
+
+def forest(
+    words: Wording,
+    measure: str,
+    lines: Sequence[Line],
+    heads: Sequence[str] = (),
+    title: str = "",
+    interval: str = "",
+) -> list[str]:
+    """One drawing, or several on one axis if the lines would overrun a page."""
+    plot, drawings, start = _Plot(words, measure, lines, heads), [], 0
+    while start < len(lines):
+        drawing, start = plot.drawing(
+            start, title or axis_title(words, measure), interval or f"{words.confidence} CI"
+        )
+        drawings.append(drawing)
+    return drawings
+
+
+def _draw_axis(
+    canvas: Canvas, axis: _Axis, span: tuple[float, float], title: str, behind: int
+) -> None:
+    top, bottom = span
+    canvas.line([(axis.x(0), top), (axis.x(0), bottom)], GREY, dashes="3 2")
+    canvas.shapes.insert(behind, canvas.shapes.pop())
+    canvas.line([(axis.left, bottom), (axis.right, bottom)], GREY)
+    for x, text in axis.ticks():
+        canvas.line([(x, bottom), (x, bottom + 3)], GREY)
+        canvas.text(x, bottom + 11, text, "middle")
+    middle = min((axis.left + axis.right) / 2, WIDTH - text_width(title) / 2)
+    canvas.text(middle, bottom + 25, title, "middle", colour=GREY)

@@ -1,0 +1,113 @@
+"""Outlines → HTML, through Jinja's sandbox."""
+
+import traceback
+from collections.abc import Collection, Mapping
+from functools import cache
+from typing import Any
+
+import jinja2
+from jinja2.sandbox import ImmutableSandboxedEnvironment
+
+from planrunner.errors import PlanError, Problem
+from planrunner.plan.study import Study
+from planrunner.report import answers
+from planrunner.report.document import Figure, walk
+from planrunner.report.outline import Outline, report_outline
+from planrunner.report.svg import showable
+from planrunner.resources import TEMPLATES
+from planrunner.results.record import Appearance, Protocol, RunRecord
+
+_OURS = "planrunner"
+
+
+def _shown(value: Any) -> Any:
+    return showable(value) if type(value) is str else value
+
+
+@cache
+def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environment:
+    ours = jinja2.PrefixLoader({_OURS: jinja2.FileSystemLoader(TEMPLATES)})
+    sources = {name: (text, f"<{name}>", None) for name, text in templates}
+    environment = ImmutableSandboxedEnvironment(
+        loader=jinja2.ChoiceLoader([ours, jinja2.FunctionLoader(sources.get)]),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_shown,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+        auto_reload=False,
+    )
+    del (
+        environment.globals["lipsum"],
+        environment.filters["random"],
+    )  # the same input, the same page
+    return environment
+
+
+def _page(name: str, study: Study, outline: Outline, appearance: Appearance, **context: Any) -> str:
+    context |= {
+        "title": study.title,
+        "objective": study.objective,
+        "authors": study.authors,
+        "paper": study.report.paper,
+        "logo": appearance.logo,
+        "outline": outline,
+    }
+    if name not in appearance.templates:
+        return _environment().get_template(f"{_OURS}/{name}").render(context)
+    try:
+        return _environment(tuple(appearance.templates.items())).get_template(name).render(context)
+    except Exception as error:  # a user's template can raise anything
+        frames = traceback.extract_tb(error.__traceback__)
+        own = [
+            (f.filename[1:-1], f.lineno) for f in frames if f.filename[1:-1] in appearance.templates
+        ]
+        file, line = own[-1] if own else (name, None)
+        cause = (
+            f"there is no template '{error}'"
+            if isinstance(error, jinja2.TemplateNotFound)
+            else str(error)
+        )
+        place = f"{study.report.templates}/{file}"
+        hint = f'A template starts with {{% extends "{_OURS}/{name}" %}} and runs in a sandbox.'
+        raise PlanError(Problem(f"the template fails: {cause}", place, line, hint=hint)) from None
+
+
+def render_report(record: RunRecord) -> tuple[str, dict[str, str]]:
+    """The page, and its figures by file name."""
+    outline, figures = report_outline(record), {}
+    for part in walk([*outline.body, *outline.appendices]):
+        if isinstance(part, Figure):
+            stem = (
+                part.name
+                if part.name == "summary"
+                else f"{part.label.lower().replace(' ', '-')}-{part.name}"
+            )
+            for position, drawing in enumerate(part.drawings, 1):
+                figures[stem + f"-{position}" * (len(part.drawings) > 1) + ".svg"] = drawing
+    results = record.model_dump(mode="json") if record.appearance.templates else {}
+    return _page(
+        "report.html.j2", record.plan, outline, record.appearance, results=results
+    ), figures
+
+
+def render_protocol(study: Study, protocol: Protocol | None, appearance: Appearance) -> str:
+    from planrunner.report.protocol import protocol_outline
+
+    outline = protocol_outline(study, protocol)
+    return _page("protocol.html.j2", study, outline, appearance, plan=study.model_dump(mode="json"))
+
+
+def render_index(runs: Mapping[str, RunRecord | None], formats: Collection[str]) -> str:
+    entries = [
+        {
+            "stem": stem,
+            "title": record.plan.title if record else stem,
+            "answer": next(answers.answers(*answers.in_order(record)[0])) if record else "",
+            "status": answers.protocol_sentence(record) if record else "",
+        }
+        for stem, record in runs.items()
+    ]
+    template = _environment().get_template(f"{_OURS}/index.html.j2")
+    return template.render(title="Reports", paper="a4", entries=entries, formats=formats)

@@ -1,0 +1,156 @@
+"""Who was analysed: the flow diagram, Table 1, and the table of protected counts."""
+
+from collections.abc import Iterator, Sequence
+
+from planrunner.report import phrases
+from planrunner.report.diagrams import participant_flow
+from planrunner.report.document import Figure, Row, Section, Table, section
+from planrunner.results.record import (
+    AnalysisResult,
+    ProtectedTable,
+    Rows,
+    TableOne,
+    TableOneCell,
+    TableOneVariable,
+)
+from planrunner.results.wording import NOTHING, Wording, counted, fixed, percent, places_for
+
+MOST_LEVELS_SHOWN = 30
+_MOST_PROTECTED_ROWS = 500
+HIDDEN = "hidden"
+
+
+def _number(count: int | None) -> str:
+    return HIDDEN if count is None else f"{count:,}"
+
+
+def _stages(words: Wording, rows: Rows) -> list[tuple[str, Sequence[str]]]:
+    noun = "People" if rows.row_is_person else "Rows of counts"
+    stages: list[tuple[str, Sequence[str]]] = []
+    name = f"{noun} in the data: {_number(rows.read)}"
+    if rows.exclusions:
+        losses = [f"Not eligible: {_number(rows.ineligible)}"]
+        for rule in rows.exclusions:
+            unknown = f"; unknown for {_number(rule.unknown)}" * (rule.unknown != 0)
+            losses.append(f"• ‘{rule.label}’ not met by {_number(rule.failed)}{unknown}")
+        stages.append((name, losses))
+        name = f"Eligible: {_number(rows.eligible)}"
+    lacking = [
+        f"• {count:,} lack {words.variable(variable)}" for variable, count in rows.lacking.items()
+    ]
+    stages.append((name, [f"Incomplete: {_number(rows.incomplete)}", *lacking]))
+    people = (
+        ""
+        if rows.row_is_person or rows.people is None
+        else f", for {counted(rows.people, 'person', 'people')}"
+    )
+    return [*stages, (f"Analysed: {_number(rows.analysed)}{people}", ())]
+
+
+def participants_section(words: Wording, result: AnalysisResult) -> Section:
+    arms = []
+    for level, arm in result.everyone.arms.items():
+        sizes = [counted(arm.cases, "case")]
+        if words.analysis.is_case_control:
+            sizes.append(counted(arm.non_cases or 0, "control"))
+        elif arm.people is not None:
+            sizes.insert(0, counted(arm.people, "person", "people"))
+        time = [f"{phrases.amount(arm.person_time)} {words.time_unit}"] * (
+            arm.person_time is not None
+        )
+        arms.append([phrases.heading(words.group(level)), ", ".join(sizes + time)])
+    caption = "From the data to the analysis." + " A row may lack several variables." * (
+        len(result.rows.lacking) > 1
+    )
+    if result.protected:
+        caption += " Counts are rounded, and totals leave out what is hidden."
+    figure = Figure(caption, [participant_flow(_stages(words, result.rows), arms)], "participants")
+    return section(
+        "participants",
+        "Participants",
+        [figure, _protected(words, result.protected) if result.protected else None],
+    )
+
+
+def _protected(words: Wording, table: ProtectedTable) -> Table:
+    rows = [
+        Row(
+            [
+                "; ".join(
+                    words.level(*pair) for pair in zip(table.variables, row.levels, strict=True)
+                ),
+                *map(_number, row.counts),
+                f"{row.total:,}" if row.total else NOTHING,
+                "yes" if row.used else "no",
+            ]
+        )
+        for row in table.rows[:_MOST_PROTECTED_ROWS]
+    ]
+    notes = ["A stratum in which every count is hidden is not listed."]
+    notes += ["results.json holds the remaining rows."] * (len(table.rows) > len(rows))
+    head = [
+        "; ".join(map(words.variable, table.variables)),
+        *map(str.capitalize, table.columns),
+        "Total shown",
+        "In the estimates",
+    ]
+    return Table("The counts after disclosure control.", head, rows, notes)
+
+
+def _count(cell: TableOneCell) -> str:
+    share = "" if cell.share is None else f" ({percent(cell.share, 1)})"
+    return phrases.amount(cell.count) + share
+
+
+def _mean(cell: TableOneCell, places: int) -> str:
+    return (
+        NOTHING if cell.mean is None else f"{fixed(cell.mean, places)} ({fixed(cell.sd, places)})"
+    )
+
+
+def _variable_rows(words: Wording, entry: TableOneVariable) -> Iterator[Row]:
+    name, blank = phrases.heading(words.variable(entry.variable)), [""] * len(entry.missing)
+    differences = [" / ".join(fixed(d, 2) for d in entry.standardized_differences)]
+    if entry.numeric:
+        places = places_for(max(cell.sd or 0 for cell in entry.numeric), 2, 1)
+        yield Row(
+            [f"{name}, mean (SD)", *(_mean(cell, places) for cell in entry.numeric), *differences]
+        )
+    elif len(entry.levels) > MOST_LEVELS_SHOWN:
+        yield Row(
+            [f"{name} ({len(entry.levels):,} levels, listed in results.json)", *blank, *differences]
+        )
+    else:
+        yield Row([name, *blank, *differences])
+        for level, cells in entry.levels.items():
+            yield Row([words.level(entry.variable, level), *map(_count, cells), ""], "indent")
+    if any(cell.count for cell in entry.missing):
+        yield Row(["Missing", *map(_count, entry.missing), ""], "indent")
+
+
+def table_one_section(words: Wording, table: TableOne | None) -> Section:
+    if table is None:
+        return section("table_one", "", [])
+    by_outcome = table.by == "outcome"
+    names = [
+        column.capitalize() if by_outcome else phrases.heading(words.group(column))
+        for column in table.columns
+    ]
+    unit = words.time_unit if table.unit == "person_time" else "people"
+    head = [
+        f"{name}\n{phrases.amount(total)} {unit}"
+        for name, total in zip(names, table.totals, strict=True)
+    ]
+    rows = [row for entry in table.variables for row in _variable_rows(words, entry)]
+    complete = not any(cell.count for entry in table.variables for cell in entry.missing)
+    note = (
+        f"Cells are {unit} (% of those known). Standardized differences are against the first"
+        " column; beyond 0.1 suggests imbalance."
+    )
+    caption = (
+        f"Characteristics of those analysed, by {'case status' if by_outcome else 'exposure'}."
+    )
+    head = ["Characteristic", *head, "Standardized\ndifference"]
+    return section(
+        "table_one", "", [Table(caption, head, rows, [note + " No value is missing." * complete])]
+    )

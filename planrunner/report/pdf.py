@@ -1,0 +1,49 @@
+"""HTML → PDF, by WeasyPrint."""
+
+import contextlib
+import io
+import logging
+import os
+from collections.abc import Iterator
+from types import ModuleType
+
+from planrunner.errors import Problem, SetupError
+
+_INSTALL = """Install it:
+  Debian or Ubuntu: sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
+  macOS: brew install pango
+  Windows: install MSYS2, run 'pacman -S mingw-w64-x86_64-pango' in it, and set
+    WEASYPRINT_DLL_DIRECTORIES to its mingw64/bin folder
+Or do without the PDF: --format html (with make: FORMAT=html)."""
+
+
+def _weasyprint() -> ModuleType:
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
+            import weasyprint
+    except (OSError, ImportError) as error:
+        message = f"a PDF needs the Pango library, which did not load ({str(error)[:120]})"
+        raise SetupError(Problem(message, hint=_INSTALL)) from None
+    for name in ("weasyprint", "fontTools"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    return weasyprint
+
+
+@contextlib.contextmanager
+def _stopped_clock() -> Iterator[None]:
+    """Embedded fonts are stamped with the time unless this variable fixes it."""
+    before = os.environ.get("SOURCE_DATE_EPOCH")
+    os.environ["SOURCE_DATE_EPOCH"] = "0"
+    try:
+        yield
+    finally:
+        del os.environ["SOURCE_DATE_EPOCH"]
+        os.environ.update({} if before is None else {"SOURCE_DATE_EPOCH": before})
+
+
+def to_pdf(html: str) -> bytes:
+    """The same page gives the same bytes, given the same fonts. Nothing is fetched."""
+    weasyprint = _weasyprint()
+    fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
+    with _stopped_clock():
+        return weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf()

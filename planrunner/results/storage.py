@@ -1,0 +1,68 @@
+"""`results.json`: the record as text, and back."""
+
+import json
+from typing import Any
+
+from pydantic import ValidationError
+
+from planrunner.errors import PlanError, Problem
+from planrunner.results.record import RESULTS_FORMAT, RunRecord
+
+_INLINE_UP_TO = 200
+
+
+def _laid_out(value: Any, indent: str) -> str:
+    """JSON with small objects on one line each, so that a diff shows one result a line."""
+    flat = json.dumps(value, ensure_ascii=False)
+    if len(flat) <= _INLINE_UP_TO or not isinstance(value, dict | list):
+        return flat
+    inner = indent + " "
+    if isinstance(value, list):
+        return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
+    items = (
+        f"{inner}{json.dumps(k, ensure_ascii=False)}: {_laid_out(v, inner)}"
+        for k, v in value.items()
+    )
+    return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+
+
+def laid_out(value: Any) -> str:
+    """The text of a JSON file."""
+    return _laid_out(value, "") + "\n"
+
+
+def to_json(record: RunRecord) -> str:
+    """The text of `results.json`."""
+    return laid_out(record.model_dump(mode="json"))
+
+
+def from_json(raw: bytes, file: str) -> RunRecord:
+    """Read a record of this or any earlier format. Raises PlanError."""
+    try:
+        tree = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise PlanError(
+            Problem("this is not valid JSON", file, getattr(error, "lineno", None))
+        ) from None
+    if not isinstance(tree, dict) or tree.get("format") != "planrunner-results":
+        raise PlanError(Problem("this is not a results.json of planrunner", file))
+    if isinstance(version := tree.get("version"), int) and version > RESULTS_FORMAT:
+        message = (
+            f"these results are in format {version}, and this planrunner reads {RESULTS_FORMAT}"
+        )
+        raise PlanError(Problem(message, file, hint="Please upgrade planrunner."))
+    try:
+        record = RunRecord.model_validate(tree)
+    except ValidationError as error:
+        first = error.errors()[0]
+        message = f"the results are damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}"
+        raise PlanError(Problem(message, file, hint="Run the plan again.")) from None
+    if [a.id for a in record.plan.analyses] != [a.id for a in record.analyses]:
+        raise PlanError(Problem("the results do not match the plan that they hold", file))
+    return record
+
+
+def results_schema() -> dict[str, Any]:
+    """The JSON Schema of `results.json`."""
+    schema = RunRecord.model_json_schema(mode="serialization")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

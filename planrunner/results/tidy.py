@@ -1,0 +1,208 @@
+"""The record → one result a row, as `estimates.csv` holds them."""
+
+import csv
+import io
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, fields, replace
+
+from planrunner.plan.study import Analysis
+from planrunner.results.base import ChiSquare, Estimate
+from planrunner.results.modification import Modifier
+from planrunner.results.record import AnalysisResult, RunRecord
+from planrunner.results.regression import ModelFit
+from planrunner.results.stratified import Comparison, Population, Stratification
+
+KEY_COLUMNS = 8
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
+
+
+@dataclass(frozen=True)
+class Row:
+    """One result. The first eight fields are a unique key."""
+
+    analysis: str
+    exposure: str = ""
+    measure: str = ""
+    adjusted_for: str = ""
+    subgroup: str = ""
+    step: str = ""
+    method: str = ""
+    term: str = ""
+    estimate: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    statistic: float | None = None
+    df: int | None = None
+    p_value: float | None = None
+    note: str = ""
+
+
+COLUMNS = tuple(column.name for column in fields(Row))
+
+
+def term_of(levels: Mapping[str, str]) -> str:
+    """`variable=level`, several joined by `; `."""
+    return "; ".join(f"{variable}={level}" for variable, level in levels.items())
+
+
+def _of(
+    base: Row, step: str, results: Iterable[Estimate | ChiSquare | None], **fixed: str
+) -> Iterator[Row]:
+    for result in results:
+        if result is not None:
+            yield Row(**{**vars(base), "step": step, **vars(result), **fixed})
+
+
+def rows_of(record: RunRecord) -> list[Row]:
+    """Every result of a run."""
+    pairs = zip(record.plan.analyses, record.analyses, strict=True)
+    return [row for analysis, result in pairs for row in _analysis(analysis, result)]
+
+
+def _analysis(analysis: Analysis, result: AnalysisResult) -> Iterator[Row]:
+    base, exposure = Row(analysis.id), analysis.exposure.variable
+    for name in ("read", "ineligible", "incomplete", "analysed", "people"):
+        count = getattr(result.rows, name)
+        unknown = name == "people" and not analysis.outcome.counts_people
+        why = (
+            "the data count cases and person-time only"
+            if unknown
+            else "hidden by disclosure control"
+        )
+        yield replace(base, step="records", method=name, estimate=count, note=why * (count is None))
+    yield from _population(base, exposure, result.everyone)
+    for modifier in result.modifiers:
+        yield from _modifier(base, exposure, modifier)
+    for ladder in result.ladders:
+        at = replace(base, exposure=term_of({exposure: ladder.level}), measure=ladder.measure)
+        yield from _of(
+            at, "modification", (t for t in ladder.tests if t.term not in ladder.modifiers)
+        )
+    for model in result.models:
+        yield from _model(replace(base, measure=model.measure, method=model.id), exposure, model)
+
+
+def _population(base: Row, exposure: str, population: Population) -> Iterator[Row]:
+    base = replace(
+        base, subgroup=term_of(dict([population.subgroup])) if population.subgroup else ""
+    )
+    for comparison in population.comparisons:
+        at = replace(
+            base, exposure=term_of({exposure: comparison.level}), measure=comparison.measure
+        )
+        yield from _comparison(at, comparison)
+    for trend in population.trends:
+        at = replace(
+            base,
+            exposure=exposure,
+            measure=trend.measure,
+            adjusted_for="+".join(trend.adjusted_for),
+        )
+        yield from _of(at, "association", [trend.test])
+    for matching in population.matching:
+        sets = "+".join(population.comparisons[0].joint.adjusted_for)
+        at = replace(
+            base,
+            exposure=term_of({exposure: matching.level}),
+            measure="odds_ratio",
+            adjusted_for=sets,
+        )
+        yield from _of(at, "association", [matching.exact_test])
+
+
+def _comparison(base: Row, comparison: Comparison) -> Iterator[Row]:
+    yield from _of(base, "crude", comparison.crude)
+    for flow in (comparison.joint, *comparison.singly):
+        at = replace(base, adjusted_for="+".join(flow.adjusted_for))
+        yield from _stratification(at, flow)
+        if flow is comparison.joint:
+            yield from _of(at, "impact", comparison.impact)
+
+
+def _stratification(base: Row, flow: Stratification) -> Iterator[Row]:
+    for stratum in flow.strata:
+        yield from _of(base, "stratum", stratum.estimates, term=term_of(stratum.levels))
+    yield from _of(base, "homogeneity", flow.homogeneity)
+    yield from _of(base, "pooled", flow.pooled)
+    yield from _of(base, "association", [flow.association])
+    for entry in flow.standardized:
+        yield from _of(base, "standardized", [entry.estimate, entry.overlap])
+        if entry.arms:
+            yield from _of(base, "standardized_group", [entry.arms.exposed, entry.arms.reference])
+    yield from _of(base, "decision", [flow.decision.summary], method=flow.decision.branch, term="")
+    if judged := flow.confounding:
+        yield replace(
+            base,
+            step="confounding",
+            method="change_in_estimate",
+            estimate=judged.change,
+            note=judged.note,
+        )
+
+
+def _modifier(base: Row, exposure: str, modifier: Modifier) -> Iterator[Row]:
+    for population in modifier.subgroups:
+        yield from _population(base, exposure, population)
+    for entry in modifier.levels:
+        at = replace(base, exposure=term_of({exposure: entry.level}))
+        for contrast in entry.contrasts:
+            yield from _of(replace(at, measure=contrast.measure), "modification", contrast.tests)
+        for interaction in entry.interactions:
+            for effect in interaction.effects:
+                term = term_of({modifier.variable: effect.modifier_level})
+                yield from _of(
+                    replace(at, measure=interaction.measure),
+                    "interaction",
+                    effect.indices,
+                    term=term,
+                )
+
+
+def _model(base: Row, exposure: str, model: ModelFit) -> Iterator[Row]:
+    for level, effect in model.effects.items():
+        yield from _of(
+            replace(base, exposure=term_of({exposure: level})), "model", [effect], method=model.id
+        )
+    yield from _of(base, "model", (c.estimate for c in model.coefficients), method=model.id)
+    for marginal in model.marginal:
+        for measure, contrast in marginal.contrasts.items():
+            at = replace(base, exposure=term_of({exposure: marginal.level}), measure=measure)
+            yield from _of(at, "model", [contrast], method=model.id, term="marginal")
+    if test := model.exposure_test:
+        yield from _of(
+            replace(base, exposure=exposure),
+            "model_check",
+            [test],
+            method=model.id,
+            term=test.method,
+        )
+    for test in model.proportional_hazards:
+        term = f"{test.method}: {test.term}" if test.term else test.method
+        yield from _of(base, "model_check", [test], method=model.id, term=term)
+    for name in ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion"):
+        if (value := getattr(model, name)) is not None:
+            yield replace(base, step="model_check", term=name, estimate=value)
+
+
+def _cell(value: str | float | None) -> str:
+    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    if isinstance(value, str):
+        return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
+    if value is None:
+        return ""
+    return str(value) if isinstance(value, int) else f"{value:.12g}"
+
+
+def to_csv(rows: Iterable[Row]) -> str:
+    """The text of `estimates.csv`."""
+    text = io.StringIO()
+    plain = csv.writer(text, lineterminator="\n")
+    # Where `;` or a tab parts cells, an unquoted one could start a formula in mid-cell.
+    quoted = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_ALL)
+    plain.writerow(COLUMNS)
+    for row in rows:
+        cells = [_cell(value) for value in vars(row).values()]
+        line = "".join(cells)
+        risky = "\r" in line or any(mark + start in line for mark in ";\t" for start in "=+-@")
+        (quoted if risky else plain).writerow(cells)
+    return text.getvalue()

@@ -1,0 +1,40 @@
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from planrunner import cli as program
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Finished:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys, tmp_path):
+    """Runs the command line in this process, in the test's own folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PLANRUNNER_DEBUG", "1")
+    monkeypatch.delenv("GITHUB_ACTIONS", raising=False)
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["planrunner", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stop:
+            program.main()
+        return Finished(stop.value.code, *capsys.readouterr())
+
+    return run
