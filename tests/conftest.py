@@ -2,7 +2,7 @@ import sys
 from dataclasses import dataclass
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from planrunner import cli as program
 
@@ -13,6 +13,7 @@ settings.register_profile(
     database=None,
     max_examples=25,
     suppress_health_check=list(HealthCheck),
+    phases=[Phase.generate],  # shrinking whole runs takes minutes
 )
 settings.load_profile("seeded")
 

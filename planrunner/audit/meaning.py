@@ -17,7 +17,7 @@ _NOT_MEANING: dict[str, Any] = {
     "report": True,
     "amendments": True,
     "data": {"inline", "pairs", "credit"},
-    "variables": {"__all__": {"label", "level_labels"}},
+    "variables": {"__all__": {"label"}},
     "analyses": {"__all__": {"title": True, "include": {"__all__": {"label"}}}},
 }
 

@@ -12,7 +12,7 @@ from planrunner.results.record import RunRecord
 from planrunner.results.tidy import COLUMNS, KEY_COLUMNS, rows_of, to_csv
 from planrunner.results.wording import counted
 
-MOST_LISTED = 12
+MOST_LISTED = 8
 _NOISE = 1e-7
 _P_NOISE = 1e-5
 
@@ -42,6 +42,15 @@ def _differs(old: str, new: str, column: str) -> bool:
         return old != new
 
 
+def _change(old: str, new: str) -> str:
+    """Five digits, or all where those do not show it."""
+    try:
+        short = [f"{float(text):.5g}" for text in (old, new)]
+    except ValueError:
+        short = [old or "empty", new or "empty"]
+    return " → ".join(short if short[0] != short[1] else (old, new))
+
+
 def row_changes(old: Cells, new: Cells, strictly: bool) -> list[str]:
     """Each row that differs. Unless `strictly`, notes and added rows do not count."""
     found = []
@@ -54,7 +63,7 @@ def row_changes(old: Cells, new: Cells, strictly: bool) -> list[str]:
         elif len(old[key]) != len(new[key]) and strictly:
             found.append(f"{name}: the number of cells changed")
         elif changed := [
-            f"{column} {before or 'empty'} → {after or 'empty'}"
+            f"{column} {_change(before, after)}"
             for column, before, after in zip(
                 COLUMNS[KEY_COLUMNS:], old[key], new[key], strict=False
             )

@@ -28,7 +28,6 @@ _PRESENTATION = {
     "pairs",
     "credit",
     "label",
-    "level_labels",
 }
 _USER_KEYED = {"groups", "weights", "splines", "per", "adjust_anyway", "level_labels"}
 

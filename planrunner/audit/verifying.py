@@ -83,7 +83,11 @@ def verify(folder: Path, fresh: RunRecord, render: Render) -> list[Finding]:
         [files.RESULTS, files.ESTIMATES, *listed, *[files.CHECKSUMS] * bool(reports)]
     )
     if absent := [str(folder / name) for name in due if not (folder / name).is_file()]:
-        findings.append(Finding("missing file", tuple(absent)))
+        findings.append(
+            Finding(
+                "missing file", (*absent, "'planrunner run' writes the outputs; see too --out.")
+            )
+        )
     if not (folder / files.RESULTS).is_file():
         return findings
     try:

@@ -11,8 +11,10 @@ from planrunner.audit.verifying import Finding, verify
 from planrunner.cli import terminal
 from planrunner.cli.batch import for_each, plan_files
 from planrunner.errors import Problem
+from planrunner.outputs.appearance import appearance_of
 from planrunner.outputs.replacing import replace_file
 from planrunner.plan.loading import Plan
+from planrunner.results.files import stored_bytes
 
 _DIFFERENCE = 1
 
@@ -36,6 +38,7 @@ def verify_plans(arguments: Sequence[Path], out: Path) -> int:
         folder = out / plan.path.stem
         with terminal.progress(str(plan.path)) as announce:
             findings = verify(folder, run_plan(plan, announce=announce), report_files)
+        findings += _stale_protocol(plan, folder)
         verdict = "does not match" if _status(findings) else "verified against"
         terminal.say(f"{plan.path}: {verdict} {folder}")
         _print(findings)
@@ -46,6 +49,22 @@ def verify_plans(arguments: Sequence[Path], out: Path) -> int:
         return _status(findings)
 
     return for_each(plan_files(arguments), one)
+
+
+def _stale_protocol(plan: Plan, folder: Path) -> list[Finding]:
+    """Only mentioned: a protocol may rightly be kept as it was when it was registered."""
+    from planrunner.report.pages import render_protocol
+
+    if not (folder / "protocol.html").is_file():
+        return []
+    due = render_protocol(plan.study.for_outputs(), locking.protocol_of(plan), appearance_of(plan))
+    if stored_bytes(folder, "protocol.html") == due.encode():
+        return []
+    return [
+        Finding(
+            "protocol.html is not what the plan gives now: it is older, or was edited", fails=False
+        )
+    ]
 
 
 def lock_plans(arguments: Sequence[Path]) -> int:

@@ -9,16 +9,18 @@ from pathlib import Path
 from planrunner.cli import terminal
 from planrunner.cli.describing import contents, described
 from planrunner.data.describe import ColumnDescription as Column
+from planrunner.data.layout import FREQUENCY_NAMES
 from planrunner.errors import PlanError, Problem, printable
 from planrunner.outputs.replacing import replace_file
 
 _OUTCOME = re.compile(
     r"(?<![a-z])(ill|sick|case|outcome|disease|dead|died|death|event|chd|status)", re.I
 )
-_EXPOSURE = re.compile(r"expos|treat|smok|vacc|drug|(?<![a-z])(arm|ate)(?![a-z])", re.I)
-_CASES = re.compile(r"n?_?(cases|deaths|events)", re.I)
+_EXPOSURE = re.compile(r"expos|treat|surg|therap|smok|vacc|drug|(?<![a-z])(arm|ate)(?![a-z])", re.I)
+_CASES = re.compile(r"n?_?(cases|deaths|events|failures)", re.I)
 _NON_CASES = re.compile(r"n?_?(non.?cases|controls)", re.I)
-_COUNT = re.compile(r"n|count|freq|frequency", re.I)
+_TOTAL = re.compile(r"n|total|patients|people|population|at.?risk", re.I)
+_COUNT = re.compile("|".join(FREQUENCY_NAMES), re.I)
 _TIME = re.compile(r"(person.?)?(years|time)|py|pyrs|pyears", re.I)
 _AFFIRMATIVE = ("1", "y", "yes", "true", "case", "ill", "exposed", "dead", "died", "positive")
 
@@ -52,8 +54,13 @@ def _named(columns: Sequence[Column], pattern: re.Pattern[str]) -> str | None:
 
 
 def _design(columns: Sequence[Column]) -> Iterator[str]:
-    cases, non_cases, time = (_named(columns, pattern) for pattern in (_CASES, _NON_CASES, _TIME))
-    grouped = cases and (non_cases or time)
+    cases, non_cases, total, time = (
+        _named(columns, p) for p in (_CASES, _NON_CASES, _TOTAL, _TIME)
+    )
+    people = (
+        f", non_case_count: {non_cases}" if non_cases else f", total_count: {total}" * bool(total)
+    )
+    grouped = cases and (people or time)
     binary = [
         c for c in columns if len(c.levels) == 2 and _yaml(c.name) not in (cases, non_cases, time)
     ]
@@ -67,23 +74,23 @@ def _design(columns: Sequence[Column]) -> Iterator[str]:
         key=lambda c: (not _EXPOSURE.search(c.name), _yes_and_no(c)[0].lower() not in _AFFIRMATIVE)
     )
     exposure = others[0] if others else None
-    yield "design: cohort  # or cross_sectional, case_control, matched_case_control"
+    sampled = "control" in (non_cases or "").lower() or (outcome and outcome.name.lower() == "case")
+    yield "# cohort, cross_sectional, case_control or matched_case_control"
+    yield f"design: {'case_control' if sampled else 'cohort'}"
     yes, no = _yes_and_no(exposure)
     yield (
         f"exposure: {{variable: {_yaml(exposure.name) if exposure else 'COLUMN'}, exposed: {yes},"
         f" reference: {no}}}"
     )
     if grouped:
-        yield f"outcome: {{case_count: {cases}" + (
-            f", non_case_count: {non_cases}}}" if non_cases else "}"
-        )
+        yield f"outcome: {{case_count: {cases}{people}}}"
     else:
         yes, no = _yes_and_no(outcome)
         yield (
             f"outcome: {{variable: {_yaml(outcome.name) if outcome else 'COLUMN'}, case: {yes},"
             f" non_case: {no}}}"
         )
-    rates = grouped and not non_cases
+    rates = grouped and not people
     yield (
         f"{'' if rates else '# '}person_time: {{variable: {time or 'COLUMN'}, unit: years, per:"
         " 1000}"
@@ -91,10 +98,8 @@ def _design(columns: Sequence[Column]) -> Iterator[str]:
     yield ""
     yield "# Choose confounders from what you know of the causes, not from the data."
     yield "confounders: []"
-    yield (
-        f"measures: [{'rate_ratio' if rates else 'risk_ratio'}]  # a case-control study gives"
-        " odds_ratio only"
-    )
+    measure = "odds_ratio" if sampled else "rate_ratio" if rates else "risk_ratio"
+    yield f"measures: [{measure}]"
 
 
 def _starter(columns: Sequence[Column], settings: Mapping[str, str], title: str) -> Iterator[str]:

@@ -119,6 +119,8 @@ class AnalysisData:
     cut_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Confounder made by `cut` → its lowest and highest analysed value. Given at least when
     the rules name an age standard."""
+    doubts: tuple[str, ...] = ()
+    """Whole sentences on what may be a slip in the plan, such as a value that no row has."""
 
 
 @dataclass(frozen=True)

@@ -71,12 +71,9 @@ def _column(column: Column, styles: Styles, rows: int) -> ColumnDescription:
     )
     counts: dict[str, int] = {}
     if distinct <= 5 * MOST_LISTED:
-        query.key(raw)
-        answer = query.run(rows)
-        stored, positions = answer.coded(raw)
-        for position, count in zip(positions, answer.numbers("n"), strict=True):
-            if level := value.level_of(stored[position]):
-                counts[level] = counts.get(level, 0) + int(count)
+        for stored, count in query.tally(query.key(raw)).items():
+            if level := value.level_of(stored):
+                counts[level] = counts.get(level, 0) + count
         distinct, missing = len(counts), rows - sum(counts.values())
     listed = sorted(counts.items(), key=lambda item: natural_order(item[0]))
     quartiles, warning = _spread(value, kind, styles) if kind in ("number", "date") else ((), "")
@@ -92,9 +89,9 @@ def _spread(value: Value, kind: Kind, styles: Styles) -> tuple[tuple[str, ...], 
     assert isinstance(value.root, Column)
     try:
         if value.root.kind == "text" and kind == "number":
-            styles.survey_numbers(value.root)
+            styles.numbers.survey(value.root)
         elif value.root.kind == "text":
-            styles.survey_dates([value.root])
+            styles.dates.survey([value.root])
     except DataError as error:
         return (), f"{error.problems[0].message}. {error.problems[0].hint}"
     reader = Reader(Query(styles.table), styles)
@@ -111,6 +108,7 @@ def _spread(value: Value, kind: Kind, styles: Styles) -> tuple[tuple[str, ...], 
             if row:
                 return (
                     quartiles,
-                    f"'{spelled(stray)[:40]}' is no {kind} ({styles.table.place(row)[2]})",
+                    f"'{spelled(stray)[:40]}' is no {kind} ({styles.table.place(row)[2]})"
+                    + "; see --date-format" * (kind == "date"),
                 )
     return quartiles if any(quartiles) else (), ""

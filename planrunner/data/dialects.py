@@ -10,6 +10,7 @@ NUMBER = r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?"
 ISO_DATE = (
     r"[0-9]{4}-[0-9]{2}-[0-9]{2}([ T]([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9](\.[0-9]+)?)?Z?)?"
 )
+DATES_WITHIN_DAYS = 700_000
 
 
 class Dialect:
@@ -64,7 +65,7 @@ class Dialect:
     def date_part(self, part: str, days: str) -> str:
         date = f"date '1970-01-01' + cast(floor({days}) as integer)"
         return (
-            f"case when abs({days}) < 700000 then cast(extract({part} from {date}) as"
+            f"case when abs({days}) < {DATES_WITHIN_DAYS} then cast(extract({part} from {date}) as"
             f" {self.double}) end"
         )
 

@@ -7,13 +7,14 @@ An undefined result, such as a division by zero or the log of a negative number,
 import datetime
 import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from planrunner.data.readings import FALSE_WORDS, TRUE_WORDS
 from planrunner.data.table import Kind
-from planrunner.data.values import EPOCH, KIND_WORDS, KindError, Reader, Term, Value
+from planrunner.data.values import EPOCH, KIND_WORDS, KindError, Readable, Reader, Term, Value
 from planrunner.errors import suggest
 from planrunner.plan.formula import Call, Constant, Name, Node
-from planrunner.plan.levels import is_plain_number, same_level
+from planrunner.plan.levels import is_plain_number, same_level, spelled
 
 _ORDERING = ("<", "<=", ">", ">=", "least", "greatest")
 _N: Kind = "number"
@@ -86,15 +87,17 @@ _FIXED: dict[str, tuple[tuple[Kind, ...], Kind, str]] = {
 _FLOOR = re.compile("floor<([^<>]*)>")
 
 
-def _is_text(node: Node) -> bool:
-    return isinstance(node, Constant) and isinstance(node.value, str)
-
-
-def _date_of(text: str) -> datetime.date | None:
+def _days(value: object) -> float | None:
+    """Of a date, or of text that is an ISO date or time."""
     try:
-        return datetime.date.fromisoformat(text) if "-" in text else None
+        moment = datetime.datetime.fromisoformat(str(value) if "-" in str(value) else "")
     except ValueError:
         return None
+    return (moment.replace(tzinfo=None) - EPOCH).total_seconds() / 86400
+
+
+def _texts(nodes: Sequence[Node]) -> list[str]:
+    return [n.value for n in nodes if isinstance(n, Constant) and isinstance(n.value, str)]
 
 
 def _results(call: Call) -> Sequence[Node]:
@@ -147,7 +150,7 @@ class Compiler:
         kinds: list[Kind] = [_D if self._common([n]) == _D else _N for n in call.arguments]
         if call.operation == "-":
             dates = [
-                k == _D or (isinstance(n, Constant) and bool(_date_of(str(n.value))))
+                k == _D or (isinstance(n, Constant) and _days(n.value) is not None)
                 for k, n in zip(kinds, call.arguments, strict=True)
             ]
             return [_D if any(dates) else _N, _D if dates[1] else _N]
@@ -157,20 +160,30 @@ class Compiler:
 
     def _common(self, nodes: Sequence[Node], operation: str = "") -> Kind:
         """The one kind as which several nodes are compared or chosen among."""
-        sure = {self._kind(node) for node in nodes}
+        texts, orders = _texts(nodes), operation in _ORDERING
+        values = [self.resolve(node.name) for node in nodes if isinstance(node, Name)]
+        numeric = all(map(is_plain_number, texts))
+        # A number in a list of words, as in `in (1, 'X')`, is one more word.
+        sure = {
+            self._kind(n)
+            for n in nodes
+            if numeric or not isinstance(n, Constant) or self._kind(n) != _N
+        }
+        if orders and (
+            any(v.labels and v.root.kind == _N for v in values)
+            or (texts and numeric and _D not in sure)
+        ):
+            sure.add(_N if _T not in sure else _T)
         for kind in (_D, _N, _B, _T):
             if kind in sure:
                 return kind
-        texts = [str(n.value) for n in nodes if isinstance(n, Constant) and n.value is not None]
-        possible = [_D] if all(map(_date_of, texts)) else []
-        possible += [_N] if all(map(is_plain_number, texts)) else []
-        possible += [] if texts else [_B]
-        if not possible:
+        if not all(any(map(str.isdigit, text)) for text in texts):
             return _T
-        profiles = [self.reader.profile(self.resolve(n.name)) for n in nodes if isinstance(n, Name)]
-        strict = operation in ("=", "<>", "in")
-        for kind in possible:
-            if any(p.kind == kind and (p.pure or not strict) for p in profiles):
+        profiles = [self.reader.profile(value) for value in values]
+        for kind in (_D, *[_N] * numeric, *[_B] * (not texts)):
+            if any(
+                p.kind == kind and (p.pure or operation not in ("=", "<>", "in")) for p in profiles
+            ):
                 return kind
         return _T
 
@@ -181,9 +194,7 @@ class Compiler:
             return Term(self._constant(node.value, kind), kind)
         term = self._call(node, kind)
         return (
-            term
-            if term.kind == kind
-            else self.reader.converted(term, kind, f"the result of '{node.operation}'")
+            term if term.kind == kind else self.reader.converted(term, kind, "part of the formula")
         )
 
     def _constant(self, value: object, kind: Kind) -> str:
@@ -195,14 +206,15 @@ class Compiler:
         if isinstance(value, str) and kind != _T:
             truths = dict.fromkeys(TRUE_WORDS, True) | dict.fromkeys(FALSE_WORDS, False)
             number = float(value) if is_plain_number(value) else None
-            value = {_D: _date_of(value), _N: number, _B: truths.get(value.lower())}[kind]
-        if isinstance(value, datetime.date) and kind == _D:
-            return d.number((value - EPOCH).days)
+            value = {_N: number, _B: truths.get(value.lower())}.get(kind)
+        if kind == _D and (days := _days(given)) is not None:
+            return d.number(days)
         if isinstance(value, float | bool) and kind in (_N, _B):
             return d.number(value) if kind == _N else str(bool(value)).lower()
         if isinstance(value, str | float | bool) and kind == _T:
-            return d.text(value if isinstance(value, str) else same_level(str(value).lower()))
-        raise KindError(f"'{given}' stands where {KIND_WORDS[kind]} is needed")
+            return d.text(spelled(value))
+        hint = "\nWrite a date as date '2020-12-31'." * (kind == _D)
+        raise KindError(f"'{given}' stands where {KIND_WORDS[kind]} is needed{hint}")
 
     def _made(self, sql: str, kind: Kind, terms: Sequence[Term]) -> Term:
         if kind in (_N, _D):
@@ -220,21 +232,15 @@ class Compiler:
             return self._made(f" {operation} ".join(t.sql for t in terms), kind, terms)
         if operation in ("and", "or"):
             terms = [self._term(node, _B) for node in nodes]
-            return self._made(f" {operation} ".join(t.sql for t in terms), _B, terms)
+            sql = self.query.let(f" {operation} ".join(t.sql for t in terms))
+            return self._made(sql, _B, [self._only_if(t, f"{sql} is null") for t in terms])
         if operation == "is_null":
             if isinstance(nodes[0], Name):
                 return self.reader.is_null(self.resolve(nodes[0].name))
             term = self._term(nodes[0], self._common(nodes))
             return self._made(f"{term.sql} is null", _B, [term])
         if operation == "case":
-            tests = [self._term(node, _B) for node in nodes[:-1:2]]
-            *results, default = (self._term(node, kind) for node in _results(call))
-            arms = " ".join(
-                f"when {t.sql} then {r.sql}" for t, r in zip(tests, results, strict=True)
-            )
-            return self._made(
-                f"case {arms} else {default.sql} end", kind, [*tests, *results, default]
-            )
+            return self._case(call, kind)
         if operation in ("coalesce", "nullif", "least", "greatest"):
             terms = [self._term(node, kind) for node in nodes]
             parts = [self._ordered(term, operation) for term in terms]
@@ -242,6 +248,26 @@ class Compiler:
                 f"{operation}({', '.join(parts)})" if parts[1:] else parts[0], kind, terms
             )
         return self._comparison(operation, nodes)
+
+    def _only_if(self, term: Term, condition: str) -> Term:
+        """A value that cannot be read does no harm in a row whose result does not rest on it."""
+        checks = (
+            replace(c, flag=self.query.let(f"{c.flag} and {condition}"))
+            if isinstance(c, Readable)
+            else c
+            for c in term.checks
+        )
+        return replace(term, checks=tuple(checks))
+
+    def _case(self, call: Call, kind: Kind) -> Term:
+        tests = [self._term(node, _B) for node in call.arguments[:-1:2]]
+        results = [self._term(node, kind) for node in _results(call)]
+        numbered = " ".join(f"when {test.sql} then {i}" for i, test in enumerate(tests))
+        branch = self.query.let(f"case {numbered} else {len(tests)} end")
+        used = [self._only_if(test, f"{branch} >= {i}") for i, test in enumerate(tests)]
+        used += [self._only_if(result, f"{branch} = {i}") for i, result in enumerate(results)]
+        arms = " ".join(f"when {i} then {result.sql}" for i, result in enumerate(results))
+        return self._made(f"case {branch} {arms} end", kind, used)
 
     def _ordered(self, term: Term, operation: str) -> str:
         sorts_text = term.kind == _T and operation in _ORDERING
@@ -264,7 +290,9 @@ class Compiler:
 
     def _comparison(self, operation: str, nodes: Sequence[Node]) -> Term:
         kind = self._common(nodes, operation)
-        literals = [str(n.value) for n in nodes if isinstance(n, Constant) and _is_text(n)]
+        literals = [
+            spelled(n.value) for n in nodes if isinstance(n, Constant) and n.value is not None
+        ]
         terms = []
         for node in nodes:
             if kind == _T and isinstance(node, Name):
@@ -279,11 +307,15 @@ class Compiler:
 
 def _require_levels(value: Value, operation: str, literals: Sequence[str]) -> None:
     """A comparison with a level that cannot occur would silently be false in every row."""
-    if value.order and operation in _ORDERING:
+    if (value.order or value.categories or value.labels) and operation in _ORDERING:
         raise KindError(
             f"'{value.name}' has levels, which '{operation}' would compare as mere text; use 'in'"
         )
-    possible = {same_level(level).casefold() for level in value.order}
+    possible = {
+        same_level(level).casefold()
+        for level in value.order
+        if not value.labels or value.is_grouped
+    }
     for literal in literals:
         if possible and same_level(literal).casefold() not in possible:
             raise KindError(

@@ -28,7 +28,8 @@ class Category:
         self.path = scope.plan.key_of(selection.analysis, *path)
         self.is_set = path == ("matched_set",)
         self.plain: Value = scope.value(name)
-        self.value = self.plain.then(role) if role else self.plain
+        with scope.at(self.path):
+            self.value = self.plain.then(role) if role else self.plain
         stored = scope.reader.stored(self.value)
         self.check = Recodable(stored.sql, self.value)
         self.key = selection.demand(Term(stored.sql, stored.kind, (*stored.checks, self.check)))
@@ -107,5 +108,7 @@ class Category:
                 )
         if self.is_set:
             return sorted(code_of)
+        if ranks := {same_level(level): i for i, level in enumerate(self.value.categories or ())}:
+            return sorted(code_of, key=lambda level: ranks.get(level, len(ranks)))
         codes = {same_level(label): code for code, label in self.value.labels.items()}
         return sorted(code_of, key=lambda level: natural_order(codes.get(level) or level))

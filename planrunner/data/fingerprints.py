@@ -58,7 +58,11 @@ def of_counts(counts: Any) -> str:
 
 def _words(value: Any) -> Iterator[str]:
     if is_dataclass(value):
-        value = {f.name: getattr(value, f.name) for f in fields(value) if f.name != "label"}
+        value = {
+            f.name: getattr(value, f.name)
+            for f in fields(value)
+            if f.name not in ("label", "doubts")
+        }
     if isinstance(value, Mapping):
         for name in sorted(value):
             if inner := list(_words(value[name])):

@@ -2,13 +2,15 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
+from itertools import zip_longest
 
 from planrunner.plan.levels import tidy_text
 
 Row = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""
 
+FREQUENCY_NAMES = ("n", "count", "freq", "frequency")
 SAMPLE_ROWS = 1000
 _HEADER_WITHIN = 100
 
@@ -28,10 +30,14 @@ def possible_decimal_marks(cell: str) -> set[str]:
     return {decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)}
 
 
-def decimal_evidence(rows: Iterable[Row]) -> set[str]:
-    """The decimal marks that some cell can only be read with."""
-    cells = {cell.strip() for _, row in rows for cell in row if "," in cell or "." in cell}
-    return {min(marks) for marks in map(possible_decimal_marks, cells) if len(marks) == 1}
+def decimal_evidence(rows: Sequence[Row]) -> set[str]:
+    """The decimal marks that some column of numbers can only be read with."""
+    found = set()
+    for column in zip_longest(*(cells for _, cells in rows), fillvalue=""):
+        cells = {cell.strip() for cell in column if "," in cell or "." in cell} - {"."}
+        marks = {".", ","}.intersection(*map(possible_decimal_marks, cells))
+        found |= marks if len(marks) == 1 else set()
+    return found
 
 
 def folded(name: str) -> str:

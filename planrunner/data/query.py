@@ -77,6 +77,10 @@ class Query:
         self._depths[name] = depth
         return name
 
+    def tidied(self, column: Column) -> str:
+        """The name of a text column without its stray spaces."""
+        return self.let(self.dialect.tidy(self.column(column)))
+
     def key(self, sql: str) -> str:
         """Group by an expression."""
         self._keys[name := self.let(sql)] = None
@@ -117,6 +121,13 @@ class Query:
         )
         names = [*self._keys, *self._aggregates.values()]
         return Answer(dict(zip(names, self.table.engine.fetch(sql), strict=True)))
+
+    def tally(self, key: str, most: int = 1000) -> dict[Any, int]:
+        """The rows at each value, null apart, of the query's only key."""
+        answer = self.run(most)
+        values, codes = answer.coded(key)
+        counts = zip(codes, answer.numbers("n"), strict=True)
+        return {values[code]: int(n) for code, n in counts if values[code] is not None}
 
     def literal(self, value: Any) -> str:
         """A key's value, as SQL."""

@@ -9,7 +9,14 @@ from planrunner.errors import suggest
 from planrunner.plan.levels import same_level
 
 _TRUTHS = {"true": ("1", "yes", "y"), "false": ("0", "no", "n")}
+_WHOLE_WITH_COMMA = re.compile(r"[+-]?\d+,00?", re.ASCII)
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+,\d+", re.ASCII)
+
+
+def alike_words(text: str) -> list[str]:
+    """The text in lower case, then its twins: `true` goes with `1`, `yes` and `y`."""
+    word = text.lower()
+    return [word, *_TRUTHS.get(word, ()), *(t for t, words in _TRUTHS.items() if word in words)]
 
 
 class UnknownLevelError(Exception):
@@ -51,8 +58,7 @@ class Levels:
             if spelling in self._exact:
                 return self._exact[spelling]
         for spelling in spellings:
-            word = spelling.casefold()
-            twins = _TRUTHS.get(word) or [t for t, words in _TRUTHS.items() if word in words]
+            word, (_, *twins) = spelling.casefold(), alike_words(spelling)
             fits = self._folded.get(word) or [n for t in twins for n in self._folded.get(t, [])]
             if len(fits) == 1:
                 self.merged[spelling] = fits[0]
@@ -116,7 +122,7 @@ def spellings_of(text: str, labels: Mapping[str, str], decimal: str | None) -> S
     None if it is empty.
     """
     code = same_level(text)
-    if decimal == "," and _DECIMAL_COMMA.fullmatch(code):
+    if (_DECIMAL_COMMA if decimal == "," else _WHOLE_WITH_COMMA).fullmatch(code):
         return same_level(code.replace(",", ".")), code
     if code in labels:
         return same_level(labels[code]), code

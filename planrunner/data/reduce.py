@@ -17,7 +17,7 @@ from planrunner.data.readings import Styles
 from planrunner.data.recoding import MissingCodes
 from planrunner.data.request import Request
 from planrunner.data.scope import Scope
-from planrunner.data.sources import open_source
+from planrunner.data.sources import open_source, unread_files
 from planrunner.data.table import Column, Table
 from planrunner.data.typed_tables import FrameTable
 from planrunner.data.values import Readable, Reader, Recodable
@@ -54,6 +54,8 @@ def _reduce(plan: Plan, table: Table) -> StudyData:
         origin = replace(origin, sha256=fingerprints.of_counts(analyses), sha256_of="the counts")
     _require_pin(plan, origin)
     notes = (*origin.notes, *sorted({*scope.notes, *_merges(requests)}))
+    if not isinstance(table, FrameTable) and (unread := unread_files(plan)):
+        notes += (f"These files of the data folder were not read: {', '.join(unread[:20])}.",)
     origin = replace(origin, detected={**origin.detected, **reader.styles.detected}, notes=notes)
     roots = {name: scope.value(name) for a in plan.study.analyses for name, _ in a.uses}
     return StudyData(
@@ -95,12 +97,12 @@ def _learn(reader: Reader, requests: list[Request], answer: Answer) -> bool:
     checks = dict.fromkeys(check for request in requests for check in request.selection.checks)
     failed = [c for c in checks if isinstance(c, Readable) and answer.flags(c.flag).any()]
     for check in failed:
-        if check.column and check.kind == "number" and check.column not in styles.marks:
-            styles.survey_numbers(check.column)
+        if check.column and check.kind == "number" and check.column not in styles.numbers.marks:
+            styles.numbers.survey(check.column)
             stale = True
     dates = {c.column: None for c in failed if c.column and c.kind == "date"}
-    if unsurveyed := [column for column in dates if column not in styles.orders]:
-        styles.survey_dates(unsurveyed)
+    if unsurveyed := [column for column in dates if column not in styles.dates.orders]:
+        styles.dates.survey(unsurveyed)
         stale = True
     for lookup in checks:
         if isinstance(lookup, Recodable) and lookup.known is not None:

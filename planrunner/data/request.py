@@ -15,6 +15,7 @@ from planrunner.data.counts import (
 )
 from planrunner.data.double_counting import TotalRows
 from planrunner.data.factors import Category
+from planrunner.data.layout import FREQUENCY_NAMES, folded
 from planrunner.data.query import Answer
 from planrunner.data.recoding import Levels
 from planrunner.data.regrouping import regrouped
@@ -40,7 +41,6 @@ class Request:
         self.scope, self.analysis, self.query = scope, analysis, scope.reader.query
         self._require_distinct_roles()
         self.selection = selection = Selection(scope, analysis)
-        self.totals = TotalRows(selection)
         exposure = analysis.exposure
         role = Levels(
             exposure.variable,
@@ -50,9 +50,11 @@ class Request:
         )
         self.exposure = Category(selection, exposure.variable, ("exposure",), role)
         self.tally = Tally(selection)
+        self.totals = TotalRows(self.tally)
         self.categories: dict[str, Category] = {}
         self.numbers: dict[str, str] = {}
         self.summaries: dict[str, Summary] = {}
+        self.continuous: dict[str, list[str]] = {}
         self.own: dict[str, list[str]] = {}
         for name, path in analysis.uses:
             if path[0] in ("matched_set", "confounders", "modifiers"):
@@ -67,7 +69,7 @@ class Request:
     def row_level_models(self) -> list[str]:
         """The models that counts by category cannot feed."""
         models = self.analysis.models
-        return [m.id for m in models if m.family == "cox" or set(m.variables) & set(self.numbers)]
+        return [m.id for m in models if m.family == "cox" or self.continuous[m.id]]
 
     def _require_distinct_roles(self) -> None:
         """Two spellings of a name can pass the plan's own checks and still be one column."""
@@ -88,7 +90,10 @@ class Request:
     def _is_categorical(self, name: str, value: Value) -> bool:
         if name in (*self.analysis.confounders, *self.analysis.modifiers) or value.order:
             return True
-        return self.scope.reader.profile(value).kind in ("text", "boolean")
+        return value.categories is not None or self.scope.reader.profile(value).kind in (
+            "text",
+            "boolean",
+        )
 
     def _number(self, name: str, path: KeyPath) -> str:
         value, reader = self.scope.value(name), self.scope.reader
@@ -101,16 +106,19 @@ class Request:
         return self.query.key(f"case when {self.selection.key} = 0 then {number} end")
 
     def _table_one(self, name: str, path: KeyPath) -> None:
-        if self._is_categorical(name, self.scope.value(name)):
+        value = self.scope.value(name)
+        if self._is_categorical(name, value) or self.scope.reader.profile(value).binary:
             self._category(name, path)
         else:
             self.summaries[name] = Summary(self.tally, self._number(name, path))
 
     def _model(self, model: Model, path: KeyPath) -> None:
+        self.continuous[model.id] = []
         for name in model.variables:
             if name not in model.numeric and self._is_categorical(name, self.scope.value(name)):
                 self._category(name, path)
             else:
+                self.continuous[model.id].append(name)
                 self.numbers[name] = self._own_key(self._number(name, path))
         tally = self.tally
         if model.entry and model.exit:
@@ -135,11 +143,15 @@ class Request:
     def _cut_ranges(self) -> dict[str, tuple[str, str]]:
         if not any(standard.name in AGE_STANDARDS for standard in self.analysis.rules.standard):
             return {}
-        ranges = {}
+        tally, ranges = self.tally, {}
+        sizes = (
+            [tally.people or "1"]
+            if tally.category
+            else [tally.cases, tally.non_cases, tally.own_time]
+        )
         for name in self.analysis.confounders:
             if source := self.scope.value(name).cut_from:
-                people = self.tally.people
-                age = f"case when {people} > 0 then {source.sql} end" if people else source.sql
+                age = f"case when {' + '.join(filter(None, sizes))} > 0 then {source.sql} end"
                 ranges[name] = self.query.aggregate("min", age), self.query.aggregate("max", age)
         return ranges
 
@@ -167,9 +179,7 @@ class Request:
             return {name: factors[name] for name in names if name in factors}
 
         def of_model(model: Model) -> Groups:
-            continuous = [
-                n for n in model.variables if n in model.numeric or n not in self.categories
-            ]
+            continuous = self.continuous[model.id]
             numbers = {name: answer.numbers(self.numbers[name]) for name in continuous}
             own = [answer.numbers(key) for key in self.own.get(model.id, ())]
             return group(
@@ -187,13 +197,30 @@ class Request:
                 if n not in self.summaries
             },
             {name: s.collect(answer, tallied, columns) for name, s in self.summaries.items()},
-            {
-                name: (
-                    answer.numbers(low, np.inf)[keep].min(),
-                    answer.numbers(high, -np.inf)[keep].max(),
-                )
-                for name, (low, high) in self.ranges.items()
-            },
+            self._ranges(answer, keep),
+            self.selection.doubts(answer) + self._doubts(),
+        )
+
+    def _ranges(self, answer: Answer, keep: Array) -> dict[str, tuple[float, float]]:
+        found = {
+            name: (
+                answer.numbers(low, np.inf)[keep].min(),
+                answer.numbers(high, -np.inf)[keep].max(),
+            )
+            for name, (low, high) in self.ranges.items()
+        }
+        return {name: ends for name, ends in found.items() if np.isfinite(ends).all()}
+
+    def _doubts(self) -> tuple[str, ...]:
+        """A column that looks like frequencies, where each row is taken for one person."""
+        if self.tally.cases or self.tally.people:
+            return ()
+        used = set(map(folded, self.scope.plan.study.names))
+        return tuple(
+            f"Each row is taken for one person. If the column '{column.name}' counts people, name"
+            " it in data.count."
+            for column in self.scope.table.columns
+            if folded(column.name) in set(FREQUENCY_NAMES) - used
         )
 
     def _table_one_columns(self, exposure: Factor, keep: Array) -> list[tuple[Array, bool | None]]:

@@ -61,8 +61,13 @@ class Scope:
                 f"The variable '{name}' needs 'from' or 'formula', or must stand above its use.",
             )
         if not columns:
-            choices = [*variables, *(c.name for c in self.table.columns if c.name)]
-            raise LookupError(self._unknown(name), suggest(name, choices, "columns"))
+            choices = dict.fromkeys([*variables, *(c.name for c in self.table.columns if c.name)])
+            hint = (
+                f"A list needs brackets: [{name}]."
+                if ", " in name
+                else suggest(name, choices, "columns")
+            )
+            raise LookupError(self._unknown(name), hint)
         if columns[0].fault:
             raise LookupError(f"the column '{name}' {columns[0].fault}", "")
         if not exact:
@@ -76,7 +81,7 @@ class Scope:
         return not (variable.source or variable.formula) and twins == 1
 
     def _unknown(self, name: str) -> str:
-        return f"there is no column '{name}' in {self.plan.study.data.name}"
+        return f"there is no column '{name}' in {self.table.name}"
 
     def require_names(self) -> None:
         """Raise one DataError for all the names that stand for nothing."""

@@ -12,7 +12,7 @@ from planrunner.data.recoding import UnknownLevelError
 from planrunner.data.scope import Scope
 from planrunner.data.values import KIND_WORDS, Check, Readable, Recodable, Term
 from planrunner.errors import DataError, Problem
-from planrunner.plan.levels import spelled
+from planrunner.plan.levels import same_level, spelled
 from planrunner.plan.study import Analysis
 
 Wording = str | Callable[..., str]
@@ -21,7 +21,10 @@ _REMEDIES = {
     "number": (
         "Correct it, or list it under 'missing'. If the column holds categories, give it 'levels'."
     ),
-    "date": "Correct it, list it under 'missing', or set data.date_format.",
+    "date": (
+        "Correct it, list it under 'missing', or set data.date_format. A two-digit year from 40 to"
+        " 68 must be written in full."
+    ),
     "boolean": "Compare the column with a level, as in: column = 'yes'.",
 }
 
@@ -116,6 +119,18 @@ class Selection:
         if found:
             raise DataError(*dict.fromkeys(found))
 
+    def doubts(self, answer: Answer) -> tuple[str, ...]:
+        """A comparison that no row can meet is often a misspelling."""
+        found = []
+        for check in (c for c in self.checks if isinstance(c, Recodable) and c.literals):
+            seen = set(map(check.value.level_or_none, answer.coded(check.key)[0]))
+            if absent := [f"'{text}'" for text in check.literals if text not in seen]:
+                found.append(
+                    f"A formula compares '{check.value.name}' with {', '.join(absent[:10])}, which"
+                    " no row holds."
+                )
+        return tuple(dict.fromkeys(found))
+
     def _unreadable(self, answer: Answer, check: Readable, scope: Array) -> Problem | None:
         if not (faulty := scope & answer.flags(check.flag)).any():
             return None
@@ -125,7 +140,7 @@ class Selection:
             return f"{what} holds '{value}', where {KIND_WORDS[check.kind]} is needed"
 
         hint = _REMEDIES[check.kind]
-        if check.column and (mark := self.scope.reader.styles.marks.get(check.column)):
+        if check.column and (mark := self.scope.reader.styles.numbers.marks.get(check.column)):
             hint += f" Its decimal mark was taken to be '{mark}' (see data.decimal)."
         return self.problem(answer, faulty, [check.flag], message, hint, [check.raw])
 
@@ -142,7 +157,7 @@ class Selection:
                 faulty = scope & (codes == code)
                 return self.problem(answer, faulty, [check.key], error.message, error.hint)
         for level, twins in spellings.items() if check.keeps_others else ():
-            if level and len(twins) > 1:
+            if level and len({same_level(stored[code]) for code in twins}) > 1:
                 return self.ambiguous(answer, check, scope, twins)
         return None
 

@@ -17,7 +17,7 @@ from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.plan.data_blocks import Data
 from planrunner.plan.loading import Plan
 
-_TEXT = (".csv", ".tsv", ".txt", ".tab")
+_TEXT = (".csv", ".tsv")
 _PARQUET = (".parquet", ".pq")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 _LABELLED = (".dta", ".sav", ".zsav", ".sas7bdat", ".xpt")
@@ -47,6 +47,25 @@ def _near(path: Path) -> str:
     return f"The path is relative to the plan. {suggest(path.name, beside, 'files there')}".strip()
 
 
+def _visible_files(folder: Path) -> list[Path]:
+    """Spark and its like mark their own files with a leading point or underscore."""
+    files = (path for path in sorted(folder.rglob("*")) if path.is_file())
+    return [p for p in files if not any(part[0] in "._" for part in p.relative_to(folder).parts)]
+
+
+def unread_files(plan: Plan) -> list[str]:
+    """The files of a data folder that are of no kind that a folder is read for."""
+    data = plan.study.data
+    if (
+        data.engine != "duckdb"
+        or not data.path
+        or not (folder := plan.path.parent / data.path).is_dir()
+    ):
+        return []
+    names = {path.relative_to(folder).as_posix() for path in _visible_files(folder)}
+    return sorted(names - set(find_files(data.path, plan.path.parent)))
+
+
 def find_files(pattern: str, folder: Path) -> dict[str, Path]:
     """The files that a path, folder or glob stands for, by their names below it."""
     path = folder / pattern
@@ -55,13 +74,8 @@ def find_files(pattern: str, folder: Path) -> dict[str, Path]:
     if path.is_file():
         return {path.name: path}
     if path.is_dir():
-        endings = (*_PARQUET, *_TEXT[:2], *(f"{ending}.gz" for ending in _TEXT[:2]))
-        found = [
-            p
-            for p in path.rglob("*")
-            if p.name.lower().endswith(endings)
-            and not any(part.startswith((".", "_")) for part in p.relative_to(path).parts)
-        ]
+        endings = (*_PARQUET, *_TEXT, *(f"{ending}.gz" for ending in _TEXT))
+        found = [p for p in _visible_files(path) if p.name.lower().endswith(endings)]
     else:
         found = [folder / p for p in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
         path = next(p for p in path.parents if all(f.is_relative_to(p) for f in found))

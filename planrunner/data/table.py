@@ -22,6 +22,8 @@ class Column:
     label: str = ""
     value_labels: Mapping[str, str] = field(default_factory=dict)
     """Code → label, in the order of the codes."""
+    categories: tuple[str, ...] | None = None
+    """None unless its type is categorical; then its levels, if the type orders them."""
     fault: str = ""
     """Why the column cannot be used, worded to follow its name."""
 
@@ -48,7 +50,7 @@ class Table(ABC):
     columns: list[Column]
     is_large = False
     decimal_hint: str | None = None
-    """The decimal mark that the file's first rows show, if they agree on one."""
+    """The decimal mark that the file's first rows show, if it suits the separator."""
     doubtful_numbers = False
     """Whether a point in a number might separate thousands."""
 

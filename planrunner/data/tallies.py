@@ -48,7 +48,7 @@ class Tally:
             )
             self.category = Category(selection, outcome.name, ("outcome",), role)
             self.people = self._count(data.count, ("data", "count")) if data.count else ""
-        self._sums = {
+        self.sums = {
             v: self.query.aggregate("sum", v)
             for v in (self.people, self.cases, self.non_cases)
             if v
@@ -122,7 +122,7 @@ class Tally:
 
     def collect(self, answer: Answer) -> Tallied:
         lacking = {name: answer.flags(flag) for name, flag in self._lacks.items()}
-        sums = {sql: answer.numbers(name, 0) for sql, name in self._sums.items()}
+        sums = {sql: answer.numbers(name, 0) for sql, name in self.sums.items()}
         non_cases: Array | None
         if self.category:
             is_case, lacking[self.category.name] = self._status(answer, self.category)

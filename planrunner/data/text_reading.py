@@ -194,7 +194,7 @@ class TextFile:
             )
             hint = (
                 "A cell that holds the separator must be in quotes. See too data.separator and"
-                " data.header_row."
+                " data.header_row. From R, write with row.names = FALSE."
             )
         return self.error(
             line, f"this row has {len(cells)} cells and the header {named}: {where}", hint

@@ -47,22 +47,22 @@ def rewritten(engine: LocalEngine, rows: Iterable[Sequence[object]], width: int)
 class _Scan(threading.Thread):
     """One pass over a file's bytes beside the query: its fingerprint, and its separators.
 
-    DuckDB forgives a row an extra empty cell and counts a row of separators alone as data; the
-    count of separators outside quotes reveals the first, and a search the second.
+    DuckDB forgives a row an extra empty cell, which the count of separators outside quotes reveals.
+    It also takes a row of empty cells for data, and a quote after two spaces for text.
     """
 
     def __init__(self, file: TextFile, stop: threading.Event) -> None:
         super().__init__(daemon=True)
         self.file, self.stop = file, stop
         self.digest = fingerprints.TextDigest()
-        self.separators, self.has_blank_row, self.last = 0, False, b"\n"
+        self.separators, self.is_odd, self.last = 0, False, b"\n"
         self.failure: Exception | None = None
         self.start()
 
     def run(self) -> None:
         mark = self.file.separator.encode()
         blank = b"\n" + mark * (len(self.file.header) - 1)
-        quoted = False
+        quoted, quoted_blank = False, b'\n""' + (mark + b'""') * (len(self.file.header) - 1)
         try:
             with self.file.opened() as file:
                 for chunk in fingerprints.chunks(file):
@@ -74,10 +74,12 @@ class _Scan(threading.Thread):
                     if quoted or b'"' in chunk:
                         inside = np.logical_xor.accumulate(codes == ord('"')) ^ quoted
                         marks, quoted = marks & ~inside, bool(inside[-1])
+                        self.is_odd |= b'  "' in chunk or quoted_blank in self.last + chunk
                     self.separators += int(np.count_nonzero(marks))
                     if (marks[1:] & marks[:-1]).any() or len(blank) == 2:
-                        self.has_blank_row |= blank in self.last + chunk
-                    self.last = chunk[-len(blank) :]
+                        self.is_odd |= blank in self.last + chunk
+                    self.is_odd |= b" " in chunk and b"\n " + mark in chunk
+                    self.last = chunk[-len(quoted_blank) :]
         except Exception as error:  # raised again by `finished`, in the thread that can report it
             self.failure = error
 
@@ -114,13 +116,18 @@ class TextTable(Table):
         first = files[0]
         self.columns = [Column(name, f"f{i}") for i, name in enumerate(first.header)]
         marks = layout.decimal_evidence(first.sample)
-        self.decimal_hint = min(marks) if len(marks) == 1 else None
-        self.doubtful_numbers = "," in marks or (first.separator == ";" and not marks)
+        self.decimal_hint = min(marks) if len(marks) == 1 and first.separator not in marks else None
+        self.doubtful_numbers = "," in marks or first.separator == ";"
+        for file in files:
+            if file.separator != first.separator:
+                message = (
+                    f"its separator is not that of {first.name}, so its decimal mark may differ too"
+                )
+                raise file.error(file.header_line, message, "Save all the files in one way.")
         size = sum(file.path.stat().st_size for file in files)
         self.is_large = size >= LARGE_FROM_BYTES
         self._direct = size >= DIRECT_FROM_BYTES and all(
-            (f.encoding, f.header_line, f.separator, f.header)
-            == ("utf-8", 1, first.separator, first.header)
+            (f.encoding, f.header_line, f.header) == ("utf-8", 1, first.header)
             and f.is_gzip == first.is_gzip
             for f in files
         )
@@ -141,7 +148,7 @@ class TextTable(Table):
             return
         scans = [scan.finished() for scan in self._scans]
         due = (rows + len(scans)) * (len(self.columns) - 1)
-        if sum(s.separators for s in scans) != due or any(s.has_blank_row for s in scans):
+        if sum(s.separators for s in scans) != due or any(s.is_odd for s in scans):
             raise IrregularFileError
 
     def with_care(self, work: Callable[[], Result]) -> Result:
@@ -187,9 +194,7 @@ class TextTable(Table):
         detected = {
             "format": "delimited text" + (f" in {len(scans)} files" if len(scans) > 1 else ""),
             "encoding": ", ".join(sorted({file.encoding for file in self.files})),
-            "separator": ", ".join(
-                sorted({words.get(f.separator, f.separator) for f in self.files})
-            ),
+            "separator": words.get(first.separator, first.separator),
             "header row": str(first.header_line),
         }
         unended = any(not scan.last.rstrip(b"\0\x1a").endswith((b"\n", b"\r")) for scan in scans)

@@ -58,9 +58,13 @@ class FrameTable(Table):
             frame = frame.collect()
         if not hasattr(frame, "columns"):
             raise DataError(f"data must be a pandas or Polars frame, not {type(frame).__name__}")
-        is_polars = type(frame).__module__.startswith("polars")
+        names = [str(name) for name in getattr(frame, "column_names", frame.columns)]
+        plain = {"pandas": _plain_pandas, "polars": _plain_polars}.get(
+            type(frame).__module__.partition(".")[0]
+        )
+        frame, categories = plain(frame) if plain else (frame, {})
         try:
-            engine.connection.register("frame", _ArrowStream(frame) if is_polars else frame)
+            engine.connection.register("frame", frame)
             engine.connection.execute("create table rows as select * from frame")
         except duckdb.Error as error:
             raise DataError(
@@ -68,9 +72,12 @@ class FrameTable(Table):
             ) from None
         self.relation = "rows"
         # DuckDB renames columns that clash, so the frame's own names are put back.
-        names = [str(name) for name in getattr(frame, "column_names", frame.columns)]
-        columns = engine.columns_of(self.relation)
-        self.columns = [replace(c, name=n) for c, n in zip(columns, names, strict=False)]
+        self.columns = [
+            replace(column, name=name, categories=categories.get(position))
+            for position, (column, name) in enumerate(
+                zip(engine.columns_of("rows"), names, strict=True)
+            )
+        ]
 
     def origin(self) -> Origin:
         return Origin("", detected={"format": "data frame"})
@@ -81,3 +88,30 @@ class _ArrowStream:
 
     def __init__(self, frame: Any) -> None:
         self.__arrow_c_stream__ = frame.__arrow_c_stream__
+
+
+Categories = dict[int, tuple[str, ...]]
+
+
+def _plain_pandas(frame: Any) -> tuple[Any, Categories]:
+    """With local clock times, and with text for the types that DuckDB lacks."""
+    frame, categories = frame.copy(deep=False), {}
+    for position, kind in enumerate(frame.dtypes):
+        column = frame.iloc[:, position]
+        if kind.name == "category":
+            categories[position] = tuple(map(str, kind.categories)) if kind.ordered else ()
+        if kind.name.startswith(("category", "interval", "period", "complex")):
+            frame.isetitem(position, column.astype(object).map(str, na_action="ignore"))
+        elif getattr(kind, "tz", None):
+            frame.isetitem(position, column.dt.tz_localize(None))
+    return frame, categories
+
+
+def _plain_polars(frame: Any) -> tuple[Any, Categories]:
+    categories = {}
+    for position, (name, kind) in enumerate(frame.schema.items()):
+        if type(kind).__name__ == "Enum":
+            categories[position] = tuple(kind.categories)
+        elif getattr(kind, "time_zone", None):
+            frame = frame.with_columns(frame[name].dt.replace_time_zone(None))
+    return _ArrowStream(frame), categories

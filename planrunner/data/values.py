@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from planrunner.data import readings
+from planrunner.data.dialects import DATES_WITHIN_DAYS
 from planrunner.data.query import Query
 from planrunner.data.readings import Styles
 from planrunner.data.recoding import (
@@ -13,13 +14,14 @@ from planrunner.data.recoding import (
     MissingCodes,
     Recoding,
     UnknownLevelError,
+    alike_words,
     recoded,
     spellings_of,
 )
 from planrunner.data.table import Column, Kind
 from planrunner.plan.levels import is_plain_number, same_level, spelled
 
-EPOCH = datetime.date(1970, 1, 1)
+EPOCH = datetime.datetime(1970, 1, 1)
 KIND_WORDS = {"number": "a number", "date": "a date", "boolean": "true or false", "text": "text"}
 
 
@@ -27,7 +29,7 @@ class KindError(Exception):
     """The plan uses something as what it is not, such as text as a number."""
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Readable:
     """Demands that a value could be read: `flag` is true in a row where it could not."""
 
@@ -46,6 +48,8 @@ class Recodable:
     value: "Value"
     known: dict[Any, str | None] | None = None
     """Where SQL repeats the recoding: the stored values that it has been told about."""
+    literals: tuple[str, ...] = ()
+    """What a formula compares it with."""
     keeps_others: bool = False
     """Whether SQL leaves other values as they are, rather than making them null."""
 
@@ -82,7 +86,15 @@ class Value:
     @property
     def missing_codes(self) -> list[str]:
         codes = [c for step in self.steps if isinstance(step, MissingCodes) for c in step.active]
-        return codes + [code for code, label in self.labels.items() if label in codes]
+        words = {code.casefold() for code in codes}
+        return codes + [code for code, label in self.labels.items() if label.casefold() in words]
+
+    @property
+    def categories(self) -> tuple[str, ...] | None:
+        """None unless its type is categorical; then its levels, if the type orders them."""
+        return (
+            self.root.categories if isinstance(self.root, Column) and not self.is_grouped else None
+        )
 
     @property
     def has_levels(self) -> bool:
@@ -106,15 +118,23 @@ class Value:
         return replace(self, steps=(replace(first, spared=(*first.spared, *levels)), *rest))
 
     def then(self, step: Recoding) -> "Value":
+        """With one more recoding. Raises KindError for a name that fits two labelled values."""
+        codes = {same_level(label): code for code, label in self.labels.items()}
+        for name in map(same_level, step.named if isinstance(step, Levels) else step.codes):
+            if not self.is_grouped and name in self.labels and codes.get(name, name) != name:
+                raise KindError(
+                    f"in '{self.name}', {name} is both a code and the label of the code"
+                    f" {codes[name]}\nDefine a variable by a formula: COLUMN + 0 gives the codes,"
+                    " and trim(COLUMN) the labels."
+                )
         return replace(self, steps=(*self.steps, step))
 
     def level_of(self, stored: Any) -> str | None:
         """The level of a stored value. Raises UnknownLevelError."""
         if stored is None:
             return None
-        if self.root.kind == "date":
-            midnight = datetime.datetime.combine(EPOCH, datetime.time())
-            stored = str(midnight + datetime.timedelta(days=stored)).removesuffix(" 00:00:00")
+        if self.root.kind == "date" and abs(stored) < DATES_WITHIN_DAYS:
+            stored = str(EPOCH + datetime.timedelta(days=stored)).removesuffix(" 00:00:00")
         return recoded(spellings_of(spelled(stored), self.labels, self.decimal), self.steps)
 
     def level_or_none(self, stored: Any) -> str | None:
@@ -141,24 +161,30 @@ class Reader:
         """What the values look like."""
         if value.is_grouped:
             numeric = all(map(is_plain_number, value.order))
-            return readings.Profile("number" if numeric else "text", pure=True)
+            return readings.Profile("number" if numeric else "text")
         if isinstance(value.root, Column):
             return self.styles.profile(value.root, value.missing_codes)
-        return readings.Profile(value.root.kind, pure=True)
+        return readings.Profile(value.root.kind)
 
     def read(self, value: Value, kind: Kind) -> Term:
         """The value as a number, a date or a truth value; null where it is missing."""
         if kind == "text":
             return self.text(value)
+        said_in_words = {label.lower() for label in value.labels.values()} & {
+            "yes",
+            "no",
+            "true",
+            "false",
+        }
+        if value.is_grouped or (kind == "boolean" and said_in_words):
+            return self.converted(self.text(value), kind, f"'{value.name}'")
         if value.cut_from:
             raise KindError(f"'{value.name}' is cut into levels, so it is not {KIND_WORDS[kind]}")
-        if value.is_grouped:
-            return self.converted(self.text(value), kind, value.name)
         stored, codes = self.stored(value), value.missing_codes
         if isinstance(value.root, Column) and stored.kind == "text":
             term = self._parsed(value, value.root, kind)
         else:
-            term = self.converted(self._without_codes(stored, codes), kind, value.name)
+            term = self.converted(self._without_codes(stored, codes), kind, f"'{value.name}'")
         fits = (Recodable(stored.sql, value),) if value.has_levels else ()
         return replace(term, checks=(*term.checks, *fits))
 
@@ -176,18 +202,21 @@ class Reader:
 
     def _parsed(self, value: Value, column: Column, kind: Kind) -> Term:
         query, codes = self.query, value.missing_codes
-        raw = query.column(column)
+        d, raw = query.dialect, query.column(column)
         if kind == "number":
-            parsed = self.styles.number(query, column)
-            missing = f"{raw} in ({', '.join(map(query.dialect.text, ('', *codes)))})"
-            if column in self.styles.marks:
-                missing = readings.is_missing(query, query.dialect.tidy(raw), codes)
+            parsed = self.styles.numbers.sql(query, column)
+            missing = f"{raw} in ({', '.join(map(d.text, ('', *codes)))})"
+            if column in self.styles.numbers.marks:
+                missing = readings.is_missing(query, d.tidy(raw), codes)
             sql = self._without_codes(Term(parsed, kind), codes).sql
+            # Codes such as `099` and `99,9` are no plain numbers, yet would be read as numbers.
+            if odd := [c for c in codes if not is_plain_number(c) and any(map(str.isdigit, c))]:
+                sql = query.let(
+                    f"case when not {readings.is_missing(query, d.tidy(raw), odd)} then {sql} end"
+                )
         else:
-            parsed = (
-                self.styles.date(query, column) if kind == "date" else readings.truth(query, column)
-            )
-            missing = query.let(readings.is_missing(query, readings.tidied(query, column), codes))
+            parsed = (self.styles.dates.sql if kind == "date" else readings.truth)(query, column)
+            missing = query.let(readings.is_missing(query, query.tidied(column), codes))
             sql = query.let(f"case when not {missing} then {parsed} end")
         flag = query.let(
             f"case when {parsed} is null and {raw} is not null then not {missing} else false end"
@@ -203,7 +232,7 @@ class Reader:
                 "boolean",
                 "number",
             ): f"cast(case when {sql} then 1 when not {sql} then 0 end as {d.double})",
-            ("number", "boolean"): f"{sql} <> 0",
+            ("number", "boolean"): f"case when {sql} = 1 then true when {sql} = 0 then false end",
             ("boolean", "text"): f"case when {sql} then 'true' when not {sql} then 'false' end",
             ("number", "text"): d.replaced(f"cast({sql} as {d.string})", r"\.0$", ""),
             ("text", "number"): d.finite(d.to_number(sql)),
@@ -217,7 +246,7 @@ class Reader:
                 f"{name} is {KIND_WORDS[term.kind]}, where {KIND_WORDS[kind]} is needed"
             )
         result, checks = self.query.let(conversions[term.kind, kind]), term.checks
-        if term.kind == "text":
+        if term.kind == "text" or kind == "boolean":
             flag = self.query.let(f"{result} is null and {sql} is not null")
             checks += (Readable(flag, sql, name, kind, None),)
         return Term(result, kind, checks)
@@ -229,20 +258,21 @@ class Reader:
             return self._looked_up(value, literals)
         stored = self.stored(value)
         if isinstance(value.root, Column) and stored.kind == "text":
-            stored = Term(readings.tidied(self.query, value.root), "text")
+            stored = Term(self.query.tidied(value.root), "text")
         plain = self.converted(
             self._without_codes(stored, value.missing_codes), "text", f"'{value.name}'"
         )
         if not literals:
             return plain
         d = self.query.dialect
-        near = ", ".join(d.text(literal.lower()) for literal in literals)
-        watch = self.query.let(
-            f"case when {d.recased('lower', plain.sql)} in ({near}) then {plain.sql} end"
-        )
+        words = {word for literal in literals for word in alike_words(literal)}
+        near = f"{d.recased('lower', plain.sql)} in ({', '.join(map(d.text, sorted(words)))})"
+        if numbers := readings.numeric_codes(literals):
+            near += f" or {d.to_number(plain.sql)} in ({', '.join(map(d.number, numbers))})"
+        watch = self.query.let(f"case when {near} then {plain.sql} end")
         named = Value(value.name, plain, (Levels(value.name, {t: t for t in literals}),))
         known = self.lookups.setdefault((value.name, tuple(literals)), {})
-        check = Recodable(watch, named, known, keeps_others=True)
+        check = Recodable(watch, named, known, tuple(literals), keeps_others=True)
         return Term(self._lookup(watch, known, plain.sql), "text", (*plain.checks, check))
 
     def _looked_up(self, value: Value, literals: Sequence[str]) -> Term:
@@ -257,7 +287,9 @@ class Reader:
             elif stored.kind == "number" and is_plain_number(spelling):
                 known.setdefault(float(spelling), value.level_or_none(spelling))
         sql = self._lookup(stored.sql, known, f"cast(null as {self.query.dialect.string})")
-        return Term(sql, "text", (*stored.checks, Recodable(stored.sql, value, known)))
+        return Term(
+            sql, "text", (*stored.checks, Recodable(stored.sql, value, known, tuple(literals)))
+        )
 
     def _lookup(self, key: str, known: Mapping[Any, str | None], default: str) -> str:
         literal = self.query.literal
@@ -278,7 +310,7 @@ def _day_codes(codes: Sequence[str]) -> str:
     days = []
     for code in codes:
         try:
-            days.append(str((datetime.date.fromisoformat(code) - EPOCH).days))
+            days.append(str((datetime.date.fromisoformat(code) - EPOCH.date()).days))
         except ValueError:
             continue
     return ", ".join(days)

@@ -18,11 +18,15 @@ from planrunner.plan.data_blocks import Data
 from planrunner.plan.levels import tidy_text
 
 
+class _Fraction(str):
+    """A cell that is a true number, unlike text that looks like one."""
+
+
 def _cell(value: object) -> str:
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
         # A fourth decimal keeps a true number from looking like thousands, as `1.234` does.
-        return text + "0" if len(text.partition(".")[2]) == 3 else text
+        return _Fraction(text + "0" * (len(text.partition(".")[2]) == 3))
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -51,9 +55,20 @@ class WorkbookTable(Table):
         body = rows[start + 1 :]
         self._lines = [line for line, _ in body]
         self.columns = [Column(tidy_text(cell), f"f{i}") for i, cell in enumerate(header)]
-        self.doubtful_numbers = "," in layout.decimal_evidence(body[: layout.SAMPLE_ROWS])
+        typed = [
+            (line, ["" if isinstance(c, _Fraction) else c for c in cells])
+            for line, cells in body[: layout.SAMPLE_ROWS]
+        ]
+        marks = layout.decimal_evidence(typed)
+        self.doubtful_numbers = "," in marks
+        mark = data.decimal or ("," if marks == {","} else ".")
+        self.decimal_hint = mark if mark == "," else None
+        written = (
+            [c.replace(".", mark) if isinstance(c, _Fraction) else c for c in cells]
+            for _, cells in body
+        )
         self.engine = engine = LocalEngine(name, stack)
-        self.relation = rewritten(engine, (cells for _, cells in body), len(header))
+        self.relation = rewritten(engine, written, len(header))
 
     def _choose(
         self, book: CalamineWorkbook, data: Data, wanted: Collection[str]

@@ -6,6 +6,7 @@ from typing import Any
 
 import jinja2
 
+from planrunner.data.date_reading import ORDERS
 from planrunner.data.reduce import reduce_data
 from planrunner.data.sources import find_files
 from planrunner.errors import PlanError
@@ -16,7 +17,6 @@ from planrunner.plan.loading import Plan
 from planrunner.plan.vocabulary import applies, measure_of_model
 from planrunner.resources import TEMPLATES
 
-_DATE_ORDERS = {"day first": "%d/%m/%Y", "month first": "%m/%d/%Y"}
 _R_ENCODINGS = {"utf-8": "UTF-8-BOM", "utf-16": "UTF-16", "windows-1252": "CP1252"}
 
 
@@ -80,6 +80,6 @@ def _source(plan: Plan, folder: Path) -> dict[str, Any]:
         "skip": int(found["header row"]) - 1,
         "encoding": _R_ENCODINGS.get(found["encoding"], found["encoding"]),
         "decimal": found.get("decimal mark", ""),
-        "dates": ["%Y-%m-%d", *filter(None, [_DATE_ORDERS.get(dates, dates)])],
-        "any_separator": dates in _DATE_ORDERS,
+        "dates": ["%Y-%m-%d", *filter(None, [ORDERS.get(dates, dates)])],
+        "any_separator": dates in ORDERS,
     }

@@ -19,11 +19,11 @@ def analyse(prepared: Prepared) -> AnalysisResult:
         rows=prepared.rows,
         protected=prepared.protected,
         steps=tuple(prepared.engine.steps),
-        table_one=description.table_one(analysis, data),
+        table_one=None if setting.is_partial else description.table_one(analysis, data),
         confounders=tuple(
             description.confounder_profile(analysis, groups, name)
             for name in analysis.confounders
-            if not analysis.matched_set
+            if not (analysis.matched_set or setting.is_partial)
         ),
         everyone=analyse_population(setting, groups, analysis.stratifiers),
         modifiers=modifiers,

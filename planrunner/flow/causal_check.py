@@ -11,7 +11,8 @@ def check_graph(study: Study, words: Wording) -> Done[None]:
     """Warns of open back-door paths, and names a set that would close them."""
     assert study.dag is not None
     analysis = words.analysis
-    cautions, open_for = [], []
+    cautions = []
+    open_for: dict[str, str] = {}
     sufficient = dag.adjustment(study, analysis, ()).sufficient
     if sufficient is None:
         remedy = "No set of measured variables closes every back-door path."
@@ -23,21 +24,9 @@ def check_graph(study: Study, words: Wording) -> Done[None]:
         )
     for model, variables in dag.adjustment_sets(analysis).items():
         found = dag.adjustment(study, analysis, variables)
-        whose = f"the model ‘{model}’" if model else "the stratified analysis"
         if not found.closed:
-            open_for.append(whose)
-            path = f" ({found.open_path})" if found.open_path else ""
-            matching = (
-                " The graph does not know what the sets were matched on."
-                if analysis.matched_set
-                else ""
-            )
-            cautions.append(
-                Caution(
-                    code="open_back_door",
-                    text=f"A back-door path is open in {whose}{path}. {remedy}{matching}",
-                )
-            )
+            whose = f"the model ‘{model}’" if model else "the stratified analysis"
+            open_for[whose] = found.open_path
         for name in found.descendants:
             reason = (
                 study.dag.adjust_anyway.get(name)
@@ -54,6 +43,13 @@ def check_graph(study: Study, words: Wording) -> Done[None]:
                 " adjusting for that is safe."
             )
             cautions.append(Caution(code="outside_graph", text=text))
+    if open_for:
+        paths = f" ({'; '.join(dict.fromkeys(filter(None, open_for.values())))})".replace(" ()", "")
+        matching = " The graph does not know what the sets were matched on." * bool(
+            analysis.matched_set
+        )
+        text = f"A back-door path is open in {listed(open_for)}{paths}. {remedy}{matching}"
+        cautions.insert(0, Caution(code="open_back_door", text=text))
     return Done(
         None,
         {"sufficient_set": None if sufficient is None else list(sufficient)},

@@ -160,6 +160,13 @@ def judge_confounding(question: Question, chosen: Estimate) -> Done[Confounding]
         )
         cautions.append(Caution(code="non_collapsible", text=text))
     found = _compared(question, chosen, note)
+    if question.setting.is_partial:
+        unjudged = dict.fromkeys(
+            ("change", "absolute_change", "confounded", "direction", "outside_strata")
+        )
+        found = found.model_copy(
+            update=unjudged | {"note": "disclosure control left strata out of both"}
+        )
     branch = {True: "confounded", False: "not confounded", None: "not judged"}[found.confounded]
     if analysis.matched_set:
         branch = "keep the matching"

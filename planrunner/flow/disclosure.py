@@ -24,7 +24,6 @@ from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.study import Analysis
 from planrunner.results.base import Caution
 from planrunner.results.record import ProtectedRow, ProtectedTable
-from planrunner.results.wording import counted
 
 
 @dataclass(frozen=True)
@@ -80,12 +79,12 @@ def _cautions(analysis: Analysis, table: ProtectedTable, rule: Disclosure) -> li
     if analysis.table_one:
         text += " The variables that table_one adds are withheld."
     cautions = [Caution(code="disclosure", text=text)]
-    unused = sum(row.total for row in table.rows if not row.used)
-    if unused or not table.rows:
+    if table.unused or not table.rows:
+        noun = "cases" if table.columns == ("cases",) else "people"
         text = (
-            f"Strata with a hidden count are left out of every estimate, and with them {unused:,}"
-            f" of the {counted(sum(row.total for row in table.rows), 'count')} shown. That can bias"
-            " the result; wider strata lose less."
+            f"Strata with a hidden count, which show {table.unused:,} {noun}, are left out of every"
+            " estimate, the crude one too. That can bias the result, and confounding is not"
+            " judged. Wider strata lose less."
         )
         cautions.append(Caution(code="strata_withheld", text=text))
     return cautions
@@ -135,7 +134,10 @@ def _protect_strata(
     kept = Groups(factors, {}, np.zeros(len(cases)), cases, others[0] if others else None, time)
     columns = ("cases", "controls" if analysis.is_case_control else "non-cases")[: len(raw)]
     return kept, ProtectedTable(
-        variables=(*names, exposure.variable), columns=columns, rows=tuple(rows)
+        variables=(*names, exposure.variable),
+        columns=columns,
+        rows=tuple(rows),
+        unused=int(counts[:, :, ~used].sum()),
     )
 
 
@@ -161,7 +163,7 @@ def _protect_sets(
             by_size[pattern.cases, pattern.controls].append(
                 pattern.model_copy(update={"sets": sets})
             )
-    rows, members = [], []
+    rows, members, unused = [], [], 0
     for (cases, controls), patterns in by_size.items():
         used = sum(p.discordant for p in patterns) == (cases + 1) * (controls + 1) - 2
         for p in patterns:
@@ -172,6 +174,7 @@ def _protect_sets(
                 (p.exposed_cases, p.exposed_controls),
             ]
             members += one_set * (p.sets * used)
+            unused += p.sets * (cases + controls) * (not used)
     sets, counts = len(members) // 2, np.array(members, float).reshape(-1, 2)
     factors = {
         exposure.variable: Factor(exposure.levels, np.tile(np.arange(2), sets)),
@@ -179,5 +182,8 @@ def _protect_sets(
     }
     kept = Groups(factors, {}, np.zeros(len(counts)), counts[:, 0], counts[:, 1], None)
     return kept, ProtectedTable(
-        variables=("Cases exposed", "Controls exposed"), columns=("sets",), rows=tuple(rows)
+        variables=("Cases exposed", "Controls exposed"),
+        columns=("sets",),
+        rows=tuple(rows),
+        unused=unused,
     )

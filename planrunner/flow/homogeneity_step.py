@@ -9,7 +9,7 @@ from planrunner.flow.engine import Done
 from planrunner.flow.question import Question, as_test
 from planrunner.plan.vocabulary import applies
 from planrunner.results.base import Caution, ChiSquare
-from planrunner.results.wording import METHODS, listed, plain
+from planrunner.results.wording import METHODS, plain
 from planrunner.stats import homogeneity
 from planrunner.stats.resampling import resampled_homogeneity
 
@@ -146,11 +146,11 @@ def _sparse_cautions(question: Question, tests: tuple[ChiSquare, ...]) -> list[C
         )
     ]
     alpha = question.rules.homogeneity_alpha
-    if significant := [t for t in tests if t.p_value is not None and t.p_value < alpha]:
-        found = listed(f"{METHODS[t.method]} {question.words.p(t.p_value)}" for t in significant)
+    if any(t.p_value is not None and t.p_value < alpha for t in tests):
         text = (
-            f"A homogeneity test is significant all the same ({found}): modification is possible,"
-            " and these data cannot settle it."
+            f"The strata of {question.words.variables(question.strata.variables)} are too sparse"
+            " for a test to decide, yet one is significant: modification is possible, and these"
+            " data cannot settle it."
         )
         cautions.append(Caution(code="modification_possible", text=text))
     return cautions

@@ -100,11 +100,11 @@ class _Joint:
             found[-1] = Estimate(
                 method="synergy_index", note="undefined, because the separate excesses sum to zero"
             )
-        elif (both - 1) / (alone + other - 2) < 0:
+        elif (both - 1) / (alone + other - 2) < 1e-9:
             found[-1] = Estimate(
                 method="synergy_index",
-                estimate=(both - 1) / (alone + other - 2),
-                note="negative, so it has no limits and no meaning",
+                estimate=round((both - 1) / (alone + other - 2), 9),
+                note="not positive, so it has no limits and no meaning",
             )
         return found
 
@@ -133,6 +133,10 @@ def assess_interaction(words: Wording, models: ProductModels) -> Done[Interactio
         for k, level in enumerate(levels)
         for exposed in (False, True)
     ]
+    effects = tuple(joint.effect(level) for level in levels[1:])
+    if levels and levels[0] != (first := models.groups.factors[joint.modifier].levels[0]):
+        note = f"against '{levels[0]}', because no one here has the first level, '{first}'"
+        effects = tuple(_noted(effect, note) for effect in effects)
     result = Interaction(
         measure=models.measure,
         family=models.family,
@@ -141,7 +145,7 @@ def assess_interaction(words: Wording, models: ProductModels) -> Done[Interactio
         modifier_within_exposed={
             level: joint.ratio(joint.contrast(False, level, level)) for level in levels[1:]
         },
-        effects=tuple(joint.effect(level) for level in levels[1:]),
+        effects=effects,
     )
     measure = MEASURES[models.measure].words
     rule = (
@@ -153,6 +157,19 @@ def assess_interaction(words: Wording, models: ProductModels) -> Done[Interactio
     return Done(result, inputs, rule, observed, branch, reason, _cautions(words, result))
 
 
+def _noted(effect: JointEffect, note: str) -> JointEffect:
+    noted = (
+        e.model_copy(update={"note": "; ".join(filter(None, [e.note, note]))})
+        for e in effect.indices
+    )
+    return effect.model_copy(update={"indices": tuple(noted)})
+
+
+def _is_preventive(result: Interaction) -> bool:
+    singles = [c.ratio.estimate for c in result.cells[1:] if not c.exposed or c is result.cells[1]]
+    return any(ratio is not None and ratio < 1 - 1e-9 for ratio in singles)
+
+
 def _verdict(words: Wording, modifier: str, result: Interaction) -> tuple[str, str, str]:
     """What was observed, the branch and the reason, by the delta-method limits of RERI."""
     reris = {
@@ -160,48 +177,50 @@ def _verdict(words: Wording, modifier: str, result: Interaction) -> tuple[str, s
         for e in result.effects
         if e.indices[0].has_limits
     }
-    subject = (
-        f"On the {MEASURES[result.measure].words}, the joint association with"
-        f" {words.variable(modifier)}"
-    )
+    name = words.variable(modifier)
     if not reris:
+        reason = (
+            f"Additivity with {name} cannot be judged: a separate or joint ratio has no estimate."
+        )
+        matched = " That is always so for a variable on which the sets were matched."
         return (
             "No RERI can be estimated.",
             "not judged",
-            f"{subject} cannot be set against the sum of the separate ones.",
+            reason + matched * bool(words.analysis.matched_set),
         )
     said = {
-        level: (
-            "{} ({} to {})".format(
-                *(fixed(v, words.digits) for v in (e.estimate, e.lower, e.upper))
-            )
-            + f" for {level}" * (len(result.effects) > 1)
+        level: "{} ({} to {})".format(
+            *(fixed(v, words.digits) for v in (e.estimate, e.lower, e.upper))
         )
+        + f" for {level}" * (len(result.effects) > 1)
         for level, e in reris.items()
     }
     observed = f"RERI {listed(said.values())}."
+    if _is_preventive(result):
+        return (
+            observed,
+            "not judged",
+            f"RERI is no guide to additivity with {name}, because a factor is preventive.",
+        )
+    subject = f"The joint {MEASURES[result.measure].words} for the exposure and {name}"
     if departing := [
         said[level] for level, e in reris.items() if (e.lower or 0) * (e.upper or 0) > 0
     ]:
         return (
             observed,
             "not additive",
-            f"{subject} departs from the sum of the separate ones: RERI {listed(departing)}.",
+            f"{subject} departs from additivity, with a RERI of {listed(departing)}.",
         )
     return (
         observed,
         "could be additive",
-        (
-            f"{subject} is compatible with the sum of the separate ones, which does not show that"
-            " they add."
-        ),
+        f"{subject} does not clearly depart from additivity. {observed}",
     )
 
 
 def _cautions(words: Wording, result: Interaction) -> list[Caution]:
     cautions = []
-    singles = [c.ratio.estimate for c in result.cells[1:] if not c.exposed or c is result.cells[1]]
-    if any(ratio is not None and ratio < 1 for ratio in singles):
+    if _is_preventive(result):
         text = (
             "A factor is preventive (its ratio alone is below 1), where RERI, the attributable"
             " proportion and the synergy index mislead. Make the group of lowest risk the"

@@ -25,8 +25,8 @@ def climb_ladder(words: Wording, groups: Groups, level: int, measure: str, pair:
         "three_way": models.test(f"{a}*{g}", (pair, (e, a), (e, g)), ((e, a, g),)),
         "first_given": models.test(f"{a}|{g}", (pair, (e, g)), ((e, a),)),
         "second_given": models.test(f"{g}|{a}", (pair, (e, a)), ((e, g),)),
-        "first": one_modifier_test(analysis, groups, level, measure, a),
-        "second": one_modifier_test(analysis, groups, level, measure, g),
+        "first": one_modifier_test(analysis, groups, level, measure, a, pair),
+        "second": one_modifier_test(analysis, groups, level, measure, g, pair),
     }
     engine = Engine()
     verdict = engine.run(read_ladder, words, tests, pair)

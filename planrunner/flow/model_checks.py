@@ -86,14 +86,14 @@ def cautions(words: Wording, model: Model, fit: ModelFit) -> Iterator[Caution]:
 
 
 def _marked(measure: str, modelled: Estimate, summary: Estimate, threshold: float) -> bool:
-    """Beyond the confounding threshold and, for a difference, about half a standard error."""
+    """Beyond the confounding threshold and about half a standard error."""
     values = (modelled.estimate, summary.estimate, modelled.lower, modelled.upper)
     is_ratio = MEASURES[measure].is_ratio
     if any(v is None or not math.isfinite(v) or (is_ratio and v == 0) for v in values):
         return False
     first, second, lower, upper = (math.log(v or 1) if is_ratio else v or 0.0 for v in values)
-    limit = math.log1p(threshold) if is_ratio else max(threshold * abs(second), (upper - lower) / 8)
-    return abs(first - second) > limit
+    limit = math.log1p(threshold) if is_ratio else threshold * abs(second)
+    return abs(first - second) > max(limit, (upper - lower) / 8)
 
 
 def compare_with_strata(
@@ -105,7 +105,7 @@ def compare_with_strata(
     pairs = [(fit.effects[c.level], c) for c in beside]
     rule = (
         f"Call out a gap of over {plain(100 * threshold)}% between the model and the stratified"
-        " summary."
+        " summary, if it passes half a standard error too."
     )
     inputs = {"measure": measure, "threshold": threshold}
     if not pairs:
@@ -134,11 +134,12 @@ def compare_with_strata(
         )
     if not marked:
         return Done(None, inputs, rule, observed, "agree", "The two tell the same story.")
-    same = set(model.covariates or ()) == set(words.analysis.confounders) and not model.products
+    stratified_on = () if words.analysis.matched_set else words.analysis.confounders
+    same = set(model.covariates or ()) == set(stratified_on) and not model.products
     cause = (
         "the two weight the strata differently, or the model's form does not fit"
         if same
-        else "their covariates or terms differ"
+        else "they do not adjust for the same things"
     )
     text = (
         f"The model and the stratified summary disagree markedly ({listed(marked)}), perhaps"

@@ -84,11 +84,12 @@ def fit_model(words: Wording, model: Model, groups: Groups | None) -> Done[Model
             for level in analysis.exposure.exposed
         }
     result = ModelFit.model_validate(facts | {"failure": failure})
-    covariates = words.variables(model.covariates or ()) or "no covariate"
-    rule = f"Fit a {METHODS[model.family]} model with the exposure and {covariates}."
+    covariates = words.variables(model.covariates or ()) or "nothing"
+    rule = f"Fit a {METHODS[model.family]} model of the exposure, adjusted for {covariates}."
     observed = (
-        f"{counted(result.rows or 0, 'row')} used; {result.rows_dropped or 0:,} more lack one of"
-        " its variables."
+        f"{counted(result.rows or 0, 'row')} used"
+        + f"; {result.rows_dropped} left out as incomplete" * bool(result.rows_dropped)
+        + "."
     )
     obstacles = (
         [failure] if failure else [e.note for e in result.effects.values() if e.estimate is None]

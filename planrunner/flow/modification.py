@@ -99,7 +99,9 @@ def compare_subgroups(
     why = "fewer than two subgroups have a finite variance"
     tests = [as_test("woolf", homogeneity.cochran_q(every, every.usable), why, note, modifier)]
     if has_likelihood(measure):
-        tests.append(one_modifier_test(analysis, groups, level, measure, modifier))
+        tests.append(
+            one_modifier_test(analysis, groups, level, measure, modifier, analysis.modifiers)
+        )
     signs = set(np.sign(every.centre[~np.isnan(every.centre)]).tolist())
     shape: Literal["qualitative", "quantitative"] = (
         "qualitative" if {-1, 1} <= signs else "quantitative"

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from planrunner.data.counts import AnalysisData, StudyData
 from planrunner.flow.engine import Done, Engine
 from planrunner.flow.question import Setting
+from planrunner.flow.slips import likely_slips
 from planrunner.flow.standards import fit_standards
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
@@ -33,7 +34,7 @@ def prepare(plan: Plan, analysis: Analysis, source: StudyData) -> Prepared:
     study, data = plan.study, source.analyses[analysis.id]
     words = Wording.of(study, analysis, source.labels, source.level_labels)
     engine, table = Engine(), None
-    standards = fit_standards(plan, analysis, data)
+    standards, engine.cautions = fit_standards(plan, analysis, data)
     if study.disclosure:
         from planrunner.flow.disclosure import protect
 
@@ -41,11 +42,14 @@ def prepare(plan: Plan, analysis: Analysis, source: StudyData) -> Prepared:
         data, table = protected.data, protected.table
         engine.cautions += protected.cautions
     rows = engine.run(select_rows, words, data, _row_is_person(study, analysis), table)
+    engine.cautions += likely_slips(study, words, data)
     if study.dag:
         from planrunner.flow.causal_check import check_graph  # networkx is slow to import
 
         engine.run(check_graph, study, words)
-    return Prepared(Setting(words, standards), data, rows, table, engine)
+    return Prepared(
+        Setting(words, standards, bool(table and table.unused)), data, rows, table, engine
+    )
 
 
 def _row_is_person(study: Study, analysis: Analysis) -> bool:
@@ -62,8 +66,9 @@ def select_rows(
     )
     ineligible = sum(rule.failed + rule.unknown for rule in account.rules)
     if protected:
+        shown = (people or 0) + protected.unused
         account = replace(
-            account, analysed=people or 0, read=(people or 0) + ineligible + account.incomplete
+            account, analysed=people or 0, read=shown + ineligible + account.incomplete
         )
 
     def count(value: int) -> int | None:
@@ -80,6 +85,7 @@ def select_rows(
         eligible=count(account.read - ineligible),
         incomplete=count(account.incomplete),
         lacking=dict(account.lacking),
+        withheld=protected.unused if protected else 0,
         analysed=count(account.analysed),
         people=people,
         row_is_person=row_is_person,
@@ -101,14 +107,14 @@ def select_rows(
         cautions.append(Caution(code="eligibility_unknown", text=text))
     counts = rows.model_dump(include={"read", "ineligible", "incomplete", "analysed"})
     observed = "; ".join(
-        f"{'hidden' if n is None else f'{n:,}'} {name}" for name, n in counts.items()
+        f"{name} {'(hidden)' if n is None else f'{n:,}'}" for name, n in counts.items()
     )
     rule = "Apply the eligibility rules in order, then keep the complete rows."
     return Done(
         rows,
         counts,
         rule,
-        f"Rows: {observed}.",
+        f"Rows {observed}.",
         "complete cases",
         "Every stratified step uses the same rows.",
         cautions,

@@ -110,9 +110,13 @@ def has_likelihood(measure: str) -> bool:
 
 
 def one_modifier_test(
-    analysis: Analysis, groups: Groups, level: int, measure: str, modifier: str
+    analysis: Analysis,
+    groups: Groups,
+    level: int,
+    measure: str,
+    modifier: str,
+    left_out: Sequence[str],
 ) -> ChiSquare:
-    """Exposure × modifier, leaving the other modifiers out even where they are confounders."""
-    others = [name for name in analysis.modifiers if name != modifier]
-    models = ProductModels(analysis, groups, level, measure, (modifier,), others)
+    """Exposure × modifier, without some other modifiers even where they are confounders."""
+    models = ProductModels(analysis, groups, level, measure, (modifier,), left_out)
     return models.test(modifier, (), ((analysis.exposure.variable, modifier),))

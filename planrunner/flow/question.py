@@ -32,6 +32,8 @@ class Setting:
 
     words: Wording
     standards: Mapping[str, Weights]
+    is_partial: bool = False
+    """Whether disclosure control took strata away."""
 
     @property
     def analysis(self) -> Analysis:

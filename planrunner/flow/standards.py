@@ -12,71 +12,103 @@ from planrunner.flow.strata import occupied
 from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.method_blocks import Standard
+from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
-from planrunner.results.wording import listed
+from planrunner.results.base import Caution
+from planrunner.results.wording import listed, standard_name
 from planrunner.stats import age_standards
 
 Span = tuple[float, float]
 
 _AGE_LEVEL = re.compile(
-    r"(?:(?P<low>\d+) ?(?:-|–|to|_) ?(?P<open><)?(?P<high>\d+)|(?:>=|≥) ?(?P<from>\d+)"
-    r"|(?P<plus>\d+) ?(?:\+|and over|or over|and older)|(?:<|under) ?(?P<under>\d+))(?:"
+    r"(?:(?P<low>\d+(?:\.0)?) ?(?:-|–|to|_) ?(?P<open><)?(?P<high>\d+(?:\.0)?)|(?:>=|≥)"
+    r" ?(?P<from>\d+(?:\.0)?)"
+    r"|(?P<plus>\d+) ?(?:\+|and over|or over|and older)|(?:<|under) ?(?P<under>\d+(?:\.0)?))(?:"
     r" ?y(?:ea)?r?s?)?",
     re.IGNORECASE,
 )
-_SPEAKS_OF_AGE = re.compile(r"(?<![a-z])age", re.IGNORECASE)
+_SPEAKS_OF_AGE = re.compile(
+    r"(?<![a-z])(age|âge|alter|alder|edad|idade|età|leeftijd|old)|(?-i:Age)", re.IGNORECASE
+)
 
 
 class _MisfitError(Exception):
     """Why a standard does not fit a confounder: a message and a hint."""
 
 
-def fit_standards(plan: Plan, analysis: Analysis, data: AnalysisData) -> dict[str, Weights]:
-    """Each outside standard of the rules, by name. One that fits no confounder is an error."""
+def fit_standards(
+    plan: Plan, analysis: Analysis, data: AnalysisData
+) -> tuple[dict[str, Weights], list[Caution]]:
+    """Each outside standard of the rules by name, and a caution for each that has no confounder.
+
+    One that is meant for a confounder and does not fit it is an error.
+    """
+    fitted: dict[str, Weights] = {}
+    cautions: list[Caution] = []
     if analysis.matched_set or not analysis.confounders or set(analysis.measures) == {"odds_ratio"}:
-        return {}
-    fitted = {}
+        return fitted, cautions
     for position, standard in enumerate(analysis.rules.standard):
         if not standard.is_external:
             continue
-        fits, misfits = [], []
-        for name in _candidates(plan, analysis, standard):
-            try:
-                fits.append(
-                    _given(standard, name, data)
-                    if standard.weights
-                    else _by_age(plan, standard, name, data)
-                )
-            except _MisfitError as error:
-                misfits.append(error.args)
-        place = plan.key_of(analysis, "rules", "standard", position)
-        hint = f"Name the confounder: {{name: {standard.name}, variable: NAME}}."
-        if len(fits) > 1:
-            message = f"the standard '{standard.name}' fits {listed(f.variable for f in fits)}"
-            raise PlanError(plan.source.problem(place, message, hint))
-        if not fits:
-            causes = "; ".join(cause for cause, _ in misfits) or "none is known to be age"
-            message = f"the standard '{standard.name}' fits no confounder: {causes}"
-            error_type = DataError if standard.weights else PlanError
-            raise error_type(
-                plan.source.problem(place, message, misfits[0][1] if misfits else hint)
+        if names := _candidates(plan, analysis, standard, data):
+            fitted[standard.name] = _fit(
+                plan, standard, names, data, plan.key_of(analysis, "rules", "standard", position)
             )
-        fitted[standard.name] = fits[0]
-    return fitted
+        else:
+            text = (
+                f"No confounder is known to go with {standard_name(standard.name)}, so it is not"
+                f" used. If one does, write the standard as {{name: {standard.name}, variable:"
+                " NAME}."
+            )
+            cautions.append(Caution(code="standard_unused", text=text))
+    return fitted, cautions
 
 
-def _candidates(plan: Plan, analysis: Analysis, standard: Standard) -> list[str]:
-    """Among several confounders, an age standard goes only to one whose name speaks of age."""
+def _fit(
+    plan: Plan, standard: Standard, names: list[str], data: AnalysisData, place: KeyPath
+) -> Weights:
+    fits, misfits = [], []
+    for name in names:
+        try:
+            fits.append((_given if standard.weights else _by_age)(standard, name, data))
+        except _MisfitError as error:
+            misfits.append(error.args)
+    if len(fits) > 1:
+        message = f"the standard '{standard.name}' fits {listed(f.variable for f in fits)}"
+        raise PlanError(plan.source.problem(place, message, "Name one of them as its 'variable'."))
+    if not fits:
+        message = f"the standard '{standard.name}' does not fit: {misfits[0][0]}"
+        error_type = DataError if standard.weights else PlanError
+        raise error_type(plan.source.problem(place, message, misfits[0][1]))
+    return fits[0]
+
+
+def _candidates(
+    plan: Plan, analysis: Analysis, standard: Standard, data: AnalysisData
+) -> list[str]:
+    """The confounders that a standard may be meant for. Bands of weight can look like ages."""
     if standard.variable:
         return [standard.variable]
-    if standard.weights or len(analysis.confounders) == 1:
-        return list(analysis.confounders)
+    if not standard.weights:
+        return [
+            name for name in analysis.confounders if _SPEAKS_OF_AGE.search(_ancestry(plan, name))
+        ]
+    weighted = {same_level(level).casefold() for level in standard.weights}
+    sharing = [
+        name
+        for name in analysis.confounders
+        if weighted & {same_level(level).casefold() for level in _present(name, data)}
+    ]
+    return sharing or list(analysis.confounders) * (len(plan.study.analyses) == 1)
 
-    def names(name: str) -> str:
-        variable = plan.study.variables.get(name)
-        return " ".join([name, variable.label or "", *variable.inputs(name)]) if variable else name
 
-    return [name for name in analysis.confounders if _SPEAKS_OF_AGE.search(names(name))]
+def _ancestry(plan: Plan, name: str) -> str:
+    """The names and labels of a variable and of all that it is made from."""
+    names = [name]
+    for earlier, variable in reversed(plan.study.variables.items()):
+        if earlier in names:
+            names += [variable.label or "", *variable.inputs(earlier)]
+    return " ".join(names)
 
 
 def _present(name: str, data: AnalysisData) -> list[str]:
@@ -112,23 +144,20 @@ def _span(level: str) -> Span | None:
     )
 
 
-def _by_age(plan: Plan, standard: Standard, name: str, data: AnalysisData) -> Weights:
-    variable = plan.study.variables.get(name)
+def _by_age(standard: Standard, name: str, data: AnalysisData) -> Weights:
     hint = (
         "Its bands are five years wide, from 0-4 to 85 and over. Use 'cut' on such edges, or give"
         " your own weights."
     )
+    ages_known = name in data.cut_ranges
+    youngest, oldest = (
+        age_standards.whole_bands(*data.cut_ranges[name]) if ages_known else (0, math.inf)
+    )
     spans: dict[str, Span] = {}
-    if name in data.cut_ranges and variable and variable.cut and not variable.groups:
-        youngest, oldest = age_standards.whole_bands(*data.cut_ranges[name])
-        points = [0.0, *map(float, variable.cut), math.inf]
-        edges = [min(max(point, youngest), oldest) for point in points]
-        spans = dict(zip(variable.cut_levels, pairwise(edges), strict=True))
-    else:
-        for level in _present(name, data):
-            if (span := _span(level)) is None:
-                raise _MisfitError(f"'{level}' of '{name}' is no range of ages", hint)
-            spans[level] = span
+    for level in data.groups.factors[name].levels if ages_known else _present(name, data):
+        if (span := _span(level)) is None:
+            raise _MisfitError(f"'{level}' of '{name}' is no range of whole years", hint)
+        spans[level] = min(max(span[0], youngest), oldest), min(max(span[1], youngest), oldest)
     if not spans:
         return Weights(name, {})
     if stray := [

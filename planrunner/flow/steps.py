@@ -131,6 +131,12 @@ def summarise(
             fallback = pooling.pooled(question, "conditional_mle")
     if not question.analysis.matched_set:
         cautions += calibration.coverage_cautions(question, summary.method)
+    elif summary.method == "inverse_variance":
+        text = (
+            "Inverse-variance pooling of matched sets is badly biased toward 1. Pool by"
+            " mantel_haenszel or conditional_mle."
+        )
+        cautions.append(Caution(code="biased_pooling", text=text))
     branch: Literal["pool", "standardize"] = "standardize" if verdict.varies else "pool"
     decision = Decision(branch=branch, ground=verdict.ground, summary=summary, fallback=fallback)
     observed = f"{measure.capitalize()} {words.estimate(question.measure, summary)}."

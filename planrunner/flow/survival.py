@@ -9,6 +9,7 @@ from planrunner.plan.data_blocks import Exposure
 from planrunner.plan.method_blocks import Model
 from planrunner.results.base import ChiSquare
 from planrunner.results.regression import SurvivalCurve
+from planrunner.results.wording import round_ticks
 from planrunner.stats.regression.newton import Fit
 from planrunner.stats.regression.survival import Cox, FollowUp
 
@@ -50,9 +51,17 @@ def proportional_hazards(
     ]
 
 
+def _at_risk(model: Model, groups: Groups, time: float) -> int:
+    assert groups.non_cases is not None
+    entered = groups.numbers[model.entry] <= time if model.entry else True
+    return int((groups.cases + groups.non_cases)[entered & (_exit(model, groups) >= time)].sum())
+
+
 def curves(model: Model, groups: Groups, exposure: Exposure) -> list[SurvivalCurve]:
     """One for each level of the exposure, unadjusted, to the end of its follow-up."""
     found = []
+    first = groups.numbers[model.entry].min() if model.entry else 0.0
+    ticks = round_ticks(first, max(_exit(model, groups).max(), first + 1e-9), 8)
     for code, level in enumerate(exposure.levels):
         own = groups.where(groups.factors[exposure.variable].codes == code)
         if not len(own.cases):
@@ -67,6 +76,11 @@ def curves(model: Model, groups: Groups, exposure: Exposure) -> list[SurvivalCur
         survival = [1.0, *at_risk.kaplan_meier()[shown]]
         times = [start, *at_risk.times[shown], _exit(model, own).max()]
         found.append(
-            SurvivalCurve(level=level, times=tuple(times), survival=(*survival, survival[-1]))
+            SurvivalCurve(
+                level=level,
+                times=tuple(times),
+                survival=(*survival, survival[-1]),
+                at_risk=tuple((t, _at_risk(model, own, t)) for t in ticks),
+            )
         )
     return found

@@ -97,6 +97,7 @@ def _screen(tokens: list[Token]) -> None:
         if opens and re.match(r"[^\W\d]", word) and word not in _BEFORE_BRACKET:
             if word not in FUNCTIONS:
                 hint = suggest(word, sorted(FUNCTIONS), "functions")
+                hint = "Write 'x is null'." if word in ("na", "isna", "missing", "isnull") else hint
                 raise _refusal(f"uses the function '{token.text}', which is not allowed", hint)
             token.token_type, token.text = TokenType.VAR, _CALL + word
 

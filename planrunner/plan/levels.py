@@ -4,7 +4,7 @@ import re
 import unicodedata
 from decimal import Decimal
 
-_PLAIN_NUMBER = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+)", re.ASCII)
+_PLAIN_NUMBER = re.compile(r"[+-]?((0|[1-9]\d*)(\.\d*)?|\.\d+|[1-9](\.\d+)?e[+-][01]\d)", re.ASCII)
 ODD_SPACES = "\u00a0\u2009\u202f\u200b\ufeff"
 _ODD_SPACE = re.compile(f"[{ODD_SPACES}]")
 _DIGITS = re.compile(r"(\d+(?:\.\d+)?)", re.ASCII)
@@ -17,7 +17,9 @@ def is_plain_number(text: str) -> bool:
 
 def tidy_text(text: str) -> str:
     """Text without stray spaces at its ends, with plain spaces inside and composed accents."""
-    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text)).strip(" \t\r\n")
+    return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text).replace("\r\n", "\n")).strip(
+        " \t\r\n"
+    )
 
 
 def same_level(text: str) -> str:

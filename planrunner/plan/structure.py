@@ -26,6 +26,12 @@ _WANTED = {
     "model_type": "a mapping of keys to values",
     "date_type": "a date written as YYYY-MM-DD",
 }
+_ELSEWHERE = {
+    "covariates": (
+        "Write 'confounders' to stratify, or give a model under 'models' its 'covariates'."
+    ),
+    "hazard_ratio": "A hazard ratio comes from a model: 'models: {id: cox, family: cox}'.",
+}
 _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
@@ -105,6 +111,7 @@ def _worded(finding: ErrorDetails, source: Source) -> Problem:
     if kind == "extra_forbidden":
         message = f"unknown key '{path[-1]}'" + (f" in {_name(path[:-1])}" if path[:-1] else "")
         hint = suggest(str(path[-1]), _keys_at(path[:-1]), "keys here")
+        hint = _ELSEWHERE.get(str(path[-1]), hint) if len(path) == 1 else hint
         if value is None:
             hint += " If this is part of a value, put the whole value in quotes."
     elif kind == "missing":
@@ -115,6 +122,7 @@ def _worded(finding: ErrorDetails, source: Source) -> Problem:
     elif kind == "literal_error":
         message = f"{name} cannot be {_found(value)}"
         hint = suggest(str(value), re.findall(r"'([^']*)'", context["expected"]))
+        hint = _ELSEWHERE.get(str(value), hint)
     elif bound := next((b for b in _BOUNDS if b in context), None):
         message = f"{name} must be {_BOUNDS[bound]} {context[bound]:g}, not {_found(value)}"
     else:

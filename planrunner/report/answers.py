@@ -6,6 +6,7 @@ from planrunner.plan.vocabulary import MEASURES
 from planrunner.report import phrases
 from planrunner.report.cautions import cautions_of
 from planrunner.results.base import Estimate
+from planrunner.results.modification import ModifiedLevel
 from planrunner.results.record import AnalysisResult, RunRecord
 from planrunner.results.stratified import Comparison
 from planrunner.results.wording import METHODS, Wording, counted, listed, standard_name
@@ -24,15 +25,22 @@ def who(words: Wording, result: AnalysisResult) -> str:
     """The size of the analysis."""
     arms, design = result.everyone.arms.values(), phrases.DESIGNS[words.analysis.design]
     cases, outcome = sum(arm.cases for arm in arms), phrases.outcome_name(words)
+    if result.protected and not any(row.used for row in result.protected.rows):
+        return f"In this {design}, every stratum has a hidden count, so nothing can be estimated."
+    subject = (
+        f"This {design}"
+        if not result.rows.withheld
+        else f"In its strata without a hidden count, this {design}"
+    )
     if words.analysis.is_case_control:
         controls = counted(sum(arm.non_cases or 0 for arm in arms), "control")
-        return f"This {design} compares {counted(cases, 'case')} of {outcome} with {controls}."
+        return f"{subject} compares {counted(cases, 'case')} of {outcome} with {controls}."
     time = phrases.amount(sum(arm.person_time or 0 for arm in arms))
     size = (
         [counted(result.rows.people, "person", "people")] if result.rows.people is not None else []
     )
     size += [f"{time} {words.time_unit}"] * bool(words.analysis.person_time)
-    return f"This {design} recorded {counted(cases, 'case')} of {outcome} in {listed(size)}."
+    return f"{subject} recorded {counted(cases, 'case')} of {outcome} in {listed(size)}."
 
 
 def _reading(words: Wording, measure: str, estimate: Estimate) -> str:
@@ -46,9 +54,7 @@ def _reading(words: Wording, measure: str, estimate: Estimate) -> str:
             " there is none."
         )
     way = "higher" if estimate.lower > null else "lower"
-    return (
-        f"The exposure is associated with {'' if frequency == 'odds' else 'a '}{way} {frequency}."
-    )
+    return f"That is an association with {'' if frequency == 'odds' else 'a '}{way} {frequency}."
 
 
 def _strata(words: Wording, comparison: Comparison) -> str:
@@ -63,7 +69,7 @@ def _strata(words: Wording, comparison: Comparison) -> str:
     if not known:
         return "no stratum has an estimate"
     if len(known) <= (FEW_STRATA if len(flow.adjusted_for) == 1 else 4):
-        each = listed(
+        each = "; ".join(
             f"{words.limits(measure, e)} for {name}"
             for name, (_, e) in zip(names, known, strict=True)
         )
@@ -109,7 +115,11 @@ def answer(words: Wording, comparison: Comparison, interpret: bool = True) -> st
     if estimate.estimate is None:
         return f"{subject} cannot be estimated, because {estimate.note}."
     adjusted = {"crude": "without adjustment", "pool": f"adjusted for {variables}"}[decision.branch]
-    adjusted = "within matched sets" if decision.ground == "matched" else adjusted
+    if decision.ground == "matched":
+        confounders = words.variables(words.analysis.confounders)
+        adjusted = "within matched sets" + f" and not adjusted for {confounders}" * bool(
+            confounders
+        )
     return (
         f"{subject} was {value}, {adjusted}." + f" {_reading(words, measure, estimate)}" * interpret
     )
@@ -129,11 +139,23 @@ def answers(words: Wording, result: AnalysisResult) -> Iterator[str]:
         )
     for modifier in result.modifiers:
         for entry in modifier.levels:
-            said = [step.reason for step in entry.steps if step.branch == "modifies"]
-            said = said or [entry.steps[0].reason]
-            said += [step.reason for step in entry.steps if step.name == "assess_interaction"][:1]
             scope = f"For {words.group(entry.level)}: " * (len(modifier.levels) > 1)
-            yield scope + " ".join(said)
+            yield scope + " ".join(_modification(words, modifier.variable, entry))
+
+
+def _modification(words: Wording, variable: str, entry: ModifiedLevel) -> Iterator[str]:
+    """The first measure that is modified, with its estimates; else the first measure."""
+    pairs = list(zip(entry.contrasts, entry.steps, strict=False))
+    contrast, step = next((pair for pair in pairs if pair[1].branch == "modifies"), pairs[0])
+    yield step.reason
+    if step.branch == "modifies" and len(contrast.estimates) <= FEW_STRATA:
+        each = (
+            f"{words.estimate(contrast.measure, e)} for {words.level(variable, level)}"
+            for level, e in contrast.estimates.items()
+        )
+        yield f"It was {listed(each)}."
+    if words.analysis.is_case_control:
+        yield from (s.reason for s in entry.steps[len(pairs) :] if s.branch != "not judged")
 
 
 def protocol_sentence(record: RunRecord) -> str:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from planrunner.plan.vocabulary import MEASURES
 from planrunner.report import phrases
 from planrunner.results.base import Caution
 from planrunner.results.record import AnalysisResult
@@ -19,6 +18,9 @@ _GRAVE = {
     "assumption_contradicted",
     "incomplete",
     "model_disagrees",
+    "biased_pooling",
+    "likely_slip",
+    "standard_unused",
 }
 _GENERAL = {"test_chose_branch", "non_collapsible", "continuous_confounder", "additive_from_odds"}
 
@@ -29,39 +31,50 @@ class Gathered:
     is_grave: bool
 
 
-def _scoped(words: Wording, result: AnalysisResult) -> Iterator[tuple[str, Caution]]:
-    yield from (("", caution) for caution in result.cautions)
+Scope = tuple[str, str]
+"""Where a caution arose: a subgroup or model, and the comparison within it."""
+
+
+def _scoped(words: Wording, result: AnalysisResult) -> Iterator[tuple[Scope, Caution]]:
+    yield from ((("", ""), caution) for caution in result.cautions)
     for population in (result.everyone, *(p for m in result.modifiers for p in m.subgroups)):
-        where = f" in {words.stratum(dict([population.subgroup]))}" if population.subgroup else ""
+        where = words.stratum(dict([population.subgroup])) if population.subgroup else ""
         for c in population.comparisons:
-            name = (
-                phrases.comparison_name(words, c.level, c.measure)
-                if len(population.comparisons) > 1 or where
-                else ""
+            name = phrases.comparison_name(words, c.level, c.measure) * (
+                len(population.comparisons) > 1
             )
             yield from (
-                (name[:1].lower() + name[1:] + where, caution) for caution in c.joint.cautions
+                ((where, name[:1].lower() + name[1:]), caution) for caution in c.joint.cautions
             )
     for modifier in result.modifiers:
-        scope = f"interaction with {words.variable(modifier.variable)}"
-        yield from ((scope, caution) for entry in modifier.levels for caution in entry.cautions)
-    for model in result.models:
+        where = f"interaction with {words.variable(modifier.variable)}"
         yield from (
-            (f"model ‘{model.id}’ ({MEASURES[model.measure].words})", caution)
-            for caution in model.cautions
+            ((where, ""), caution) for entry in modifier.levels for caution in entry.cautions
         )
+    for model in result.models:
+        yield from (((f"model ‘{model.id}’", ""), caution) for caution in model.cautions)
+
+
+def _lead(scopes: list[Scope]) -> str:
+    """The comparisons of everyone that a caution concerns, and then its other places."""
+    if ("", "") in scopes:
+        return ""
+    measures = listed((name for where, name in scopes if not where), most=6)
+    places = listed(dict.fromkeys(where for where, _ in scopes if where), most=4)
+    return capitalised("; also ".join(filter(None, [measures, places]))) + ". "
 
 
 def cautions_of(words: Wording, result: AnalysisResult) -> list[Gathered]:
-    scopes: dict[Caution, dict[str, None]] = {}
+    scopes: dict[Caution, list[Scope]] = {}
     for scope, caution in _scoped(words, result):
-        scopes.setdefault(caution, {})[scope] = None
+        scopes.setdefault(caution, []).append(scope)
     found = []
-    for caution, names in scopes.items():
-        lead = (
-            ""
-            if "" in names or caution.code in _GENERAL
-            else f"{capitalised(listed(names, most=6))}. "
+    for caution, places in scopes.items():
+        in_subgroups_only = caution.code == "modification_possible" and all(
+            where for where, _ in places
         )
-        found.append(Gathered(lead + caution.text, caution.code in _GRAVE))
+        lead = "" if caution.code in _GENERAL else _lead(places)
+        found.append(
+            Gathered(lead + caution.text, caution.code in _GRAVE and not in_subgroups_only)
+        )
     return sorted(found, key=lambda caution: not caution.is_grave)

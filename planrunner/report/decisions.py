@@ -80,8 +80,16 @@ def _one_at_a_time(words: Wording, comparisons: Sequence[Comparison]) -> Table:
     rows = []
     for c in comparisons:
         unit = words.unit(c.measure)
+        judged_on = c.joint.confounding.measure if c.joint.confounding else c.measure
+        other = f" (change and verdict are those of the {MEASURES[judged_on].words})" * (
+            judged_on != c.measure
+        )
         rows.append(
-            band(phrases.comparison_name(words, c.level, c.measure) + f", {unit}" * bool(unit))
+            band(
+                phrases.comparison_name(words, c.level, c.measure)
+                + f", {unit}" * bool(unit)
+                + other
+            )
         )
         rows.append(Row(["Nothing (crude)", phrases.cell(words, c.measure, *c.crude), "", "", ""]))
         for flow in (*c.singly, c.joint):
@@ -96,11 +104,6 @@ def _one_at_a_time(words: Wording, comparisons: Sequence[Comparison]) -> Table:
             estimate = phrases.cell(words, c.measure, decision.summary, decision.fallback)
             rows.append(Row([name, estimate, decision.branch, change, _verdict(flow).branch]))
     notes = ["Change is (crude − adjusted) / adjusted."]
-    if any(c.joint.confounding and c.joint.confounding.measure != c.measure for c in comparisons):
-        notes.append(
-            "For the odds ratio, the change and the verdict are those of the risk or prevalence"
-            " ratio."
-        )
     head = [
         "Adjusted for",
         f"Estimate ({words.confidence} CI)",
@@ -126,10 +129,9 @@ def _profiles(words: Wording, profiles: Sequence[ConfounderProfile]) -> Table | 
     for profile in shown:
         rows.append(band(phrases.heading(words.variable(profile.variable))))
         for entry in profile.levels:
-            ratios = (
-                ratio_cell(words, e).removesuffix(" (no limits)")
-                for e in (entry.with_exposure, entry.with_outcome)
-            )
+            ratios = [ratio_cell(words, e) for e in (entry.with_exposure, entry.with_outcome)]
+            if profile.among == "person_time":
+                ratios[0] = ratios[0].removesuffix(" (no limits)")
             rows.append(
                 Row(
                     [
@@ -171,15 +173,11 @@ def _impact_sentences(words: Wording, comparison: Comparison) -> Iterator[str]:
             f" exposed would have had{overall}."
         )
     limit = found.get(("e_value", "limit"))
-    reach = (
-        ""
-        if limit is None
-        else (
-            " (1 for the limits, which hold the null already)"
-            if limit == 1
-            else f" ({fixed(limit, words.digits)} for the limit nearer 1)"
-        )
-    )
+    if limit == 1:
+        yield "The ratio's limits include 1, so these shares may be nil."
+    if comparison.joint.decision.branch == "standardize":
+        yield "They average over strata that differ."
+    reach = "" if limit is None else f", and {fixed(limit, words.digits)} for the limit nearer 1"
     yield f"The E-value is {fixed(e_value, words.digits)}{reach}."
 
 
@@ -194,7 +192,7 @@ def impact_section(words: Wording, result: AnalysisResult) -> Section:
     ]
     if parts:
         parts[-1].text += (
-            " That is the ratio by which an unmeasured confounder would have to go with both"
+            " An E-value is the ratio by which an unmeasured confounder would have to go with both"
             " exposure and outcome to explain the association away."
         )
     return section("impact", "Impact", parts)

@@ -46,7 +46,7 @@ def participant_flow(
             canvas, WIDTH / 2, y + 14, WIDTH - 2, [": ".join(arm) for arm in arms], shaded=True
         )
     else:
-        room, bottom = WIDTH / len(arms), y
+        room, bottom = WIDTH / max(len(arms), 1), y
         for position, arm in enumerate(arms):
             centre = room * (position + 0.5)
             points = [(x, y), (x, y + 8), (centre, y + 8), (centre, y + 20)]

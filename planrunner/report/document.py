@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import ClassVar
 
-_CHARACTERS_ACROSS = 112
+_CHARACTERS_ACROSS = 108
 _ROWS_KEPT_TOGETHER = 14
 
 
@@ -42,6 +42,8 @@ class Table:
         ]
         if self.style == "numbers" and sum(widths[1:]) + 2 * len(widths) > _CHARACTERS_ACROSS:
             self.style += " wide"
+            for row in self.rows:
+                row.cells = [row.cells[0], *(cell.replace(" (", "\n(") for cell in row.cells[1:])]
 
     @property
     def fit(self) -> str:

@@ -94,7 +94,7 @@ def _summary_rows(words: Wording, family: Sequence[Comparison]) -> Iterator[Row]
     table: dict[str, list[str]] = {}
     for column, c in enumerate(family):
         for name, estimate, spare in _summaries(c):
-            mark = " *" * (estimate == c.joint.decision.summary)
+            mark = "\u00a0*" * (estimate == c.joint.decision.summary)
             table.setdefault(name, [NOTHING] * len(family))[column] = (
                 phrases.cell(words, c.measure, estimate, spare) + mark
             )
@@ -117,7 +117,7 @@ def _notes(words: Wording, family: Sequence[Comparison], rows: Sequence[Row]) ->
     measure = family[0].measure
     has_difference = any(not MEASURES[c.measure].is_ratio for c in family)
     cells = [cell for row in rows for cell in row.cells[1:]]
-    notes = ["* The summary that the flow chose."] * any(cell.endswith("*") for cell in cells)
+    notes = ["* The result, by the rules of the plan."] * any(cell.endswith("*") for cell in cells)
     if phrases.on_time(measure):
         notes.append(f"Rates are {words.per_time}{', as are differences' * has_difference}.")
     elif has_difference:
@@ -150,9 +150,14 @@ def counts_table(words: Wording, family: Sequence[Comparison]) -> Table:
         if e.note
     )
     notes += [*remarks, f"Mantel-Haenszel test of no association: {words.test(flow.association)}."]
+    what = (
+        "Cases, person-time and estimates"
+        if phrases.on_time(first.measure)
+        else "Counts and estimates"
+    )
     variables = flow.adjusted_for if flow.strata and in_text else ()
     head = table_head(words, variables, first.level, [c.measure for c in family])
-    return Table(f"Counts and estimates, {phrases.versus(words, first.level)}.", head, rows, notes)
+    return Table(f"{what}, {phrases.versus(words, first.level)}.", head, rows, notes)
 
 
 def appendix_tables(words: Wording, population: Population) -> Iterator[Table]:
@@ -207,6 +212,7 @@ def forest_figure(words: Wording, comparison: Comparison, explain: bool) -> Figu
     if not flow.adjusted_for:
         return None
     lines = []
+    rows_title = "; ".join(map(words.variable, flow.adjusted_for)) * bool(flow.strata)
     for stratum in flow.strata if len(flow.strata) <= 2 * MOST_STRATA_IN_TEXT else ():
         estimate, mark = phrases.with_limits(stratum.estimates)
         counts = tuple(
@@ -254,4 +260,8 @@ def forest_figure(words: Wording, comparison: Comparison, explain: bool) -> Figu
         )
     caption += " The strata are too many to draw." * (len(lines) == 2 and bool(flow.strata))
     caption = " ".join([caption, *phrases.dagger_note([line.suffix for line in lines])])
-    return Figure(caption, forest(words, measure, lines, heads), measure.replace("_", "-"))
+    return Figure(
+        caption,
+        forest(words, measure, lines, heads, rows_title=rows_title),
+        measure.replace("_", "-"),
+    )

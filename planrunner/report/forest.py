@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from planrunner.plan.vocabulary import MEASURES
+from planrunner.report.phrases import heading
 from planrunner.report.svg import (
     ACCENT,
     GREY,
@@ -14,12 +15,11 @@ from planrunner.report.svg import (
     PALE,
     WIDTH,
     Canvas,
-    round_ticks,
     text_width,
     wrapped,
 )
 from planrunner.results.base import Estimate
-from planrunner.results.wording import Wording, capitalised, plain
+from planrunner.results.wording import Wording, capitalised, plain, round_ticks
 
 _TALLEST = 760
 _NARROWEST_AXIS = 150
@@ -80,7 +80,7 @@ class _Axis:
                 if self.is_ratio
                 else (self.low, self.high)
             )
-            options = [round_ticks(*ends, most) for most in (6, 4, 2)]
+            options = [round_ticks(*ends, most) for most in (8, 5, 3)]
         else:
             powers = range(
                 math.floor(self.low / math.log(10)), math.ceil(self.high / math.log(10)) + 1
@@ -146,7 +146,12 @@ class _Plot:
     """Labels, counts, the marks and the estimates, from left to right."""
 
     def __init__(
-        self, words: Wording, measure: str, lines: Sequence[Line], heads: Sequence[str]
+        self,
+        words: Wording,
+        measure: str,
+        lines: Sequence[Line],
+        heads: Sequence[str],
+        rows_title: str,
     ) -> None:
         self.lines = lines
         self.texts = [
@@ -156,6 +161,7 @@ class _Plot:
         widest = max(_BOLD * text_width(line.label) for line in lines)
         room = min(max(widest + 8, 90), 165 if heads else 270)
         self.labels = [wrapped(line.label, (room - 4) / _BOLD) for line in lines]
+        self.rows_title = wrapped(heading(rows_title), room - 4)
         self.heads: list[tuple[float, list[str]]] = []
         for column, head in enumerate(heads):
             longest_word = min(max(map(text_width, head.split() or [""])), 80)
@@ -170,7 +176,11 @@ class _Plot:
 
     def drawing(self, start: int, title: str, interval: str) -> tuple[str, int]:
         """As many lines from `start` as fit a page, and where the next drawing starts."""
-        canvas, top = Canvas(), LINE * max((len(head) for _, head in self.heads), default=1) + 5
+        canvas, top = (
+            Canvas(),
+            LINE * max(map(len, [self.rows_title, *(h for _, h in self.heads)])) + 5,
+        )
+        canvas.lines(0, top - 3 - LINE * len(self.rows_title) / 2, self.rows_title, colour=GREY)
         for x, head in self.heads:
             canvas.lines(x, top - 3 - LINE * len(head) / 2, head, "end", colour=GREY)
         canvas.text(self.width, top - 9.5, f"Estimate ({interval})", "end", colour=GREY)
@@ -205,9 +215,10 @@ def forest(
     heads: Sequence[str] = (),
     title: str = "",
     interval: str = "",
+    rows_title: str = "",
 ) -> list[str]:
     """One drawing, or several on one axis if the lines would overrun a page."""
-    plot, drawings, start = _Plot(words, measure, lines, heads), [], 0
+    plot, drawings, start = _Plot(words, measure, lines, heads, rows_title), [], 0
     while start < len(lines):
         drawing, start = plot.drawing(
             start, title or axis_title(words, measure), interval or f"{words.confidence} CI"

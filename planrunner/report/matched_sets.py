@@ -24,6 +24,8 @@ def matched_parts(words: Wording, population: Population) -> Iterator[Part]:
             f" {counted(matching.discordant, 'discordant ' + noun)} carry all the information; in"
             f" {matching.concordant:,} every member has the same exposure. "
         )
+        if len(population.matching) > 1:
+            text = f"Only those at this level or the reference count here. {text}"
         if matching.without_case or matching.without_control:
             text += (
                 f"Sets without a case ({matching.without_case:,}) or without a control "

@@ -145,10 +145,14 @@ class Methods:
             + f", and also by {listed(methods[1:])}" * (len(methods) > 1)
             + "."
         )
-        if {"woolf", "wald", "inverse_variance"} & {
+        weighted = {"woolf", "wald", "inverse_variance"} & {
             *self.rules.pooling,
             *(() if self.analysis.matched_set else self.rules.homogeneity),
-        }:
+        }
+        if weighted and (
+            not self.result
+            or "0.5 added" in self.result.model_dump_json(include={"everyone", "modifiers"})
+        ):
             yield (
                 "Methods that weight by inverse variance add 0.5 to the counts of a stratum with a"
                 " zero cell."

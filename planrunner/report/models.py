@@ -49,17 +49,16 @@ def models_section(words: Wording, result: AnalysisResult) -> Section:
                 if model.entry
                 else f"Follow-up, {unit}"
             )
-            caption = f"Kaplan-Meier curves, unadjusted, for the rows of the model ‘{model.id}’."
+            caption = (
+                f"Kaplan-Meier curves, unadjusted, for the rows of the model ‘{model.id}’. The"
+                " vertical axis need not reach zero."
+            )
             parts.append(Figure(caption, [survival_plot(words, fit.curves, axis)], "survival"))
     return section("models", "Models", parts)
 
 
 def _sentences(words: Wording, model: Model, fit: ModelFit) -> Iterator[str]:
-    adjusted = (
-        f"adjusted for {words.variables(model.covariates)}"
-        if model.covariates
-        else "with no covariate"
-    )
+    adjusted = phrases.adjustment(words, model)
     of = f" in {words.variable(model.response)}" if model.response else ""
     found = listed(
         words.estimate(fit.measure, e) + f" for {words.group(level)}" * (len(fit.effects) > 1)
@@ -80,9 +79,14 @@ def _sentences(words: Wording, model: Model, fit: ModelFit) -> Iterator[str]:
             for m, e in marginal.contrasts.items()
         )
         risks = (words.risk(e.estimate) for e in (marginal.exposed_risk, marginal.reference_risk))
+        groups = (
+            phrases.people_at(words, level)
+            for level in (marginal.level, words.analysis.exposure.reference)
+        )
+        said = " and ".join(f"{risk} as {group}" for risk, group in zip(risks, groups, strict=True))
         yield (
-            f"Standardized over everyone in the model, {phrases.versus(words, marginal.level)} is"
-            f" {' against '.join(risks)}: {contrasts}."
+            f"Standardized to everyone in the model, the outcome's frequency would be {said}:"
+            f" {contrasts}."
         )
     if tests := fit.proportional_hazards:
         own = next((t for t in tests if t.term == words.analysis.exposure.variable), tests[0])

@@ -48,8 +48,8 @@ def _level_parts(words: Wording, modifier: Modifier, entry: ModifiedLevel) -> It
     text = " ".join(step.reason for step in entry.steps if step.name == "compare_subgroups")
     if words.analysis.is_case_control:
         text += (
-            " A case-control study gives no differences of risk; RERI, below, speaks for the"
-            " additive scale."
+            " A case-control study gives no differences of risk, so RERI speaks for the additive"
+            " scale."
         )
     else:
         text += (
@@ -138,11 +138,15 @@ def _subgroup_figure(words: Wording, modifier: Modifier, level: str, measure: st
         )
     heads = [phrases.heading(words.group(g)) for g in (level, words.analysis.exposure.reference)]
     caption = (
-        f"{phrases.comparison_name(words, level, measure)} that the flow chose within each level of"
+        f"{phrases.comparison_name(words, level, measure)} within each level of"
         f" {words.variable(modifier.variable)}. Counts are {phrases.counts_name(words, measure)}."
     )
     caption = " ".join([caption, *phrases.dagger_note([line.suffix for line in lines])])
-    return Figure(caption, forest(words, measure, lines, heads), "subgroups")
+    return Figure(
+        caption,
+        forest(words, measure, lines, heads, rows_title=words.variable(modifier.variable)),
+        "subgroups",
+    )
 
 
 def joint_head(words: Wording, variable: str, level: str) -> list[str]:
@@ -178,12 +182,15 @@ def _joint_table(words: Wording, variable: str, level: str, interaction: Interac
         f"Joint effects: {MEASURES[measure].words}s ({words.confidence} CI) against one reference"
         " cell."
     )
+    note += " Only sets with a case and a control count." * bool(words.analysis.matched_set)
     return Table(caption, joint_head(words, variable, level), rows, [note])
 
 
 def _index_cell(words: Wording, estimate: Estimate) -> str:
     if estimate.estimate is None:
         return "not estimable"
+    if estimate.method == "synergy_index" and not estimate.has_limits:
+        return "undefined"
     value, lower, upper = (
         fixed(v, words.digits) for v in (estimate.estimate, estimate.lower, estimate.upper)
     )
@@ -209,15 +216,21 @@ def _index_tables(words: Wording, variable: str, interaction: Interaction) -> It
             for e in effects
         ]
         table = list(zip(names, zip(*columns, strict=True), strict=True))
+        table = [
+            (name, found) for name, found in table if any(e.estimate is not None for e in found)
+        ]
         rows = [Row([name, *(_index_cell(words, e) for e in found)]) for name, found in table]
         notes = {
-            e.note: f"{name}: {e.note}." for name, found in reversed(table) for e in found if e.note
+            e.note: f"{name} ({e.note})."
+            for name, found in reversed(table)
+            for e in found
+            if e.note
         }
         head = [
             "Quantity",
             *(phrases.heading(words.level(variable, e.modifier_level)) for e in effects),
         ]
-        yield Table(caption, head, rows, [key, *notes.values()])
+        yield from [Table(caption, head, rows, [key, *notes.values()])] * bool(rows)
 
 
 def _ladder_parts(words: Wording, ladder: Ladder) -> Iterator[Part]:

@@ -6,9 +6,10 @@ from functools import cache
 from typing import Any
 
 import jinja2
+from jinja2 import nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
-from planrunner.errors import PlanError, Problem
+from planrunner.errors import PlanError, Problem, suggest
 from planrunner.plan.study import Study
 from planrunner.report import answers
 from planrunner.report.document import Figure, walk
@@ -45,6 +46,25 @@ def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environm
     return environment
 
 
+def _require_known_blocks(environment: jinja2.Environment, source: str, file: str) -> None:
+    """Jinja ignores a block that the extended template lacks, so a misspelt one would vanish."""
+    ours = {
+        b
+        for page in ("base", "report")
+        for b in environment.get_template(f"{_OURS}/{page}.html.j2").blocks
+    }
+    body = environment.parse(source, filename=file).body
+    parents = [node.template for node in body if isinstance(node, nodes.Extends)]
+    if parents and str(getattr(parents[0], "value", "")).startswith(_OURS):
+        for block in (
+            node for node in body if isinstance(node, nodes.Block) and node.name not in ours
+        ):
+            message = (
+                f"there is no block '{block.name}'. {suggest(block.name, sorted(ours), 'blocks')}"
+            )
+            raise jinja2.TemplateSyntaxError(message, block.lineno)
+
+
 def _page(name: str, study: Study, outline: Outline, appearance: Appearance, **context: Any) -> str:
     context |= {
         "title": study.title,
@@ -57,17 +77,19 @@ def _page(name: str, study: Study, outline: Outline, appearance: Appearance, **c
     if name not in appearance.templates:
         return _environment().get_template(f"{_OURS}/{name}").render(context)
     try:
-        return _environment(tuple(appearance.templates.items())).get_template(name).render(context)
+        environment = _environment(tuple(appearance.templates.items()))
+        _require_known_blocks(environment, appearance.templates[name], f"<{name}>")
+        return environment.get_template(name).render(context)
     except Exception as error:  # a user's template can raise anything
         frames = traceback.extract_tb(error.__traceback__)
         own = [
             (f.filename[1:-1], f.lineno) for f in frames if f.filename[1:-1] in appearance.templates
         ]
-        file, line = own[-1] if own else (name, None)
+        file, line = own[-1] if own else (name, getattr(error, "lineno", None))
         cause = (
             f"there is no template '{error}'"
             if isinstance(error, jinja2.TemplateNotFound)
-            else str(error)
+            else getattr(error, "message", None) or str(error)
         )
         place = f"{study.report.templates}/{file}"
         hint = f'A template starts with {{% extends "{_OURS}/{name}" %}} and runs in a sandbox.'

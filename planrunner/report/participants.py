@@ -38,7 +38,8 @@ def _stages(words: Wording, rows: Rows) -> list[tuple[str, Sequence[str]]]:
     lacking = [
         f"• {count:,} lack {words.variable(variable)}" for variable, count in rows.lacking.items()
     ]
-    stages.append((name, [f"Incomplete: {_number(rows.incomplete)}", *lacking]))
+    withheld = [f"In strata with a hidden count: {rows.withheld:,}"] * bool(rows.withheld)
+    stages.append((name, [f"Incomplete: {_number(rows.incomplete)}", *lacking, *withheld]))
     people = (
         ""
         if rows.row_is_person or rows.people is None
@@ -59,6 +60,7 @@ def participants_section(words: Wording, result: AnalysisResult) -> Section:
             arm.person_time is not None
         )
         arms.append([phrases.heading(words.group(level)), ", ".join(sizes + time)])
+    arms = arms if not result.protected or result.rows.people != 0 else []
     caption = "From the data to the analysis." + " A row may lack several variables." * (
         len(result.rows.lacking) > 1
     )
@@ -86,7 +88,7 @@ def _protected(words: Wording, table: ProtectedTable) -> Table:
         )
         for row in table.rows[:_MOST_PROTECTED_ROWS]
     ]
-    notes = ["A stratum in which every count is hidden is not listed."]
+    notes = ["A stratum is listed only if one of its counts can be shown."]
     notes += ["results.json holds the remaining rows."] * (len(table.rows) > len(rows))
     head = [
         "; ".join(map(words.variable, table.variables)),
@@ -152,5 +154,7 @@ def table_one_section(words: Wording, table: TableOne | None) -> Section:
     )
     head = ["Characteristic", *head, "Standardized\ndifference"]
     return section(
-        "table_one", "", [Table(caption, head, rows, [note + " No value is missing." * complete])]
+        "table_one",
+        "",
+        [Table(caption, head, rows, [note + " None of those analysed lacks a value." * complete])],
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 from planrunner.plan.vocabulary import MEASURES
 from planrunner.results.base import Arm, Estimate
@@ -71,15 +72,24 @@ def versus(words: Wording, level: str) -> str:
 
 
 def stratum_name(words: Wording, stratum: Stratum, in_prose: bool = False) -> str:
-    """Its levels. In prose, one that cannot stand alone, such as `45-54`, follows its variable."""
+    """Its levels. One that cannot stand alone, such as `1`, follows its variable's name."""
     names = []
     for variable, level in stratum.levels.items():
         shown = words.level(variable, level)
+        named = in_prose or (len(stratum.levels) > 1 and shown.replace(" ", "").isalnum())
         bare = (
             shown[:1].isalpha() and len(shown) > 2 and shown.lower() not in ("yes", "true", "false")
         )
-        names.append(f"{words.variable(variable)} {shown}" if in_prose and not bare else shown)
-    return (" with " if in_prose else "; ").join(names)
+        names.append(f"{words.variable(variable)} {shown}" if named and not bare else shown)
+    return (", " if in_prose else "; ").join(names)
+
+
+def adjustment(words: Wording, model: Model) -> str:
+    return (
+        f"adjusted for {words.variables(model.covariates)}"
+        if model.covariates
+        else "with no covariate"
+    )
 
 
 def crude_name(words: Wording) -> str:

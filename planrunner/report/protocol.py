@@ -75,11 +75,15 @@ def protocol_outline(study: Study, protocol: Protocol | None) -> Outline:
 
 def _analysis(study: Study, words: Wording, cite: Citations) -> Section:
     analysis, time = words.analysis, words.analysis.person_time
+    exposure, outcome = analysis.exposure, analysis.outcome
     facts = {
         "Design": capitalised(phrases.DESIGNS[analysis.design]),
         "Eligible": "; ".join(rule.label for rule in analysis.include) or "Everyone in the data",
-        "Exposure": "; ".join(phrases.versus(words, level) for level in analysis.exposure.exposed),
-        "Outcome": phrases.outcome_name(words),
+        "Exposure": "; ".join(phrases.versus(words, level) for level in exposure.exposed)
+        + f" ({exposure.variable}: {', '.join(exposure.exposed)} against {exposure.reference})",
+        "Outcome": phrases.outcome_name(words)
+        + f" ({' = '.join(filter(None, [outcome.name, outcome.case]))})"
+        * (outcome.name in words.labels),
         "Person-time": (
             f"{words.variables(filter(None, (time.variable, time.entry, time.exit)))}, in"
             f" {time.unit}"

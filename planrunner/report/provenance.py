@@ -22,6 +22,7 @@ def _definition(name: str, variable: Variable) -> str:
         "cut at ": ", ".join(variable.cut),
         "grouped: ": groups,
         "levels: ": ", ".join(variable.levels),
+        "named: ": ", ".join(f"{k} = {label}" for k, label in variable.level_labels.items()),
     }
     return "; ".join(lead + text for lead, text in parts.items() if text)
 
@@ -31,7 +32,7 @@ def variables_table(study: Study, words: Wording, every: bool = False) -> Table 
     rows = [
         Row([name, words.labels.get(name, ""), _definition(name, variable)])
         for name, variable in study.variables.items()
-        if every or variable.model_dump(exclude_defaults=True, exclude={"label", "level_labels"})
+        if every or variable.model_dump(exclude_defaults=True, exclude={"label"})
     ]
     rules = dict.fromkeys(rule for analysis in study.analyses for rule in analysis.include)
     rows += [Row(["Eligibility", rule.label, rule.where]) for rule in rules]
@@ -67,7 +68,6 @@ def protocol_history(study: Study, protocol: Protocol | None) -> Iterator[Part]:
         " data: for that, look for the fingerprint in a registry or a dated public commit."
     )
     if rows:
-        rows.sort(key=lambda row: row.cells[0])
         yield Table(
             "History of the protocol.",
             ["Date", "Event"],

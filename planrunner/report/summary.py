@@ -22,6 +22,7 @@ from planrunner.results.stratified import Comparison
 from planrunner.results.wording import METHODS, Wording, capitalised
 
 Analyses = Sequence[tuple[Wording, AnalysisResult]]
+_MOST_ALERTS = 4
 STANDINGS = {
     "prespecified": "prespecified",
     "amended": "amended",
@@ -54,22 +55,19 @@ def summary_section(record: RunRecord) -> Section:
         lead = f"{phrases.analysis_name(words.analysis)}." if len(analyses) > 1 else ""
         parts.append(Paragraph(answers.who(words, result), lead))
         parts += [Paragraph(text, style="answer") for text in answers.answers(words, result)]
-        cautions = cautions_of(words, result)
-        parts += [
-            Paragraph(caution.text, "Caution.", "alert") for caution in cautions if caution.is_grave
-        ]
-        text = (
-            "These are associations: confounding by other variables, and errors of selection or"
-            " measurement, may remain."
-        )
-        more = any(not caution.is_grave for caution in cautions)
-        parts.append(
-            Paragraph(
-                text + " See too the cautions that end the analysis." * more,
-                style="aside",
-            )
-        )
-    return section("summary", "Summary", [*parts, _table(record, analyses), _figure(analyses)])
+    grave = [c.text for pair in leading for c in cautions_of(*pair) if c.is_grave]
+    alerts = [Paragraph(text, "Caution.", "alert") for text in grave[:_MOST_ALERTS]]
+    text = (
+        "These are associations: confounding by other variables, and errors of selection or"
+        " measurement, may remain."
+    )
+    more = sum(len(cautions_of(*pair)) for pair in analyses) > len(alerts)
+    aside = Paragraph(
+        text + " Further cautions stand at the end of each analysis." * more, style="aside"
+    )
+    return section(
+        "summary", "Summary", [*parts, _table(record, analyses), _figure(analyses), *alerts, aside]
+    )
 
 
 def _table(record: RunRecord, analyses: Analyses) -> Table:
@@ -112,16 +110,18 @@ def _rows(words: Wording, result: AnalysisResult) -> Iterator[Row]:
             phrases.cell(words, c.measure, decision.summary, decision.fallback),
         )
         yield Row([name(c.level, c.measure), *cells, how], "chosen")
-    for model in result.models:
-        crude = {entry.level: entry for entry in model.beside if entry.measure == model.measure}
-        for level, effect in model.effects.items():
-            before = words.limits(model.measure, crude[level].crude) if level in crude else ""
+    for model, fit in zip(words.analysis.models, result.models, strict=True):
+        crude = {entry.level: entry for entry in fit.beside if entry.measure == fit.measure}
+        of = f" in {words.variable(model.response)}" if model.response else ""
+        for level, effect in fit.effects.items():
+            before = words.limits(fit.measure, crude[level].crude) if level in crude else ""
             how = (
-                f"{capitalised(METHODS[model.family])} model ‘{model.id}’"
-                + " (at a product's reference)" * bool(effect.note and effect.has_limits)
+                f"{capitalised(METHODS[fit.family])} model ‘{fit.id}’,"
+                f" {phrases.adjustment(words, model)}"
             )
+            how += ", at a product's reference" * bool(effect.note and effect.has_limits)
             yield Row(
-                [name(level, model.measure), before, words.limits(model.measure, effect), how]
+                [name(level, fit.measure) + of, before, words.limits(fit.measure, effect), how]
             )
 
 
@@ -162,7 +162,13 @@ def _figure(analyses: Analyses) -> Figure:
         panels: dict[str, list[Line]] = {}
         for c in shown:
             lines = panels.setdefault("" if MEASURES[c.measure].is_ratio else c.measure, [])
-            lines += _lines(words, c, in_full=len(analyses) == len(shown) == 1)
+            lines += _lines(
+                words, c, in_full=len(analyses) == 1 and c is shown[0] and len(shown) < 3
+            )
+        for fit in (fit for fit in result.models if MEASURES[fit.measure].is_ratio):
+            for level, effect in fit.effects.items():
+                name = phrases.comparison_name(words, level, fit.measure)
+                panels.setdefault("", []).append(Line(f"{name}, model ‘{fit.id}’", effect))
         title = [Line(phrases.analysis_name(words.analysis))] * (len(analyses) > 1)
         for measure, lines in panels.items():
             if measure:
@@ -171,10 +177,12 @@ def _figure(analyses: Analyses) -> Figure:
                 ratios += title + lines
     if ratios:
         words = analyses[0][0]
-        measures = {m for w, _ in analyses for m in w.analysis.measures if MEASURES[m].is_ratio}
+        found = [c.measure for _, r in analyses for c in r.everyone.comparisons]
+        found += [fit.measure for _, r in analyses for fit in r.models]
+        measures = {measure for measure in found if MEASURES[measure].is_ratio}
         axis = axis_title(words, min(measures)) if len(measures) == 1 else "Ratio, log scale"
         mixed = len({w.confidence for w, _ in analyses}) > 1
         drawings = (
             forest(words, min(measures), ratios, title=axis, interval="CI" * mixed) + drawings
         )
-    return Figure("The stratified result of each analysis.", drawings, "summary", "Summary figure")
+    return Figure("The result of each analysis.", drawings, "summary", "Summary figure")

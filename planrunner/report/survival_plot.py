@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from itertools import pairwise
 
-from planrunner.report.svg import ACCENT, GREY, INK, LINE, PALE, Canvas, round_ticks, wrapped
+from planrunner.report.svg import ACCENT, GREY, INK, LINE, PALE, Canvas, wrapped
 from planrunner.results.regression import SurvivalCurve
-from planrunner.results.wording import Wording, plain
+from planrunner.results.wording import Wording, plain, round_ticks
 
 _DASHES = ("5 3", "", "1.5 2.5", "9 3 2 3", "12 4")
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 480, 22, 180
@@ -30,8 +30,14 @@ def survival_plot(words: Wording, curves: Sequence[SurvivalCurve], time_axis: st
     for share in round_ticks(floor, 100):
         canvas.line([place(first, share), place(last, share)], PALE, 0.5)
         canvas.text(_LEFT - 6, place(first, share)[1], plain(share), "end")
-    for time in round_ticks(first, last, 8):
-        canvas.text(place(time, floor)[0], _BOTTOM + 10, plain(time), "middle")
+    canvas.text(_RIGHT + 34, _BOTTOM + 30, "At risk", colour=GREY)
+    for position, curve in enumerate(curves):
+        row = _BOTTOM + 43 + LINE * position
+        canvas.text(_RIGHT + 34, row, wrapped(words.group(curve.level), 140)[0])
+        for time, people in curve.at_risk:
+            x = place(time or 0.0, floor)[0]
+            canvas.text(x, _BOTTOM + 10, plain(time or 0.0) * (position == 0), "middle")
+            canvas.text(x, row, f"{people:,}", "middle")
     canvas.line([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], GREY)
     canvas.text(0, 7, "Free of the outcome, %", colour=GREY)
     canvas.text(
@@ -55,4 +61,6 @@ def survival_plot(words: Wording, curves: Sequence[SurvivalCurve], time_axis: st
         canvas.lines(_RIGHT + 46, y + LINE * len(label) / 2, label)
         y += LINE * len(label) + 5
     ends = "; ".join(f"{words.group(c.level)} ends at {words.risk(c.survival[-1])}" for c in curves)
-    return canvas.drawing(max(_BOTTOM + 34, y), f"Kaplan-Meier curves: {ends}.")
+    return canvas.drawing(
+        max(_BOTTOM + 40 + LINE * len(curves), y), f"Kaplan-Meier curves: {ends}."
+    )

@@ -32,6 +32,8 @@ class Rows(Record):
     eligible: int | None
     incomplete: int | None
     lacking: dict[str, int | None]
+    withheld: int = 0
+    """People shown in the protected table but left out of the estimates."""
     analysed: int | None
     people: int | None
     """None too when the data count cases and person-time only."""
@@ -107,6 +109,8 @@ class ProtectedTable(Record):
     variables: tuple[str, ...]
     columns: tuple[str, ...]
     rows: tuple[ProtectedRow, ...]
+    unused: int
+    """The people, or else the cases, in the rows that are not used."""
 
 
 class AnalysisResult(Record):

@@ -30,6 +30,8 @@ class SurvivalCurve(Record):
     level: str
     times: tuple[Number, ...]
     survival: tuple[Number, ...]
+    at_risk: tuple[tuple[Number, int], ...]
+    """Round times, the same for every curve, with the people under follow-up then."""
 
 
 class Beside(Record):

@@ -70,6 +70,11 @@ def _analysis(analysis: Analysis, result: AnalysisResult) -> Iterator[Row]:
             else "hidden by disclosure control"
         )
         yield replace(base, step="records", method=name, estimate=count, note=why * (count is None))
+    if result.rows.withheld:
+        note = "in strata with a hidden count"
+        yield replace(
+            base, step="records", method="withheld", estimate=result.rows.withheld, note=note
+        )
     yield from _population(base, exposure, result.everyone)
     for modifier in result.modifiers:
         yield from _modifier(base, exposure, modifier)

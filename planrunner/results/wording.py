@@ -92,6 +92,16 @@ def places_for(size: float, significant: int, fewest: int) -> int:
     return min(max(fewest, significant - 1 - math.floor(math.log10(abs(size)))), 12)
 
 
+def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
+    """Round numbers between two bounds."""
+    rough = (high - low) / most
+    unit = 10 ** math.floor(math.log10(rough))
+    step = next(unit * m for m in (1, 2, 5, 10) if unit * m >= rough)
+    return [
+        k * step for k in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    ]
+
+
 def percent(share: float | None, places: int = 0) -> str:
     if share is None or math.isinf(share):
         return fixed(share, 0)

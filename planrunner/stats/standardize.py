@@ -31,10 +31,14 @@ def standardized(t: Tables, measure: Estimator, weights: Array) -> Normal:
 
 
 def lacks_controls(t: Tables, standard: str, weights: Array) -> Array:
-    """Strata with weight that lack controls by which the case-control formula must divide."""
+    """Strata with weight that lack controls by which the case-control formula must divide.
+
+    Where the weight cancels, a stratum weighs in through its cases even without controls.
+    """
+    own_cases = {"exposed": t.exposed_cases, "unexposed": t.unexposed_cases}.get(standard, 0)
     no_exposed = (t.exposed_non_cases == 0) & (standard != "exposed")
     no_unexposed = (t.unexposed_non_cases == 0) & (standard != "unexposed")
-    return np.asarray((weights > 0) & (no_exposed | no_unexposed))
+    return np.asarray((weights + own_cases > 0) & (no_exposed | no_unexposed))
 
 
 @quietly

@@ -8,7 +8,7 @@ import sys
 
 import polars as pl
 import pytest
-from hypothesis import Phase, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import planrunner
@@ -120,7 +120,7 @@ ROWS = st.lists(
 )
 
 
-@settings(max_examples=4, phases=[Phase.generate])
+@settings(max_examples=4)
 @given(ROWS)
 def test_formulas_where_the_dialects_differ(tmp_path, rows):
     rows.append((7, 2.0, "3", "I21", datetime.date(2020, 2, 1), "2020-02-02", 0.1, True))

@@ -291,3 +291,30 @@ def test_table_one_by_hand(tmp_path):
     assert age["standardized_differences"] == [
         pytest.approx((50 / 3 - 40) / ((200 + 100 / 3) / 2) ** 0.5)
     ]
+
+
+def test_an_age_standard_is_not_laid_on_bands_of_something_else(tmp_path):
+    keys = RATES | {"confounders": ["bmi"], "variables": {"bmi": {"cut": [50]}}}
+    results = run(tmp_path, AGES.replace("age", "bmi"), rules={"standard": "segi"}, **keys)
+    assert one(results, "standardized").method == "exposed" and "so it is not used" in str(results)
+
+
+def test_the_ages_of_a_standard_follow_real_people_through_derived_variables(tmp_path):
+    variables = {"band": {"from": "age", "cut": [50]}, "alias": {"from": "band"}}
+    keys = RATES | {"confounders": ["alias"], "variables": variables, "rules": {"standard": "segi"}}
+    row = one(run(tmp_path, AGES + "2,no,0,0\n", **keys), "standardized")
+    assert row.estimate == pytest.approx((12 * 10 + 13 * 60) / (12 * 5 + 13 * 10))
+
+
+def test_cases_without_any_control_are_not_standardized_in_silence(tmp_path):
+    keys = {"design": "case_control", "measures": ["odds_ratio"]}
+    results = run_tables(tmp_path, [(20, 10, 10, 20), (15, 0, 15, 0), (5, 0, 3, 9)], **keys)
+    assert "s=s1" in one(results, "standardized", term="").note
+    assert one(results, "standardized", term="overlap").estimate == pytest.approx(25 / 5)
+
+
+def test_interaction_names_a_substitute_reference_and_a_synergy_of_zero(tmp_path):
+    keys = {"modifiers": ["s"], "variables": {"s": {"levels": ["none", "s0", "s1"]}}}
+    results = run_tables(tmp_path, [(20, 80, 10, 90), (10, 90, 30, 70)], **keys)
+    assert "against 's0'" in one(results, "interaction", "reri").note
+    assert limits(one(results, "interaction", "synergy_index")) == (0, None, None)

@@ -93,7 +93,8 @@ def test_counts_are_rounded_and_totals_recomputed(tmp_path):
     ]
     assert one(results, "decision").estimate == pytest.approx((10 / 20) / (15 / 40))
     assert records(results)["people"] == 60
-    assert "left out of every estimate, and with them 110 of the 170" in text_of(results)
+    assert "which show 110 people, are left out of every estimate" in text_of(results)
+    assert one(results, "confounding").estimate is None and records(results)["withheld"] == 110
 
 
 def test_pairs_are_protected_by_their_pattern(tmp_path):

@@ -155,6 +155,7 @@ def test_render_rebuilds_a_customised_report_from_the_results_alone(cli, tmp_pat
         '{% include "planrunner/../pyproject.toml" %}',
         "{{ misspelt }}",
         "{% if %}",
+        "{% endblock %}{% block discusion %}",
     ],
 )
 def test_a_template_stays_in_its_sandbox_and_its_mistakes_have_a_place(tmp_path, body):

@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import optimize, stats
 
 from planrunner.stats.regression import glm, newton
 from planrunner.stats.regression.matched import conditional_logistic
@@ -88,3 +88,26 @@ def test_log_binomial_on_single_people_is_the_risk_ratio():
     assert coefficient(glm.log_binomial(x, cases, 1 - cases)) == pytest.approx(
         (math.log(3), 1 / 9 + 1 / 3 - 0.2)
     )
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_separation_is_found_exactly_where_linear_programming_finds_it(seed):
+    """A coefficient diverges if it moves along a direction that fits no person worse."""
+    random = np.random.RandomState(seed)
+    x = np.column_stack([random.randint(0, 2, (14, 3)), random.lognormal(0, 1.5, 14)])
+    cases = (np.arange(14) % 2).astype(float)
+    signed = np.column_stack([x, np.ones(14)]) * (2 * cases - 1)[:, None]
+    pairs = x[1::2] - x[::2]
+    fits = (
+        glm.logistic(x, cases, 1 - cases),
+        conditional_logistic(x, cases, 1 - cases, np.arange(14) // 2),
+    )
+    for fit, rows in zip(fits, (signed, pairs), strict=True):
+        for column, contrast in enumerate(np.eye(4)):
+            aims = (sign * np.eye(rows.shape[1])[column] for sign in (1, -1))
+            reach = [
+                optimize.linprog(aim, -rows, np.zeros(len(rows)), bounds=(-1, 1)).fun
+                for aim in aims
+            ]
+            assert bool(fit.obstacle(contrast)) == (min(reach) < -1e-7)
+            assert fit.obstacle(contrast) != newton.NO_CONVERGENCE

@@ -95,7 +95,7 @@ def log_binomial(x: Array, cases: Array, non_cases: Array) -> Fit:
     """
     design = Scaled.of(x, intercept=True)
     m, people = design.matrix, cases + non_cases
-    gram = weighted_gram(m, people)
+    gram = weighted_gram(m, people) * (cases.sum() + 0.5) / people.sum()
 
     def solve(start: Array, barrier: float) -> Fit:
         others = np.maximum(non_cases, barrier)

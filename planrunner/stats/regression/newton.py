@@ -14,6 +14,7 @@ BOUNDARY = "boundary"
 
 _MOST_STEPS = 200
 _MOST_HALVINGS = 40
+_RUNAWAY = 30.0
 _ALIASED_BELOW = 1e-11
 
 Derivatives = tuple[float, Array, Array]
@@ -136,21 +137,28 @@ def maximise(
     scale: Array,
     gram: Array | None = None,
 ) -> Fit:
-    """Newton's method with step halving. `gram` judges collinearity (default: the information).
+    """Newton's method with step halving. `gram` stands in for the information at the start.
 
-    Under separation the likelihood settles while a step still moves the coefficients by about a
-    unit; those directions are recorded, and all other contrasts have their limiting values.
+    Along a direction of separation the information fades at every step. Once it is a negligible
+    share of what it was, that direction is left alone, and the others reach their limiting values.
     """
     beta, (level, score, information) = start, derivatives(start)
-    free, aliased = identified(information if gram is None else gram)
-    tolerance = 1e-10 * max(1.0, float(np.trace(information)) / 1e3)
-    none = np.zeros((len(start), 0))
+    gram = information if gram is None else gram
+    free, aliased = identified(gram)
+    free = free @ np.linalg.inv(np.linalg.cholesky(free.T @ gram @ free)).T
+    size = max(1.0, float(np.trace(gram)))
+    faded_below = float(np.clip(1e-5 / size, 1e-13, 1e-9))
+    settled = False
     for _ in range(_MOST_STEPS):
-        try:
-            step = free @ np.linalg.solve(free.T @ information @ free, free.T @ score)
-        except np.linalg.LinAlgError:
-            break
-        settled = abs(score @ step) < tolerance
+        values, vectors = np.linalg.eigh(free.T @ information @ free)
+        # A maximum that rests on almost no information is separation in all but name.
+        vectors, faded = free @ vectors, values < faded_below * (1000 if settled else 1)
+        covariance = vectors[:, ~faded] / values[~faded] @ vectors[:, ~faded].T
+        if settled:
+            drifting = vectors[:, faded] / np.abs(vectors[:, faded]).max(axis=0, initial=0)
+            return Fit(scale, beta, covariance, level, aliased, drifting)
+        step = covariance @ score
+        settled = score @ step < 1e-10 * max(1.0, size / 1e3) and np.abs(step).max(initial=0) < 0.01
         for halving in range(_MOST_HALVINGS):
             trial = derivatives(beta + step / 2**halving)
             if trial[0] >= level - 1e-12 * (1 + abs(level)) and np.isfinite(trial[2]).all():
@@ -158,14 +166,8 @@ def maximise(
         else:
             break
         beta, (level, score, information) = beta + step / 2**halving, trial
-        if settled:
-            values, vectors = np.linalg.eigh(free.T @ information @ free)
-            vectors = free @ vectors
-            endless = (values < 100 * tolerance) & (np.abs(step).max(initial=0) > 0.05)
-            covariance = vectors[:, ~endless] / values[~endless] @ vectors[:, ~endless].T
-            return Fit(scale, beta, covariance, level, aliased, vectors[:, endless])
-    empty = np.full(information.shape, np.nan)
-    return Fit(scale, beta, empty, np.nan, aliased, none, NO_CONVERGENCE)
+    cause = SEPARATION if np.abs(beta).max(initial=0) > _RUNAWAY else NO_CONVERGENCE
+    return Fit(scale, beta, np.full(gram.shape, np.nan), np.nan, aliased, aliased[:, :0], cause)
 
 
 def weighted_gram(x: Array, weights: Array) -> Array:
