@@ -1,14 +1,16 @@
 """Seeded simulation of every interval's coverage and every homogeneity test's false rejection.
 
-    python benchmarks/calibration.py
+    python benchmarks/calibration.py [--tables]
 
-Writes planrunner/flow/calibration.csv, from which reports take their cautions. In every simulated
+Writes planrunner/flow/calibration.csv, from which reports take their cautions, and prints the
+tables of docs/validation.md. With --tables it only prints them. In every simulated
 study the effect is the same in all strata, on the scale of the measure being studied.
 """
 
 import csv
 import itertools
 import os
+import sys
 import zlib
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, dataclass
@@ -46,6 +48,15 @@ SCENARIOS = {
     "uncommon": (0.05, 0.15, 0.2, 1),
     "unbalanced": (0.1, 0.3, 0.3, 3),
 }
+SUMMARIES = (
+    ("False rejection, %", "reject", (*homogeneity.TESTS, "resampling", "flow")),
+    (
+        "Coverage of summaries, %",
+        "cover",
+        ("mantel_haenszel", "inverse_variance", "conditional_mle", "standardized", "flow"),
+    ),
+    ("Coverage of intervals, %", "cover", ("wald", "exact", "mid_p", "score", "test_based")),
+)
 
 
 @dataclass(frozen=True)
@@ -190,7 +201,34 @@ def measured(setting: Setting) -> dict[str, object]:
     }
 
 
-def main() -> None:
+def tables() -> str:
+    """The least and greatest percentage over the settings of each kind, as Markdown."""
+    with TABLE.open() as file:
+        rows = list(csv.DictReader(file))
+    lines = []
+    for title, prefix, columns in SUMMARIES:
+        lines += ["", f"| {title} | {' | '.join(columns)} |", "|---|" + "--:|" * len(columns)]
+        for (design, measure), sparse in itertools.product(DESIGNS, (False, True)):
+            own = [
+                r
+                for r in rows
+                if (r["design"], r["measure"]) == (design, measure)
+                and (float(r["expected_cell"]) < SPARSE_BELOW) == sparse
+            ]
+            cells = []
+            for column in columns:
+                values = [float(text) for row in own if (text := row[f"{prefix}_{column}"])]
+                cells.append(f"{min(values)}–{max(values)}" if values else "")
+            name = (
+                MEASURES[measure].words
+                + ", case-control" * (design != "cohort")
+                + ", sparse" * sparse
+            )
+            lines.append(f"| {name} | {' | '.join(cells)} |")
+    return "\n".join(lines)
+
+
+def simulate_all() -> None:
     grid = itertools.product(DESIGNS, SCENARIOS, STRATA, ARMS)
     settings = [Setting(*design, *rest) for design, *rest in grid]
     with ProcessPoolExecutor(os.cpu_count()) as pool:
@@ -203,4 +241,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    if "--tables" not in sys.argv:
+        simulate_all()
+    print(tables())

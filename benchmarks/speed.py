@@ -7,6 +7,7 @@ batch, help, models, exact. R needs Debian's r-cran-data.table, r-cran-metafor, 
 r-cran-survival and pandoc. Runs on Linux.
 """
 
+import compileall
 import json
 import os
 import shutil
@@ -19,6 +20,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from cohort import PLAN, write_cohort, write_matched
+
+import planrunner
 
 ROUNDS = 5
 FOLDER = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else sys.exit(__doc__)
@@ -197,6 +200,7 @@ WORK = {
 
 def main() -> None:
     FOLDER.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(Path(planrunner.__file__).parent, quiet=1)  # as installing a wheel does
     print("| Work | Seconds | MB | Beside | Seconds | MB | Ratio |\n|---|--:|--:|---|--:|--:|--:|")
     for name in sys.argv[2:] or WORK:
         for work, own, beside, other in WORK[name]():

@@ -1,3 +1,4 @@
+# wcgs.lock shows how a locked plan is reported. It was made long after the study.
 version: 1
 title: Type A behaviour and coronary heart disease
 objective: Do men with type A behaviour develop coronary heart disease more often than type B men?

@@ -1,5 +1,7 @@
 """The command line. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -12,6 +14,7 @@ from planrunner._version import __version__
 from planrunner.cli import terminal
 
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 Command = Callable[..., Any]
 
@@ -68,9 +71,12 @@ def program() -> None:
 @_format
 def run(plans: tuple[Path, ...], out: Path, formats: list[str]) -> int:
     """Run plans and write their results and reports."""
-    from planrunner.cli.running import run_plans
+    from planrunner.outputs.pdf_worker import pdf_maker
 
-    return run_plans(plans, out, formats)
+    with pdf_maker("pdf" in formats) as pdf:
+        from planrunner.cli.running import run_plans
+
+        return run_plans(plans, out, formats, pdf)
 
 
 @program.command()
@@ -186,6 +192,12 @@ def export(plans: tuple[Path, ...], out: Path) -> int:
 
 def main() -> None:
     """The `planrunner` program."""
+    # Importing and laying out pages make many objects and little garbage: collecting rarely, and
+    # not at all on the way out, saves a fifth of a small run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    # The matrices here are small, and idle BLAS threads take time from the query.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     terminal.prepare_streams()
     try:
         status = terminal.guarded(_dispatch)

@@ -28,7 +28,7 @@ def _list_written(paths: Sequence[Path]) -> None:
         terminal.say(f"  wrote {figures[0].parent}/ ({len(figures)} SVG)")
 
 
-def run_plans(arguments: Sequence[Path], out: Path, formats: list[str]) -> int:
+def run_plans(arguments: Sequence[Path], out: Path, formats: list[str], pdf: writing.Pdf) -> int:
     paths = plan_files(arguments)
     records: dict[str, RunRecord | None] = dict.fromkeys(path.stem for path in paths)
 
@@ -36,7 +36,7 @@ def run_plans(arguments: Sequence[Path], out: Path, formats: list[str]) -> int:
         with terminal.progress(str(plan.path)) as announce:
             record = run_plan(plan, announce=announce)
             announce("writing the outputs")
-            written = writing.write_run(record, out / plan.path.stem, formats)
+            written = writing.write_run(record, out / plan.path.stem, formats, pdf)
         records[plan.path.stem] = record
         for line in summary_lines(record):
             terminal.say(line, wrap=True)

@@ -48,7 +48,14 @@ class Dialect:
 
     def to_number(self, text: str) -> str:
         """Null where the text is no plain number. May be infinite or NaN."""
-        return f"case when not contains({text}, '_') then try_cast({text} as double) end"
+        return f"case when not {self.misleads_cast(text)} then {self.cast_number(text)} end"
+
+    def cast_number(self, text: str) -> str:
+        """Quicker than `to_number`, and the same unless `misleads_cast` holds."""
+        return f"try_cast({text} as double)"
+
+    def misleads_cast(self, text: str) -> str:
+        return f"contains({text}, '_')"
 
     def finite(self, number: str) -> str:
         return f"case when isfinite({number}) then {number} end"
@@ -85,7 +92,10 @@ class Dialect:
 
 
 class _Remote(Dialect):
-    def to_number(self, text: str) -> str:
+    def misleads_cast(self, text: str) -> str:
+        return "false"
+
+    def cast_number(self, text: str) -> str:
         return f"case when {self.matches(text, NUMBER)} then cast({text} as {self.double}) end"
 
     def finite(self, number: str) -> str:

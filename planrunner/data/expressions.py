@@ -252,7 +252,7 @@ class Compiler:
     def _only_if(self, term: Term, condition: str) -> Term:
         """A value that cannot be read does no harm in a row whose result does not rest on it."""
         checks = (
-            replace(c, flag=self.query.let(f"{c.flag} and {condition}"))
+            replace(c, harm=self.query.let(f"{c.fault} and {condition}"))
             if isinstance(c, Readable)
             else c
             for c in term.checks

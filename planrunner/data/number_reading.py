@@ -23,9 +23,9 @@ class NumberReading:
         if column not in self.marks and (self.stated or self.table.doubtful_numbers):
             self.survey(column)
         d, raw, mark = query.dialect, query.column(column), self.marks.get(column)
-        plain = d.finite(query.let(d.to_number(raw)))
         if column not in self.marks:
-            return query.let(plain)
+            return query.let(d.finite(query.let(d.cast_number(raw))))
+        plain = d.finite(query.let(d.to_number(raw)))
         text = f"replace({d.tidy(raw)}, '−', '-')"
         digits = d.replaced(text, "[. '’]" if mark == "," else "[, '’]", "")
         pointed = d.to_number(f"replace({digits}, ',', '.')")

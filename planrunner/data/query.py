@@ -15,6 +15,7 @@ MOST_LAYERS = 150
 _ALIAS = re.compile(r"\bv\d+\b")
 # Sums of multiples of 1/65536 are exact in doubles, so they do not depend on the order of rows.
 _GRID = 65536
+_FLAGS_A_KEY = 30
 
 
 @dataclass
@@ -55,6 +56,7 @@ class Query:
         self._aliases: dict[str, str] = {}
         self._depths: dict[str, int] = {}
         self._keys: dict[str, None] = {}
+        self._flags: dict[str, None] = {}
         self._aggregates: dict[str, str] = {"count(*)": "n"}
 
     def column(self, column: Column) -> str:
@@ -86,6 +88,11 @@ class Query:
         self._keys[name := self.let(sql)] = None
         return name
 
+    def flag(self, sql: str) -> str:
+        """Group by a condition that is never null and seldom true. Flags share keys, as bits."""
+        self._flags[name := self.let(sql)] = None
+        return name
+
     def aggregate(self, function: str, sql: str) -> str:
         return self._aggregates.setdefault(
             f"{function}({self.let(sql)})", f"a{len(self._aggregates)}"
@@ -114,13 +121,29 @@ class Query:
 
     def run(self, most_groups: int, first: int | None = None) -> Answer:
         """The groups, or one more than `most_groups` of them."""
-        keys = ", ".join(self._keys)
+        flags = list(self._flags)
+        packs = [
+            flags[start : start + _FLAGS_A_KEY] for start in range(0, len(flags), _FLAGS_A_KEY)
+        ]
+        keys = [*self._keys, *map(self._packed, packs)]
         sums = ", ".join(f"{sql} as {name}" for sql, name in self._aggregates.items())
         sql = (
-            f"select {keys}, {sums} from {self.rows(first)} group by {keys} limit {most_groups + 1}"
+            f"select {', '.join(keys)}, {sums} from {self.rows(first)} group by {', '.join(keys)}"
+            f" limit {most_groups + 1}"
         )
-        names = [*self._keys, *self._aggregates.values()]
-        return Answer(dict(zip(names, self.table.engine.fetch(sql), strict=True)))
+        columns = dict(
+            zip([*keys, *self._aggregates.values()], self.table.engine.fetch(sql), strict=True)
+        )
+        for pack in packs:
+            bits = np.asarray(columns[self._packed(pack)], dtype=np.int64)
+            columns |= {name: bits >> place & 1 == 1 for place, name in enumerate(pack)}
+        return Answer(columns)
+
+    def _packed(self, flags: list[str]) -> str:
+        bits = " + ".join(
+            f"cast({name} as integer) * {1 << place}" for place, name in enumerate(flags)
+        )
+        return self.let(f"case when {' or '.join(flags)} then {bits} else 0 end")
 
     def tally(self, key: str, most: int = 1000) -> dict[Any, int]:
         """The rows at each value, null apart, of the query's only key."""

@@ -64,14 +64,18 @@ class Selection:
     def demand(self, term: Term, rule: int | None = None) -> str:
         """Have a term's checks made, for a rule or else for eligible rows. Returns its name."""
         for check in term.checks:
-            self.query.key(check.flag if isinstance(check, Readable) else check.key)
+            if isinstance(check, Readable):
+                self.query.flag(check.flag)
+                self.query.flag(check.fault)
+            else:
+                self.query.key(check.key)
             self.checks.setdefault(check, len(self.analysis.include) if rule is None else rule)
         return self.query.let(term.sql)
 
     def forbid(
         self, condition: str, shown: Sequence[str], message: Callable[..., str], hint: str
     ) -> None:
-        flag = self.query.key(f"coalesce({condition}, false)")
+        flag = self.query.flag(f"coalesce({condition}, false)")
         self.forbidden.append(Forbidden(flag, tuple(shown), message, hint))
 
     def reaching(self, answer: Answer, rule: int | None = None) -> Array:
@@ -132,7 +136,7 @@ class Selection:
         return tuple(dict.fromkeys(found))
 
     def _unreadable(self, answer: Answer, check: Readable, scope: Array) -> Problem | None:
-        if not (faulty := scope & answer.flags(check.flag)).any():
+        if not (faulty := scope & answer.flags(check.fault)).any():
             return None
         what = f"the column '{check.name}'" if check.column else check.name
 
@@ -142,7 +146,7 @@ class Selection:
         hint = _REMEDIES[check.kind]
         if check.column and (mark := self.scope.reader.styles.numbers.marks.get(check.column)):
             hint += f" Its decimal mark was taken to be '{mark}' (see data.decimal)."
-        return self.problem(answer, faulty, [check.flag], message, hint, [check.raw])
+        return self.problem(answer, faulty, [check.fault], message, hint, [check.raw])
 
     def _unfitting(self, answer: Answer, check: Recodable, scope: Array) -> Problem | None:
         if not check.value.has_levels:

@@ -12,7 +12,7 @@ class Summary:
 
     def __init__(self, tally: Tally, number: str) -> None:
         self.tally, query = tally, tally.query
-        self._lacks = query.key(f"{number} is null")
+        self._lacks = query.flag(f"{number} is null")
         if tally.category:
             weights = [tally.people or "1"]
         else:

@@ -64,7 +64,7 @@ class Tally:
             path if path[0] == "data" else scope.plan.key_of(self.selection.analysis, *path)
         ):
             sql = self.selection.demand(scope.reader.read(value, kind))
-        self._lacks[name] = self.query.key(f"{sql} is null")
+        self._lacks[name] = self.query.flag(f"{sql} is null")
         return sql, scope.reader.stored(value).sql
 
     def _count(self, name: str, path: KeyPath) -> str:
@@ -115,7 +115,7 @@ class Tally:
             "Correct it, or leave the row out with an 'include' rule.",
         )
         present = f" and {count} > 0" if (count := self.people or self.cases) else ""
-        self._no_time = self.query.key(f"coalesce({self.own_time} = 0{present}, false)")
+        self._no_time = self.query.flag(f"coalesce({self.own_time} = 0{present}, false)")
         self._time = self.query.exact_sum(
             f"{self.own_time} * {self.people}" if self.people else self.own_time
         )

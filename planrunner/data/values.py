@@ -38,6 +38,12 @@ class Readable:
     name: str
     kind: Kind
     column: Column | None
+    harm: str = ""
+    """A narrower flag, where a formula's result does not always rest on the value."""
+
+    @property
+    def fault(self) -> str:
+        return self.harm or self.flag
 
 
 @dataclass(frozen=True, eq=False)
@@ -218,8 +224,11 @@ class Reader:
             parsed = (self.styles.dates.sql if kind == "date" else readings.truth)(query, column)
             missing = query.let(readings.is_missing(query, query.tidied(column), codes))
             sql = query.let(f"case when not {missing} then {parsed} end")
+        failed = f"{parsed} is null"
+        if kind == "number" and column not in self.styles.numbers.marks:
+            failed = f"({failed} or {d.misleads_cast(raw)})"
         flag = query.let(
-            f"case when {parsed} is null and {raw} is not null then not {missing} else false end"
+            f"case when {failed} and {raw} is not null then not {missing} else false end"
         )
         return Term(sql, kind, (Readable(flag, raw, column.name, kind, column),))
 

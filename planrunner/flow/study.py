@@ -2,6 +2,7 @@
 
 import hashlib
 import platform
+from functools import cache
 
 from planrunner._version import __version__
 from planrunner.data.counts import Origin, StudyData
@@ -27,6 +28,7 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
     )
 
 
+@cache
 def _software() -> dict[str, str]:
     from importlib.metadata import version
 

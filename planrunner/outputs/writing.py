@@ -1,40 +1,46 @@
 """What each command writes."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 
 from planrunner.outputs.replacing import replace_file, replace_folder
 from planrunner.plan.loading import Plan
+from planrunner.report.pdf import to_pdf
 from planrunner.results import files
 from planrunner.results.record import Appearance, Protocol, RunRecord
 from planrunner.results.storage import to_json
 from planrunner.results.tidy import rows_of, to_csv
 
+Pdf = Callable[[str], bytes]
 FORMATS = ("html", "pdf")
 
 
-def _in_formats(stem: str, html: str, formats: Collection[str]) -> dict[str, bytes]:
+def _in_formats(
+    stem: str, html: str, formats: Collection[str], pdf: Pdf = to_pdf
+) -> dict[str, bytes]:
     contents = {f"{stem}.html": html.encode()} if "html" in formats else {}
     if "pdf" in formats:
-        from planrunner.report.pdf import to_pdf
-
-        contents[f"{stem}.pdf"] = to_pdf(html)
+        contents[f"{stem}.pdf"] = pdf(html)
     return contents
 
 
-def report_files(record: RunRecord, formats: Collection[str] = ("html",)) -> dict[str, bytes]:
+def report_files(
+    record: RunRecord, formats: Collection[str] = ("html",), pdf: Pdf = to_pdf
+) -> dict[str, bytes]:
     """The reports in the formats asked for, and their figures."""
     if not formats:
         return {}
     from planrunner.report.pages import render_report
 
     html, figures = render_report(record)
-    return _in_formats("report", html, formats) | {
+    return _in_formats("report", html, formats, pdf) | {
         f"{files.FIGURES}/{n}": svg.encode() for n, svg in figures.items()
     }
 
 
-def write_run(record: RunRecord, folder: Path, formats: Collection[str]) -> list[Path]:
+def write_run(
+    record: RunRecord, folder: Path, formats: Collection[str], pdf: Pdf = to_pdf
+) -> list[Path]:
     """Replace the outputs of a run.
 
     A report of an earlier run goes, even if none takes its place.
@@ -43,7 +49,7 @@ def write_run(record: RunRecord, folder: Path, formats: Collection[str]) -> list
         files.RESULTS: to_json(record).encode(),
         files.ESTIMATES: to_csv(rows_of(record)).encode(),
     }
-    contents |= report_files(record, formats)
+    contents |= report_files(record, formats, pdf)
     if formats:
         contents[files.CHECKSUMS] = files.checksums(files.digests(contents))
     replace_folder(

@@ -17,7 +17,8 @@ _INSTALL = """Install it:
 Or do without the PDF: --format html (with make: FORMAT=html)."""
 
 
-def _weasyprint() -> ModuleType:
+def load() -> ModuleType:
+    """WeasyPrint, which is slow to import and cannot be without Pango."""
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             import weasyprint
@@ -43,7 +44,7 @@ def _stopped_clock() -> Iterator[None]:
 
 def to_pdf(html: str) -> bytes:
     """The same page gives the same bytes, given the same fonts. Nothing is fetched."""
-    weasyprint = _weasyprint()
+    weasyprint = load()
     fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
     with _stopped_clock():
         return weasyprint.HTML(string=html, url_fetcher=fetcher).write_pdf()

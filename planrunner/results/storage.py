@@ -8,22 +8,18 @@ from pydantic import ValidationError
 from planrunner.errors import PlanError, Problem
 from planrunner.results.record import RESULTS_FORMAT, RunRecord
 
-_INLINE_UP_TO = 200
+_encode = json.JSONEncoder(ensure_ascii=False).encode
 
 
 def _laid_out(value: Any, indent: str) -> str:
-    """JSON with small objects on one line each, so that a diff shows one result a line."""
-    flat = json.dumps(value, ensure_ascii=False)
-    if len(flat) <= _INLINE_UP_TO or not isinstance(value, dict | list):
-        return flat
+    """JSON with each innermost object on one line, so that a diff shows one result a line."""
     inner = indent + " "
-    if isinstance(value, list):
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         return "[\n" + ",\n".join(inner + _laid_out(item, inner) for item in value) + f"\n{indent}]"
-    items = (
-        f"{inner}{json.dumps(k, ensure_ascii=False)}: {_laid_out(v, inner)}"
-        for k, v in value.items()
-    )
-    return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    if isinstance(value, dict) and any(isinstance(v, dict | list) and v for v in value.values()):
+        items = (f"{inner}{_encode(key)}: {_laid_out(item, inner)}" for key, item in value.items())
+        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    return _encode(value)
 
 
 def laid_out(value: Any) -> str:

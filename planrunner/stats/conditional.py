@@ -1,4 +1,4 @@
-"""Exact inference on a common odds ratio, from the noncentral hypergeometric distribution.
+"""Exact inference on odds and rate ratios, conditional on the margins.
 
 Only the part of a distribution that carries any probability is built, so the work grows with the
 square root of the counts.
@@ -18,6 +18,8 @@ _NEGLIGIBLE = 1e-80
 _FFT_NOISE = 1e-14
 _DIRECT_PRODUCTS = 4e6
 _REACH = 50.0
+# A distribution is built this many standard deviations, and counts, to each side.
+_SPREADS, _MARGIN = 14, 100
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,17 @@ def _trimmed(start: int, weights: Array, floor: float) -> Mass:
     return Mass(start + int(kept[0]), inner / inner.sum())
 
 
+def _from_rises(start: int, rises: Array) -> Mass:
+    """From the logs of each probability over the one before."""
+    logs = np.concatenate([[0.0], np.cumsum(rises)])
+    return _trimmed(start, np.exp(logs - logs.max()), _NEGLIGIBLE)
+
+
 @quietly
 def stratum_masses(t: Tables, log_ratio: float) -> list[Mass]:
     """The distribution of each stratum's exposed cases, given its margins."""
     cells = at_odds_ratio(t, np.exp(np.asarray(log_ratio)))
-    reach = 20 / np.sqrt(np.sum([1 / cell for cell in cells], axis=0)) + 100
+    reach = _SPREADS / np.sqrt(np.sum([1 / cell for cell in cells], axis=0)) + _MARGIN
     lows = np.maximum(np.maximum(t.cases - t.unexposed_size, 0), np.floor(cells[0] - reach))
     highs = np.minimum(np.minimum(t.cases, t.exposed_size), np.ceil(cells[0] + reach))
     masses = []
@@ -75,9 +83,63 @@ def stratum_masses(t: Tables, log_ratio: float) -> list[Mass]:
     ):
         k = np.arange(low, high)
         rises = np.log((exposed - k) * (cases - k) / ((k + 1) * (unexposed - cases + k + 1)))
-        logs = np.concatenate([[0.0], np.cumsum(rises + log_ratio)])
-        masses.append(_trimmed(int(low), np.exp(logs - logs.max()), _NEGLIGIBLE))
+        masses.append(_from_rises(int(low), rises + log_ratio))
     return masses
+
+
+class Tilted:
+    """A count whose odds multiply by an unknown ratio for each unit, known at one log ratio."""
+
+    def __init__(
+        self, mass: Mass, log_ratio: float, observed: float, bounds: tuple[float, float]
+    ) -> None:
+        self.log_ratio, self._at_bound = log_ratio, [observed == bound for bound in bounds]
+        self.excess = mass.values - observed
+        self.logs = np.log(np.maximum(mass.probability, 1e-300))
+
+    def roots(self, *scores: Array) -> Array:
+        """The ratios at which each rising score of the count has a mean of zero."""
+        table = np.stack(scores)
+
+        def mean(shift: Array) -> Array:
+            logs = self.logs + shift[:, None] * self.excess
+            # The floor keeps exp away from its slow path; so small a weight changes nothing.
+            weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -600))
+            return (table * weights).sum(axis=1)
+
+        return np.exp(self.log_ratio + bisect(mean, np.full(len(scores), -_REACH), _REACH))
+
+    def limits(self, confidence: float, mid_p: bool) -> Limits:
+        """The conditional MLE with central limits, or the median-unbiased one with mid-p limits.
+
+        At the least or greatest possible count, the estimate and one limit are 0 or infinite.
+        """
+        tail = (1 - confidence) / 2
+        above, at = self.excess > 0, self.excess == 0
+        part = 0.5 if mid_p else 1.0
+        estimate, lower, upper = self.roots(
+            above + at / 2 - 0.5 if mid_p else self.excess,
+            above + part * at - tail,
+            above + (1 - part) * at - (1 - tail),
+        )
+        if self._at_bound[0]:
+            estimate = lower = 0.0
+        if self._at_bound[1]:
+            estimate = upper = math.inf
+        return Limits(np.asarray(estimate), np.asarray(lower), np.asarray(upper))
+
+
+def share_of_cases(exposed: float, unexposed: float) -> Tilted:
+    """Given all the cases, the exposed ones are binomial, with odds of rate ratio × time ratio."""
+    cases, log_odds = exposed + unexposed, math.log((exposed + 0.5) / (unexposed + 0.5))
+    reach = math.ceil(_SPREADS * math.sqrt(exposed * unexposed / cases)) + _MARGIN
+    k = np.arange(max(exposed - reach, 0), min(exposed + reach, cases))
+    return Tilted(
+        _from_rises(int(k[0]), np.log((cases - k) / (k + 1)) + log_odds),
+        log_odds,
+        exposed,
+        (0, cases),
+    )
 
 
 class Conditional:
@@ -98,9 +160,9 @@ class Conditional:
         if not np.isfinite(start):
             start = ESTIMATORS["odds", True].mantel_haenszel(t.corrected()).centre
         self._centre = self._near_estimate(float(start))
-        mass = self._sum(self._centre)
-        self._excess = mass.values - self.observed
-        self._logs = np.log(np.maximum(mass.probability, 1e-300))
+        self._total = Tilted(
+            self._sum(self._centre), self._centre, self.observed, (self.fewest, self.most)
+        )
 
     def _near_estimate(self, log_ratio: float) -> float:
         """A log odds ratio under which the observed total is a likely one, by Newton's method."""
@@ -124,39 +186,14 @@ class Conditional:
             parts = [a.plus(b) for a, b in zip(parts[::2], parts[1::2], strict=False)] + odd
         return parts[0]
 
-    def _roots(self, *scores: Array) -> Array:
-        """The odds ratios at which each rising score of the total has a mean of zero."""
-        table = np.stack(scores)
-
-        def mean(shift: Array) -> Array:
-            logs = self._logs + shift[:, None] * self._excess
-            return np.asarray((table * np.exp(logs - logs.max(axis=1, keepdims=True))).sum(axis=1))
-
-        return np.exp(self._centre + bisect(mean, np.full(len(scores), -_REACH), _REACH))
-
     def limits(self, confidence: float, mid_p: bool = False) -> Limits:
-        """The conditional MLE with Fisher's central limits, or the median-unbiased with mid-p ones.
-
-        At the least or greatest possible total, the estimate and one limit are 0 or infinite.
-        """
-        tail = (1 - confidence) / 2
-        above, at = self._excess > 0, self._excess == 0
-        part = 0.5 if mid_p else 1.0
-        estimate, lower, upper = self._roots(
-            above + at / 2 - 0.5 if mid_p else self._excess,
-            above + part * at - tail,
-            above + (1 - part) * at - (1 - tail),
-        )
-        if self.observed == self.fewest:
-            estimate = lower = 0.0
-        if self.observed == self.most:
-            estimate = upper = math.inf
-        return Limits(np.asarray(estimate), np.asarray(lower), np.asarray(upper))
+        """Of the odds ratio: see `Tilted.limits`."""
+        return self._total.limits(confidence, mid_p)
 
     @property
     def log_estimate(self) -> float:
         """The log of the conditional MLE, where that is finite."""
-        return math.log(self._roots(self._excess)[0])
+        return math.log(self._total.roots(self._total.excess)[0])
 
     def p_value(self) -> float:
         """Twice the smaller tail under no association. On pairs, McNemar's exact test."""
@@ -169,8 +206,9 @@ class Conditional:
         scale = self._copies @ np.array(
             [_log_scale(self._kinds, i, mass, self._centre) for i, mass in enumerate(centred)]
         )
-        beyond = self._excess * self._centre >= 0
-        logs = self._logs[beyond] - self._centre * (self._excess[beyond] + self.observed) + scale
+        excess = self._total.excess
+        beyond = excess * self._centre >= 0
+        logs = self._total.logs[beyond] - self._centre * (excess[beyond] + self.observed) + scale
         return min(1.0, 2 * float(np.exp(logs).sum()))
 
 

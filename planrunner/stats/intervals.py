@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from planrunner.stats import association
-from planrunner.stats.conditional import Conditional
+from planrunner.stats.conditional import Conditional, share_of_cases
 from planrunner.stats.measures import Estimator
 from planrunner.stats.numeric import Array, Limits, Statistic, bisect, quietly, z_value
 from planrunner.stats.tables import Tables
@@ -17,49 +17,30 @@ def _only(keep: Array, *values: Array) -> Limits:
     return Limits(*(np.where(keep, value, np.nan) for value in values))
 
 
-def _fisher(t: Tables, confidence: float, mid_p: bool) -> Limits:
-    _, first, kind = np.unique(np.stack(t.columns), axis=1, return_index=True, return_inverse=True)
+@quietly
+def _conditional(t: Tables, confidence: float, mid_p: bool) -> Limits:
+    """Equal tables are worked out once."""
+    columns = np.stack(t.cells)
+    _, first, kind = np.unique(
+        np.vstack([columns, t.informative]), axis=1, return_index=True, return_inverse=True
+    )
     found = np.full((len(first), 3), np.nan)
     for row in np.flatnonzero(t.informative[first]):
-        limits = Conditional(t.where(first[row : row + 1])).limits(confidence, mid_p)
+        one = first[row : row + 1]
+        count = share_of_cases(*columns[:, first[row]]) if t.on_time else Conditional(t.where(one))
+        limits = count.limits(confidence, mid_p)
         found[row] = limits.estimate, limits.lower, limits.upper
-    return Limits(*found[kind.ravel()].T)
-
-
-@quietly
-def _binomial(t: Tables, confidence: float, mid_p: bool) -> Limits:
-    """Given all cases, the exposed ones are binomial with odds of rate ratio × time ratio."""
-    from scipy import special  # slow to import, and few plans come here
-
-    exposed, unexposed = t.exposed_cases, t.unexposed_cases
-    tail, part = (1 - confidence) / 2, 0.5 if mid_p else 1.0
-
-    def odds_at(part_of_observed: float, probability: float) -> Array:
-        def upper_tail(log_odds: Array) -> Array:
-            risk = special.expit(log_odds)
-            at_least = np.where(exposed > 0, special.betainc(exposed, unexposed + 1, risk), 1.0)
-            above = np.where(unexposed > 0, special.betainc(exposed + 1, unexposed, risk), 0.0)
-            return above + part_of_observed * (at_least - above) - probability
-
-        return np.exp(bisect(upper_tail, np.full(exposed.shape, -_REACH), _REACH))
-
-    odds = exposed / unexposed
-    inside = (exposed > 0) & (unexposed > 0)
-    estimate = np.where(inside, odds_at(0.5, 0.5), odds) if mid_p else odds
-    lower = np.where(exposed > 0, odds_at(part, tail), 0.0)
-    upper = np.where(unexposed > 0, odds_at(1 - part, 1 - tail), np.inf)
-    times = t.unexposed_size / t.exposed_size
-    return _only(t.informative, estimate * times, lower * times, upper * times)
+    return Limits(*found[kind.ravel()].T * (t.unexposed_size / t.exposed_size if t.on_time else 1))
 
 
 def exact(t: Tables, measure: Estimator, confidence: float) -> Limits:
     """The conditional MLE of an odds or rate ratio, with central exact limits."""
-    return (_binomial if measure.basis == "rate" else _fisher)(t, confidence, mid_p=False)
+    return _conditional(t, confidence, mid_p=False)
 
 
 def mid_p(t: Tables, measure: Estimator, confidence: float) -> Limits:
     """The median-unbiased odds or rate ratio, with mid-p limits."""
-    return (_binomial if measure.basis == "rate" else _fisher)(t, confidence, mid_p=True)
+    return _conditional(t, confidence, mid_p=True)
 
 
 @quietly

@@ -113,6 +113,8 @@ def test_a_value_below_the_limit_of_detection(tmp_path):
     assert "'<5'" in refusal(DataError, tmp_path, rows, include={"label": "L", "where": "z > '8'"})
     assert kept(tmp_path, "case when z = '<5' then 2.5 else z end < 8") == 2
     assert kept(tmp_path, "z <> '<5' and z > 8") == 1
+    rule = {"label": "L", "where": "z > 8 or y = 9"}
+    assert "'1_2'" in refusal(DataError, tmp_path, people(z=["1_2"]), include=rule)
 
 
 def test_groups_of_a_cut_can_be_numbers(tmp_path):

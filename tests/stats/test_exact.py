@@ -155,3 +155,16 @@ def test_gamma_quantile_matches_scipy(shape):
         assert distributions.gamma_quantile(shape, probability) == pytest.approx(
             stats.gamma.ppf(probability, shape), rel=1e-8, abs=0
         )
+
+
+@pytest.mark.parametrize(
+    ("exposed", "unexposed"), [(0, 4), (3, 0), (32, 2), (3_000_000, 2_900_000)]
+)
+def test_exact_rate_ratios_are_clopper_pearson(exposed, unexposed):
+    t = Tables(*np.array([[exposed], [unexposed], [10.0], [30.0]]), on_time=True)
+    test = stats.binomtest(exposed, exposed + unexposed)
+    with np.errstate(divide="ignore"):
+        expected = [3 * np.float64(p) / (1 - p) for p in (test.statistic, *test.proportion_ci())]
+    assert values(intervals.exact(t, ESTIMATORS["rate", True], 0.95)) == pytest.approx(
+        expected, rel=1e-8
+    )
