@@ -1,11 +1,12 @@
 PYTHON ?= python3
-FORMAT ?= html,pdf
 BIN := .venv/bin
 
 .PHONY: reports test lint
 
 reports: .venv/installed
-	$(BIN)/planrunner run plans --out reports --format $(FORMAT)
+	@if $(BIN)/python -c 'import weasyprint' >/dev/null 2>&1; then formats=html,pdf; else formats=html; \
+	echo 'Pango is missing, so there will be no PDF. docs/install.md says how to install it.'; fi; \
+	$(BIN)/planrunner run plans --out reports --format $$formats
 
 test: .venv/installed-dev
 	$(BIN)/pytest -q -n auto

@@ -26,6 +26,9 @@ import planrunner
 ROUNDS = 5
 FOLDER = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else sys.exit(__doc__)
 PROGRAM = str(Path(sys.executable).with_name("planrunner"))
+LIBRARIES = (
+    "import click, duckdb, jinja2, numpy, yaml; from pydantic import BaseModel; duckdb.connect()"
+)
 BARE = "select age // 10, sex, smoker, count(*), sum(chd), sum(years) from '{}' group by all"
 
 Command = list[str]
@@ -86,9 +89,12 @@ def peer(source: Path) -> Command:
 
 def small() -> Iterator[Row]:
     path = plan("small", data(3000))
-    html, both, other = race(ours(path), ours(path, "html,pdf"), peer(data(3000)))
+    html, both, other, floor = race(
+        ours(path), ours(path, "html,pdf"), peer(data(3000)), [sys.executable, "-c", LIBRARIES]
+    )
     yield "3,000 rows, to HTML", html, "R peer", other
     yield "3,000 rows, to HTML and PDF", both, "R peer, HTML only", other
+    yield "Loading the libraries alone", floor, "R peer", other
 
 
 def large() -> Iterator[Row]:

@@ -1,10 +1,13 @@
+import os
 import sys
 from dataclasses import dataclass
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
 
+from planrunner import SetupError
 from planrunner import cli as program
+from planrunner.report import pdf
 
 settings.register_profile(
     "seeded",
@@ -16,6 +19,14 @@ settings.register_profile(
     phases=[Phase.generate],  # shrinking whole runs takes minutes
 )
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("pdf") and not os.environ.get("CI"):
+        try:
+            pdf.load()
+        except SetupError:
+            pytest.skip("Pango is missing")
 
 
 @dataclass

@@ -37,6 +37,7 @@ def shell(cli, line):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+@pytest.mark.pdf
 def test_page(cli, tmp_path, page):
     shutil.copytree(PLANS, tmp_path / "plans")
     text, printed = page.read_text(encoding="utf-8"), ""
@@ -83,10 +84,15 @@ def test_every_key_function_and_command_is_in_the_manual():
     ] == []
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("docs/ci/*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [*sorted(ROOT.glob("docs/ci/*")), ROOT / ".pre-commit-hooks.yaml"],
+    ids=lambda path: path.name,
+)
+@pytest.mark.pdf
 def test_the_ci_recipes_run(cli, tmp_path, path):
     text = path.read_text(encoding="utf-8")
-    assert isinstance(yaml.safe_load(text), dict)
+    assert isinstance(yaml.safe_load(text), dict | list)
     (tmp_path / "plans").mkdir()
     shutil.copy(PLANS / "oestrogen_pairs.yaml", tmp_path / "plans")
     cli("run", "plans", "--format", "html")

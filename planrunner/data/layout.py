@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from functools import lru_cache
 from itertools import zip_longest
 
 from planrunner.plan.levels import tidy_text
@@ -40,6 +41,7 @@ def decimal_evidence(rows: Sequence[Row]) -> set[str]:
     return found
 
 
+@lru_cache(maxsize=4096)
 def folded(name: str) -> str:
     """A name as it is matched when no exact match exists."""
     return " ".join(tidy_text(name).casefold().split())

@@ -1,8 +1,10 @@
 """DuckDB, in this process."""
 
+import os
 import re
 import tempfile
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 
 import duckdb
@@ -13,8 +15,23 @@ from planrunner.data.table import Column, IrregularFileError, typed_column
 from planrunner.errors import DataError, Problem, SetupError
 
 
+@cache
+def _database(process: int) -> duckdb.DuckDBPyConnection:
+    """One for each process, since opening takes as long as a small query."""
+    spill = Path(tempfile.gettempdir(), f"planrunner-{process}-{os.urandom(8).hex()}")
+    return duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "enable_external_file_cache": False,
+            "temp_directory": str(spill),
+        }
+    )
+
+
 class LocalEngine:
-    """A private database that loads no extension, with a scratch folder that goes when it does."""
+    """A connection of its own, with a scratch folder that goes when it does."""
 
     dialect = Dialect()
     is_local = True
@@ -22,17 +39,7 @@ class LocalEngine:
     def __init__(self, name: str, stack: ExitStack) -> None:
         self.name = name
         self.scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="planrunner-")))
-        self.connection = stack.enter_context(
-            duckdb.connect(
-                config={
-                    "autoinstall_known_extensions": False,
-                    "autoload_known_extensions": False,
-                    "python_enable_replacements": False,
-                    "enable_external_file_cache": False,
-                    "temp_directory": str(self.scratch),
-                }
-            )
-        )
+        self.connection = stack.enter_context(_database(os.getpid()).cursor())
         self.connection.execute("set enable_progress_bar = false")
 
     def fetch(self, sql: str) -> list[Array]:

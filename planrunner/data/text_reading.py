@@ -78,7 +78,11 @@ class TextFile:
         given = data.separator or (told and told[1])
         options = [
             _Trial(text, separator, len(head) == _HEAD_BYTES, bool(told), wanted, data.header_row)
-            for separator in ([given] if given else SEPARATORS.values())
+            for separator in (
+                [given]
+                if given
+                else [mark for mark in SEPARATORS.values() if mark in text] or [","]
+            )
         ]
         best = max(options, key=lambda trial: trial.merit)
         if best.header is None:

@@ -21,7 +21,7 @@ from planrunner.data.text_reading import TextFile
 from planrunner.errors import DataError, Problem
 from planrunner.plan.data_blocks import SEPARATORS, Data
 
-DIRECT_FROM_BYTES = 1 << 20
+DIRECT_FROM_BYTES = 64 << 10
 LARGE_FROM_BYTES = 64 << 20
 
 

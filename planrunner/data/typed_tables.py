@@ -65,7 +65,7 @@ class FrameTable(Table):
         frame, categories = plain(frame) if plain else (frame, {})
         try:
             engine.connection.register("frame", frame)
-            engine.connection.execute("create table rows as select * from frame")
+            engine.connection.execute("create temporary table rows as select * from frame")
         except duckdb.Error as error:
             raise DataError(
                 f"the data frame cannot be read: {str(error).splitlines()[0]}"

@@ -9,7 +9,7 @@ import csv
 import math
 from dataclasses import dataclass
 from functools import cache
-from importlib import resources
+from pathlib import Path
 
 from planrunner.flow.question import Question
 from planrunner.results.base import Caution
@@ -24,9 +24,14 @@ Setting = dict[str, str]
 
 
 @cache
-def _settings(design: str, measure: str) -> list[Setting]:
-    with resources.files(__package__).joinpath("calibration.csv").open(encoding="utf-8") as file:
-        return [r for r in csv.DictReader(file) if (r["design"], r["measure"]) == (design, measure)]
+def _table() -> dict[tuple[str, str], dict[int, list[Setting]]]:
+    """By design and measure, then by the number of strata."""
+    table: dict[tuple[str, str], dict[int, list[Setting]]] = {}
+    with Path(__file__).with_suffix(".csv").open(encoding="utf-8") as file:
+        for row in csv.DictReader(file):
+            by_strata = table.setdefault((row["design"], row["measure"]), {})
+            by_strata.setdefault(int(row["strata"]), []).append(row)
+    return table
 
 
 @dataclass(frozen=True)
@@ -41,23 +46,22 @@ class Simulated:
         t = question.tables
         strata, cell = int(t.has_both_groups.sum()), float(t.typical_expected_cell())
         design = "case_control" if question.analysis.is_case_control else "cohort"
-        table = _settings(design, question.measure.replace("prevalence", "risk"))
+        grid = _table()[design, question.measure.replace("prevalence", "risk")]
         if not strata or not math.isfinite(cell):
             return cls([], within_range=False)
-        grid = {int(row["strata"]) for row in table}
         nearest = {
             max(k for k in grid if k <= strata),
             min((k for k in grid if k >= strata), default=max(grid)),
         }
         found = []
         for count in nearest:
-            rows = [row for row in table if int(row["strata"]) == count]
+            rows = grid[count]
             gaps = [abs(math.log(float(row["expected_cell"]) / cell)) for row in rows]
             found += [
                 row for row, gap in zip(rows, gaps, strict=True) if gap <= max(min(gaps), _NEAR)
             ]
-        smallest = min(float(row["expected_cell"]) for row in table)
-        return cls(found, strata <= max(grid) and cell >= smallest)
+        smallest = min(float(row["expected_cell"]) for row in found)
+        return cls(found, strata <= max(grid) and cell >= smallest / 1.5)
 
     def values(self, column: str) -> list[float]:
         return [float(row[column]) for row in self.settings if row.get(column)]
@@ -95,11 +99,14 @@ def rejection_cautions(question: Question, test: str) -> list[Caution]:
             " strata."
         )
     )
-    effect = "too often, so it finds" if rate > SOUND_REJECTION[1] else "too seldom, so it can miss"
-    spurious = "variation that is not there" if rate > SOUND_REJECTION[1] else "real variation"
+    found = (
+        f"{fixed(rate, 1)}% of the time, so it finds variation that is not there"
+        if rate > SOUND_REJECTION[1]
+        else f"under {SOUND_REJECTION[0]}% of the time, so it can miss real variation"
+    )
     text = (
-        f"In simulated studies of about this size, the {METHODS[test]} test at α = 0.05 rejected a "
-        f"true common effect {fixed(rate, 1)}% of the time. That is {effect} {spurious}. {advice}"
+        f"In simulated studies of about this size, the {METHODS[test]} test at α = 0.05 rejected a"
+        f" true common effect {found}. {advice}"
     )
     return [Caution(code="test_miscalibrated", text=text)]
 

@@ -86,6 +86,7 @@ def test_homogeneity(question: Question, sparse: bool) -> Done[Verdict]:
             "untestable",
             "With no test, the flow pools; that is no evidence of a common effect.",
         )
+        cautions += _sparse_cautions(question, tests) if sparse else []
     elif sparse and not (
         first.method == "resampling" and calibration.Simulated.like(question).holds("resampling")
     ):

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 from functools import cache
+from importlib.metadata import version
 
 from planrunner._version import __version__
 from planrunner.data.counts import Origin, StudyData
@@ -30,8 +31,6 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
 
 @cache
 def _software() -> dict[str, str]:
-    from importlib.metadata import version
-
     return {"planrunner": __version__, "python": platform.python_version()} | {
         name: version(name) for name in _LIBRARIES
     }

@@ -43,7 +43,7 @@ def participant_flow(
     if len(arms) > _ARMS_IN_A_ROW:
         canvas.arrow([(x, y), (x, y + 14)], GREY)
         bottom = _box(
-            canvas, WIDTH / 2, y + 14, WIDTH - 2, [": ".join(arm) for arm in arms], shaded=True
+            canvas, WIDTH / 2, y + 14, WIDTH - 2, ["; ".join(arm) for arm in arms], shaded=True
         )
     else:
         room, bottom = WIDTH / max(len(arms), 1), y
@@ -53,7 +53,7 @@ def participant_flow(
             canvas.arrow(points, GREY)
             bottom = max(bottom, _box(canvas, centre, y + 20, min(room - 10, 250), arm))
     said = [part for text, losses in stages for part in (text, *losses)] + [
-        ": ".join(arm) for arm in arms
+        "; ".join(arm) for arm in arms
     ]
     return canvas.drawing(bottom + 2, "Flow diagram. " + ". ".join(said) + ".")
 

@@ -117,6 +117,22 @@ def walk(parts: Iterable[Part]) -> Iterator[Part]:
             yield from walk(part.parts)
 
 
+def texts_of(part: Part) -> Sequence[str]:
+    """The text that the page must wrap. Drawings and tables of facts see to their own."""
+    match part:
+        case Table() if "facts" not in part.style:
+            cells = (cell for row in part.rows for cell in row.cells)
+            return [part.caption, *part.head, *part.notes, *cells]
+        case Table() | Figure():
+            return [part.caption]
+        case Paragraph():
+            return [part.lead, part.text]
+        case Bullets():
+            return part.entries
+        case Section():
+            return [part.title]
+
+
 def number(body: Sequence[Section], appendices: Sequence[Section]) -> None:
     """Number the sections, and the tables and figures that have no label yet."""
     for position, entry in enumerate(body, 1):

@@ -83,7 +83,9 @@ def _sentences(words: Wording, model: Model, fit: ModelFit) -> Iterator[str]:
             phrases.people_at(words, level)
             for level in (marginal.level, words.analysis.exposure.reference)
         )
-        said = " and ".join(f"{risk} as {group}" for risk, group in zip(risks, groups, strict=True))
+        said = " and ".join(
+            f"{risk} for {group}" for risk, group in zip(risks, groups, strict=True)
+        )
         yield (
             f"Standardized to everyone in the model, the outcome's frequency would be {said}:"
             f" {contrasts}."

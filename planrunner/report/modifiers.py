@@ -56,6 +56,7 @@ def _level_parts(words: Wording, modifier: Modifier, entry: ModifiedLevel) -> It
             " The two scales can disagree: where the unexposed differ between subgroups, an equal"
             " ratio means an unequal difference, and the reverse."
         )
+    text += "".join(f" {step.reason}" for step in entry.steps if step.name == "assess_interaction")
     yield Paragraph(
         text, f"{phrases.heading(words.group(entry.level))}." * (len(modifier.levels) > 1)
     )

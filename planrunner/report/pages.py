@@ -1,5 +1,6 @@
-"""Outlines → HTML, through Jinja's sandbox."""
+"""Outlines → HTML, through Jinja; in its sandbox when the user's templates take part."""
 
+import re
 import traceback
 from collections.abc import Collection, Mapping
 from functools import cache
@@ -12,12 +13,13 @@ from jinja2.sandbox import ImmutableSandboxedEnvironment
 from planrunner.errors import PlanError, Problem, suggest
 from planrunner.plan.study import Study
 from planrunner.report import answers
-from planrunner.report.document import Figure, walk
+from planrunner.report.document import Figure, texts_of, walk
 from planrunner.report.outline import Outline, report_outline
 from planrunner.report.svg import showable
 from planrunner.resources import TEMPLATES
 from planrunner.results.record import Appearance, Protocol, RunRecord
 
+_LONG_WORD = re.compile(r"[^\s-]{24}")
 _OURS = "planrunner"
 
 
@@ -29,7 +31,7 @@ def _shown(value: Any) -> Any:
 def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environment:
     ours = jinja2.PrefixLoader({_OURS: jinja2.FileSystemLoader(TEMPLATES)})
     sources = {name: (text, f"<{name}>", None) for name, text in templates}
-    environment = ImmutableSandboxedEnvironment(
+    environment = (ImmutableSandboxedEnvironment if templates else jinja2.Environment)(
         loader=jinja2.ChoiceLoader([ours, jinja2.FunctionLoader(sources.get)]),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
@@ -65,6 +67,14 @@ def _require_known_blocks(environment: jinja2.Environment, source: str, file: st
             raise jinja2.TemplateSyntaxError(message, block.lineno)
 
 
+def _has_long_words(study: Study, outline: Outline, appearance: Appearance) -> bool:
+    texts = [study.title, study.objective or "", *study.authors]
+    texts += [
+        text for part in walk([*outline.body, *outline.appendices]) for text in texts_of(part)
+    ]
+    return bool(appearance.templates or _LONG_WORD.search(" ".join(texts)))
+
+
 def _page(name: str, study: Study, outline: Outline, appearance: Appearance, **context: Any) -> str:
     context |= {
         "title": study.title,
@@ -73,6 +83,7 @@ def _page(name: str, study: Study, outline: Outline, appearance: Appearance, **c
         "paper": study.report.paper,
         "logo": appearance.logo,
         "outline": outline,
+        "long_words": _has_long_words(study, outline, appearance),
     }
     if name not in appearance.templates:
         return _environment().get_template(f"{_OURS}/{name}").render(context)
@@ -132,4 +143,6 @@ def render_index(runs: Mapping[str, RunRecord | None], formats: Collection[str])
         for stem, record in runs.items()
     ]
     template = _environment().get_template(f"{_OURS}/index.html.j2")
-    return template.render(title="Reports", paper="a4", entries=entries, formats=formats)
+    return template.render(
+        title="Reports", paper="a4", long_words=True, entries=entries, formats=formats
+    )

@@ -38,7 +38,10 @@ def _stages(words: Wording, rows: Rows) -> list[tuple[str, Sequence[str]]]:
     lacking = [
         f"• {count:,} lack {words.variable(variable)}" for variable, count in rows.lacking.items()
     ]
-    withheld = [f"In strata with a hidden count: {rows.withheld:,}"] * bool(rows.withheld)
+    withheld = [
+        f"In strata with a hidden count: {rows.withheld:,}"
+        f" {'cases' if rows.people is None else 'people'}"
+    ] * bool(rows.withheld)
     stages.append((name, [f"Incomplete: {_number(rows.incomplete)}", *lacking, *withheld]))
     people = (
         ""
@@ -59,7 +62,7 @@ def participants_section(words: Wording, result: AnalysisResult) -> Section:
         time = [f"{phrases.amount(arm.person_time)} {words.time_unit}"] * (
             arm.person_time is not None
         )
-        arms.append([phrases.heading(words.group(level)), ", ".join(sizes + time)])
+        arms.append([phrases.heading(words.group(level)), ", ".join(sizes), *time])
     arms = arms if not result.protected or result.rows.people != 0 else []
     caption = "From the data to the analysis." + " A row may lack several variables." * (
         len(result.rows.lacking) > 1

@@ -14,7 +14,7 @@ _INSTALL = """Install it:
   macOS: brew install pango
   Windows: install MSYS2, run 'pacman -S mingw-w64-x86_64-pango' in it, and set
     WEASYPRINT_DLL_DIRECTORIES to its mingw64/bin folder
-Or do without the PDF: --format html (with make: FORMAT=html)."""
+Or do without the PDF: --format html."""
 
 
 def load() -> ModuleType:

@@ -43,8 +43,8 @@ def heading(label: str) -> str:
 
 
 def people_at(words: Wording, level: str) -> str:
-    """`smokers`, or `those with smoker = yes` where the level has no label."""
-    return words.group(level) if words.is_labelled(level) else f"those with {words.group(level)}"
+    """`smokers`, or `the group smoker = yes` where the level has no label."""
+    return words.group(level) if words.is_labelled(level) else f"the group {words.group(level)}"
 
 
 def outcome_name(words: Wording) -> str:

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cache
 
 WIDTH = 660
 FONT = "Arial, 'Liberation Sans', Helvetica, 'DejaVu Sans', sans-serif"
@@ -24,17 +25,18 @@ def showable(text: str) -> str:
     return _UNSHOWABLE.sub("\ufffd", text)
 
 
+@cache
+def _letter_width(letter: str) -> float:
+    if letter in " .,:;'|!ijlft()/-I":
+        return 0.34
+    if letter in "mwMW@%ЖШЩЮжшщю" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.0
+    return 0.74 if letter.isupper() else 0.6
+
+
 def text_width(text: str) -> float:
     """On the wide side, since the reader's font is unknown."""
-
-    def width(letter: str) -> float:
-        if letter in " .,:;'|!ijlft()/-I":
-            return 0.34
-        if letter in "mwMW@%ЖШЩЮжшщю" or unicodedata.east_asian_width(letter) in "WF":
-            return 1.0
-        return 0.74 if letter.isupper() else 0.6
-
-    return SIZE * sum(map(width, text))
+    return SIZE * sum(map(_letter_width, text))
 
 
 def wrapped(text: str, width: float) -> list[str]:

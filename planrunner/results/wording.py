@@ -219,9 +219,9 @@ class Wording:
                 max(finite) - min(finite) if len(finite) > 1 else max(map(abs, finite), default=0)
             )
             return [fixed(v, places_for(spread, self.digits, self.digits - 1)) for v in scaled]
-        # Two digits at least of the narrowest interval, or of a ratio's distance from zero.
+        # Narrow limits and small ratios get more places.
         spread = max(finite) - min(finite) if len(values) > 2 and finite else 0
-        places = min(places_for(spread, 1, self.digits), 6)
+        places = min(places_for(spread / 3, 1, self.digits), 6)
         return [
             fixed(v, 0 if v is None or v >= 1000 or v == 0 else places_for(v, 2, places))
             for v in scaled

@@ -38,6 +38,7 @@ def edit(path, old, new):
     path.write_bytes(raw.replace(old.encode(), new.encode(), 1))
 
 
+@pytest.mark.pdf
 def test_the_whole_story(cli, tmp_path, monkeypatch):
     def verify(status, *words):
         finished = cli("verify", "study.yaml")

@@ -35,6 +35,7 @@ def python(code, *arguments, **options):
     )
 
 
+@pytest.mark.pdf
 def test_the_same_inputs_give_the_same_bytes_anywhere(tmp_path):
     for name, seed in (("here", "1"), ("over there", "2")):
         shutil.copytree(PLANS, tmp_path / name)

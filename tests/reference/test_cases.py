@@ -33,4 +33,4 @@ def test_agrees_with_the_reference(plan):
                 assert math.isclose(
                     value, float(wanted[column]), rel_tol=tolerance, abs_tol=floor
                 ), (key, column, value)
-    assert "<h1>" in results.to_html()
+    assert "</h1>" in results.to_html()

@@ -7,11 +7,10 @@ from xml.etree import ElementTree
 
 import pypdf
 import pytest
-import weasyprint
 
 import planrunner
 from planrunner import PlanError
-from planrunner.report.pdf import to_pdf
+from planrunner.report.pdf import load, to_pdf
 from tests.support import GROUPED, PLANS, grouped_rows, run, run_tables, text_of, write_plan
 
 STRATA = [(20, 30, 10, 40), (30, 20, 20, 30)]
@@ -49,6 +48,7 @@ def test_a_zero_cell_shows_an_exact_interval(tmp_path):
     assert "0 (95% CI 0 to 0.19, by the exact method)" in text
 
 
+@pytest.mark.pdf
 def test_users_text_stays_text(tmp_path):
     rows = [(HOSTILE if row[0] == "s0" else row[0], *row[1:]) for row in grouped_rows(STRATA)]
     variables = {"x": {"label": HOSTILE, "level_labels": {"yes": HOSTILE}}, "s": {"label": HOSTILE}}
@@ -73,6 +73,7 @@ def test_users_text_stays_text(tmp_path):
     assert "<script>alert(1)</script>{{" in pdf_of(results).pages[0].extract_text()
 
 
+@pytest.mark.pdf
 def test_an_ordinary_pdf():
     pdf = pdf_of(planrunner.run(PLANS / "oswego.yaml"))
     assert len(pdf.pages) <= 4 and round(float(pdf.pages[0].mediabox.width)) == 595
@@ -84,6 +85,7 @@ def test_an_ordinary_pdf():
     assert pdf.outline[1][0].title == "1 Summary"
 
 
+@pytest.mark.pdf
 def test_nothing_is_clipped_with_long_labels_and_many_strata(tmp_path):
     label = "Πολύ μεγάλη ετικέτα, очень длинная метка, très longue " * 2 + "W" * 70
     rows = [
@@ -95,11 +97,13 @@ def test_nothing_is_clipped_with_long_labels_and_many_strata(tmp_path):
         "variables": {"x": {"label": label}},
         "report": {"paper": "Letter"},
     }
-    document = weasyprint.HTML(string=run(tmp_path, rows, **GROUPED | keys).to_html()).render()
+    document = load().HTML(string=run(tmp_path, rows, **GROUPED | keys).to_html()).render()
     for page in document.pages:
         sheet = page._page_box
         for box in sheet.children[0].descendants():
             assert box.position_x + box.margin_width() <= sheet.content_box_x() + sheet.width + 1
+    cells = (b for p in document.pages for b in p._page_box.descendants() if hasattr(b, "text"))
+    assert sum("(1.87 to 2.13)" in box.text for box in cells) >= 200  # limits stay on one line
     pages = pypdf.PdfReader(io.BytesIO(document.write_pdf())).pages
     text = "".join(page.extract_text() for page in pages)
     assert float(pages[0].mediabox.width) == 612 and text.count("Risk difference\n(95% CI)") > 3
@@ -164,6 +168,7 @@ def test_a_template_stays_in_its_sandbox_and_its_mistakes_have_a_place(tmp_path,
         results.to_html()
 
 
+@pytest.mark.pdf
 def test_a_pdf_fetches_nothing(tmp_path):
     requests = []
 
