@@ -7,6 +7,7 @@ from planrunner.audit.meaning import formula_form, meaning_of
 from planrunner.plan.study import Study
 from planrunner.results.wording import plain
 
+INLINE_CHANGED = "the table typed into the plan changed"
 _ITEMS = {
     "confounders": "confounder",
     "modifiers": "modifier",
@@ -84,7 +85,7 @@ class _Walk:
             elif isinstance(before, dict) and isinstance(after, dict) and key not in _USER_KEYED:
                 yield from self.block(before, after, scope, name + ".")
             elif key == "inline":
-                yield "the table typed into the plan changed"
+                yield INLINE_CHANGED
             elif (
                 key != "formula"
                 or not (before and after)

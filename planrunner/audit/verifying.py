@@ -13,7 +13,7 @@ from planrunner.audit.number_changes import (
     shortened,
     tree_changes,
 )
-from planrunner.audit.plan_changes import changes
+from planrunner.audit.plan_changes import INLINE_CHANGED, changes
 from planrunner.errors import PlanError
 from planrunner.results import files
 from planrunner.results.record import RunRecord
@@ -21,6 +21,7 @@ from planrunner.results.storage import from_json
 from planrunner.results.tidy import rows_of, to_csv
 
 Render = Callable[[RunRecord], Mapping[str, bytes]]
+_NUMBERS_CHANGED = "numbers changed"
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Finding:
 def record_findings(old: RunRecord, new: RunRecord, strictly: bool) -> Iterator[Finding]:
     """What differs between two runs: plan, data, numbers and software."""
     before, after = old.provenance, new.provenance
-    plan = [c for c in changes(old.plan, new.plan, presentation=True) if "typed into" not in c]
+    plan = [c for c in changes(old.plan, new.plan, presentation=True) if c != INLINE_CHANGED]
     plan += ["the logo or the templates changed"] * (old.appearance != new.appearance)
     hashes = {before.data_sha256, before.data_text_sha256} & {
         after.data_sha256,
@@ -58,7 +59,7 @@ def record_findings(old: RunRecord, new: RunRecord, strictly: bool) -> Iterator[
     elif before.data_sha256 != after.data_sha256:
         yield Finding("the data differ only in line ends", fails=False)
     if numbers := number_changes(old, new, strictly):
-        yield Finding("numbers changed", tuple(numbers))
+        yield Finding(_NUMBERS_CHANGED, tuple(numbers))
     elif rows_of(old) != rows_of(new):
         yield Finding("no number differs by more than last-digit noise", fails=False)
     versions = [
@@ -104,7 +105,7 @@ def verify(folder: Path, fresh: RunRecord, render: Render) -> list[Finding]:
     )
     differences = list(record_findings(stored, fresh, strictly=False))
     findings += differences
-    if not any(f.fails and f.headline != "numbers changed" for f in differences):
+    if not any(f.fails and f.headline != _NUMBERS_CHANGED for f in differences):
         findings += _record_edits(
             stored, fresh, same_release, _is_intact(folder, files.RESULTS, listed)
         )
