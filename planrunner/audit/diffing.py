@@ -2,40 +2,88 @@
 
 import json
 import subprocess
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
-from planrunner.audit.locking import parse_lock
+from planrunner.audit.locking import Locked, LockFile, parse_lock
 from planrunner.audit.plan_changes import changes
 from planrunner.audit.verifying import Finding, record_findings
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Study
 from planrunner.results import files
-from planrunner.results.record import RunRecord
+from planrunner.results.record import LockEntry, Protocol, RunRecord
 from planrunner.results.storage import from_json
 
 
 def diff(first: str, second: str) -> list[Finding]:
     """Two results are compared whole; otherwise the plans that the two sides hold."""
-    (old, old_is_lock), (new, new_is_lock) = _read(first), _read(second)
+    old, new = _read(first), _read(second)
     if isinstance(old, RunRecord) and isinstance(new, RunRecord):
-        return list(record_findings(old, new, strictly=True))
-    plans = [side.plan if isinstance(side, RunRecord) else side for side in (old, new)]
-    found = changes(plans[0], plans[1], presentation=not (old_is_lock or new_is_lock))
-    return [Finding("plan changed", tuple(found))] if found else []
+        standing = _standing_changes(old.protocol, new.protocol)
+        return [*record_findings(old, new, strictly=True), *_finding("protocol changed", standing)]
+    has_lock = isinstance(old, LockFile) or isinstance(new, LockFile)
+    found = changes(_plan_of(old), _plan_of(new), presentation=not has_lock)
+    if isinstance(old, Study) and isinstance(new, Study):
+        found += _unprintable_changes(old, new)
+    findings = _finding("plan changed", found)
+    if isinstance(old, LockFile) and isinstance(new, LockFile):
+        findings += _finding("protocol changed", _history_changes(old.history, new.history))
+    return findings
 
 
-def _read(side: str) -> tuple[Study | RunRecord, bool]:
+def _finding(headline: str, details: Sequence[str]) -> list[Finding]:
+    return [Finding(headline, tuple(details))] if details else []
+
+
+def _plan_of(side: Study | RunRecord | LockFile) -> Study:
+    if isinstance(side, LockFile):
+        return side.history[-1].plan
+    return side.plan if isinstance(side, RunRecord) else side.for_outputs()
+
+
+def _unprintable_changes(old: Study, new: Study) -> list[str]:
+    """Changes to what outputs leave out: a path of the machine, or a protected count."""
+    shown = old.for_outputs().data, new.for_outputs().data
+    return [
+        f"data.{key} changed"
+        for key, value in new.data
+        if getattr(old.data, key) != value and getattr(shown[0], key) == getattr(shown[1], key)
+    ]
+
+
+def _history_changes(
+    old: Sequence[Locked | LockEntry], new: Sequence[Locked | LockEntry]
+) -> list[str]:
+    before, after = (Counter((e.date, e.fingerprint) for e in side) for side in (old, new))
+    return [
+        f"lock entry {word}: {date}, {fingerprint[:12]}…"
+        for word, entries in (("removed", before - after), ("added", after - before))
+        for date, fingerprint in entries
+    ]
+
+
+def _standing_changes(old: Protocol | None, new: Protocol | None) -> list[str]:
+    before, after = (side or Protocol(history=(), analyses={}) for side in (old, new))
+    return _history_changes(before.history, after.history) + [
+        f"{name}: {before.analyses[name]} → {standing}".replace("added_later", "added later")
+        for name, standing in after.analyses.items()
+        if before.analyses.get(name, standing) != standing
+    ]
+
+
+def _read(side: str) -> Study | RunRecord | LockFile:
     raw = _bytes(side)
     try:
         kind = json.loads(raw).get("format")
     except (ValueError, AttributeError, RecursionError):
         kind = "planrunner-results" if side.endswith(files.RESULTS) else None
     if kind == "planrunner-results":
-        return from_json(raw, side), False
+        return from_json(raw, side)
     if kind == "planrunner-lock":
-        return parse_lock(raw, side).history[-1].plan, True
-    return parse_plan(raw, Path(side)).study.for_outputs(), False
+        return parse_lock(raw, side)
+    return parse_plan(raw, Path(side)).study
 
 
 def _bytes(side: str) -> bytes:

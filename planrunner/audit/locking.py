@@ -73,6 +73,14 @@ def lockable(plan: Plan) -> Study:
     return study.model_copy(update={"data": data})
 
 
+def unlocked_keys(plan: Plan) -> list[str]:
+    """The keys of the data block that the lock does not hold in full."""
+    held = lockable(plan).data
+    return [
+        f"data.{key}" for key, value in plan.study.data if getattr(held, key) != value and value
+    ]
+
+
 def deviations(lock: LockFile, study: Study) -> list[str]:
     """How a plan departs from its newest lock."""
     locked = lock.history[-1].plan

@@ -7,6 +7,7 @@ import hashlib
 import json
 from typing import Any
 
+from planrunner.plan.data_blocks import Data
 from planrunner.plan.formula import Call, Name, Node, parse_formula
 from planrunner.plan.study import Analysis, Study
 
@@ -39,9 +40,35 @@ def _form(node: Node) -> Any:
     )
 
 
+def without_order(study: Study) -> Study:
+    """The plan with one spelling for what has several: sets of codes, and a preset's name."""
+    usual = Data.model_fields["missing"].default
+    codes = usual if set(study.data.missing) == set(usual) else _sorted(study.data.missing)
+    variables = {
+        name: variable.model_copy(
+            update={
+                "missing": _sorted(variable.missing),
+                "groups": {level: _sorted(old) for level, old in variable.groups.items()},
+            }
+        )
+        for name, variable in study.variables.items()
+    }
+    return study.model_copy(
+        update={
+            "data": study.data.model_copy(update={"missing": codes}),
+            "variables": variables,
+            "disclosure": study.disclosure and study.disclosure.model_copy(update={"preset": None}),
+        }
+    )
+
+
+def _sorted(codes: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(sorted(set(codes)))
+
+
 def meaning_of(study: Study) -> dict[str, Any]:
     """Plain JSON values that are equal for two plans exactly when they ask for the same."""
-    tree = study.model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEANING)
+    tree = without_order(study).model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEANING)
     variables, names = tree.pop("variables", {}), list(study.variables)
     for position, (name, variable) in enumerate(study.variables.items()):
         if variable.formula:
@@ -67,6 +94,7 @@ def meaning_of_analysis(study: Study, analysis: Analysis) -> Any:
     """What bears on one analysis: its own keys, the data, and the variables that it reads."""
     whole = meaning_of(study)
     used = {name.casefold() for name, _ in analysis.uses}
+    used |= {name.casefold() for name in (study.data.count, study.data.id) if name}
     for name, variable in reversed(study.variables.items()):
         if name.casefold() in used:
             used |= {source.casefold() for source in variable.inputs(name)}

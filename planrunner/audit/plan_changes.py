@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from planrunner.audit.meaning import formula_form, meaning_of
+from planrunner.audit.meaning import formula_form, meaning_of, without_order
 from planrunner.plan.study import Study
 from planrunner.results.wording import plain
 
@@ -42,7 +42,7 @@ def changes(old: Study, new: Study, presentation: bool = False) -> list[str]:
 
 
 def _tree(study: Study) -> dict[str, Any]:
-    tree = study.model_dump(mode="json")
+    tree = without_order(study).model_dump(mode="json")
     if study.dag:
         tree["dag"]["arrows"] = [f"{cause} → {effect}" for cause, effect in sorted(study.dag.edges)]
     return tree
@@ -50,11 +50,11 @@ def _tree(study: Study) -> dict[str, Any]:
 
 def _shown(value: Any) -> str:
     if isinstance(value, dict):
-        if "where" in value:
+        if set(value) == {"label", "where"}:
             return f"{value['label']} ({value['where']})"
         filled = {key: item for key, item in value.items() if item not in (None, [], {})}
         return (
-            filled["name"]
+            str(filled["name"])
             if list(filled) == ["name"]
             else "{" + ", ".join(f"{k}: {_shown(v)}" for k, v in filled.items()) + "}"
         )

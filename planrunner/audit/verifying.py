@@ -5,7 +5,9 @@ import hashlib
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
+from planrunner.audit.meaning import without_order
 from planrunner.audit.number_changes import (
     cells_of,
     number_changes,
@@ -16,7 +18,7 @@ from planrunner.audit.number_changes import (
 from planrunner.audit.plan_changes import INLINE_CHANGED, changes
 from planrunner.errors import PlanError
 from planrunner.results import files
-from planrunner.results.record import RunRecord
+from planrunner.results.record import Provenance, RunRecord
 from planrunner.results.storage import from_json
 from planrunner.results.tidy import rows_of, to_csv
 
@@ -33,8 +35,16 @@ class Finding:
     fails: bool = True
 
 
+def _equally_protected(old: RunRecord, new: RunRecord) -> bool:
+    return without_order(old.plan).disclosure == without_order(new.plan).disclosure
+
+
 def record_findings(old: RunRecord, new: RunRecord, strictly: bool) -> Iterator[Finding]:
     """What differs between two runs: plan, data, numbers and software."""
+    if not _equally_protected(old, new):
+        detail = "disclosure changed; nothing else is compared, as that could show hidden counts"
+        yield Finding("plan changed", (detail,))
+        return
     before, after = old.provenance, new.provenance
     plan = [c for c in changes(old.plan, new.plan, presentation=True) if c != INLINE_CHANGED]
     plan += ["the logo or the templates changed"] * (old.appearance != new.appearance)
@@ -89,6 +99,8 @@ def verify(folder: Path, fresh: RunRecord, render: Render) -> list[Finding]:
                 "missing file", (*absent, "'planrunner run' writes the outputs; see too --out.")
             )
         )
+    if (folder / files.CHECKSUMS).is_file() and not listed:
+        findings.append(Finding(f"{files.CHECKSUMS} is damaged or was edited by hand"))
     if not (folder / files.RESULTS).is_file():
         return findings
     try:
@@ -100,20 +112,29 @@ def verify(folder: Path, fresh: RunRecord, render: Render) -> list[Finding]:
                 f"{files.RESULTS} is damaged or was edited by hand", (error.problems[0].message,)
             ),
         ]
-    same_release = (
+    intact = _is_intact(folder, files.RESULTS, listed)
+    # An edited file cannot vouch for the release that wrote it.
+    same_release = intact is False or (
         stored.provenance.software.get("planrunner") == fresh.provenance.software["planrunner"]
     )
     differences = list(record_findings(stored, fresh, strictly=False))
     findings += differences
+    if not _equally_protected(stored, fresh):
+        return findings
     if not any(f.fails and f.headline != _NUMBERS_CHANGED for f in differences):
-        findings += _record_edits(
-            stored, fresh, same_release, _is_intact(folder, files.RESULTS, listed)
-        )
-    findings += _table_edits(folder, stored, fresh, same_release)
+        findings += _record_edits(stored, fresh, same_release, intact)
+    table_intact = _is_intact(folder, files.ESTIMATES, listed)
+    findings += _table_edits(folder, stored, fresh, same_release or table_intact is False)
     expected = [render(stored), render(fresh)] if same_release and files.HTML in reports else []
-    for name in dict.fromkeys([*reports, *listed]):
+    for name in dict.fromkeys([*reports, *listed, *(expected[0] if expected else ())]):
         if name not in (files.RESULTS, files.ESTIMATES) and (folder / name).is_file():
             findings += _report_edits(folder, name, listed, expected)
+    if not any(finding.fails for finding in findings):
+        findings += [
+            Finding(f"{name} was touched after the run, but says the same", fails=False)
+            for name, same in ((files.RESULTS, intact), (files.ESTIMATES, table_intact))
+            if same is False
+        ]
     return findings
 
 
@@ -138,7 +159,9 @@ def _record_edits(
         yield Finding(
             "the lock file changed since the outputs were written", ("Run the plan again.",)
         )
-    parts = {"analyses", "labels", "level_labels"}
+    parts: dict[str, Any] = dict.fromkeys(("analyses", "labels", "level_labels"), True)
+    if intact is False:
+        parts["provenance"] = set(Provenance.model_fields) - {"software", "plan_sha256"}
     old, new = (record.model_dump(mode="json", include=parts) for record in (stored, fresh))
     if edits := [c.lstrip(".") for c in tree_changes(old, new, "", texts=same_release)]:
         cause = (

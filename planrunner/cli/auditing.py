@@ -91,6 +91,11 @@ def _lock(plan: Plan) -> int:
         replace_file(plan.lock_path, after.text().encode())
         terminal.say(f"{plan.path}: locked on {newest.date}; commit {plan.lock_path}")
     terminal.say(f"  fingerprint: {newest.fingerprint}")
+    if keys := locking.unlocked_keys(plan):
+        terminal.say(
+            f"  note: a change to {' or '.join(keys)} may not show, as a lock holds no counts,"
+            " no folder of this machine and, under disclosure control, no hash of the data"
+        )
     return 0
 
 

@@ -9,7 +9,7 @@ from planrunner.data.counts import AnalysisData, StudyData
 from planrunner.flow.engine import Done, Engine
 from planrunner.flow.question import Setting
 from planrunner.flow.slips import likely_slips
-from planrunner.flow.standards import fit_standards
+from planrunner.flow.standards import fit_standards, refit_standards
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
 from planrunner.results.base import Caution
@@ -39,6 +39,9 @@ def prepare(plan: Plan, analysis: Analysis, source: StudyData) -> Prepared:
         from planrunner.flow.disclosure import protect
 
         protected = protect(analysis, data, study.disclosure)
+        standards = refit_standards(
+            analysis, standards, replace(protected.data, cut_ranges=data.cut_ranges)
+        )
         data, table = protected.data, protected.table
         engine.cautions += protected.cautions
     rows = engine.run(select_rows, words, data, _row_is_person(study, analysis), table)

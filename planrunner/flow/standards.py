@@ -64,6 +64,17 @@ def fit_standards(
     return fitted, cautions
 
 
+def refit_standards(
+    analysis: Analysis, fitted: dict[str, Weights], data: AnalysisData
+) -> dict[str, Weights]:
+    """The same standards on protected counts, so that they name no level that is hidden."""
+    return {
+        s.name: (_given if s.weights else _by_age)(s, fitted[s.name].variable, data)
+        for s in analysis.rules.standard
+        if s.name in fitted
+    }
+
+
 def _fit(
     plan: Plan, standard: Standard, names: list[str], data: AnalysisData, place: KeyPath
 ) -> Weights:

@@ -54,7 +54,9 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
     if not study.disclosure:
         return found
     # A small table can be guessed from its hash, and a rare spelling is a small count.
-    tables = "".join(a.protected.model_dump_json() for a in analyses if a.protected)
+    tables = "".join(
+        part.model_dump_json() for a in analyses for part in (a.protected, a.rows) if part
+    )
     return found.model_copy(
         update={
             "plan_sha256": None if study.data.holds_counts or study.data.sha256 else plan.sha256,

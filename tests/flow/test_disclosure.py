@@ -125,3 +125,18 @@ def test_a_protected_plan_is_not_exported(cli, tmp_path):
         cli("export", write_plan(tmp_path, disclosure="opensafely", **GROUPED), "--to", "r").status
         == 2
     )
+
+
+@pytest.mark.parametrize(
+    ("standard", "rare"),
+    [
+        ({"name": "who_2000", "variable": "s"}, "65-69"),
+        ({"name": "own", "weights": {"20-39": 1, "40-59": 2, "70-79": 3, "rare": 1}}, "RARE"),
+    ],
+)
+def test_a_standard_names_no_hidden_level(tmp_path, standard, rare):
+    rows = [("s", "x", "cases", "others")]
+    rows += [(s, x, 20, 30) for s in ("20-39", "40-59", "70-79") for x in ("yes", "no")]
+    keys = GROUPED | {"disclosure": "opensafely", "rules": {"standard": standard}}
+    without = run(tmp_path, rows, **keys).to_dict()
+    assert run(tmp_path, [*rows, (rare, "yes", 1, 0)], **keys).to_dict() == without
