@@ -23,7 +23,7 @@ from cohort import PLAN, write_cohort, write_matched
 
 import planrunner
 
-ROUNDS = 5
+ROUNDS = 9
 FOLDER = Path(sys.argv[1]).resolve() if len(sys.argv) > 1 else sys.exit(__doc__)
 PROGRAM = str(Path(sys.executable).with_name("planrunner"))
 LIBRARIES = (

@@ -84,7 +84,8 @@ def standardized(question: Question, name: str) -> Standardized:
             method=name,
             note=f"a group has no {group} in {listed([*names, *population.absent], most=100)}",
         )
-        covered = weights.sum() / (population.weights.sum() + sum(population.absent.values()))
+        whole = population.weights.sum() + sum(population.absent.values())
+        covered = weights.sum() / whole if whole else 0.0
         note = "; ".join(
             filter(
                 None,

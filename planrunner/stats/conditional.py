@@ -99,15 +99,18 @@ class Tilted:
 
     def roots(self, *scores: Array) -> Array:
         """The ratios at which each rising score of the count has a mean of zero."""
-        table = np.stack(scores)
 
-        def mean(shift: Array) -> Array:
-            logs = self.logs + shift[:, None] * self.excess
+        def mean(score: Array, shift: float) -> float:
+            logs = self.logs + shift * self.excess
+            logs -= logs.max()
             # The floor keeps exp away from its slow path; so small a weight changes nothing.
-            weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -600))
-            return (table * weights).sum(axis=1)
+            weights = np.exp(np.maximum(logs, -600, out=logs), out=logs)
+            return float(np.einsum("i,i", score, weights))
 
-        return np.exp(self.log_ratio + bisect(mean, np.full(len(scores), -_REACH), _REACH))
+        def means(shifts: Array) -> Array:
+            return np.array([mean(*pair) for pair in zip(scores, shifts, strict=True)])
+
+        return np.exp(self.log_ratio + bisect(means, np.full(len(scores), -_REACH), _REACH))
 
     def limits(self, confidence: float, mid_p: bool) -> Limits:
         """The conditional MLE with central limits, or the median-unbiased one with mid-p limits.
