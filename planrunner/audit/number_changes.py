@@ -35,6 +35,11 @@ def cells_of(text: str) -> Cells:
     return cells
 
 
+def cells_of_record(record: RunRecord) -> Cells:
+    """The values of the `estimates.csv` that a record gives."""
+    return cells_of(to_csv(rows_of(record)))
+
+
 def _differs(old: str, new: str, column: str) -> bool:
     try:
         return not is_noise(float(old), float(new), column)
@@ -118,8 +123,7 @@ def _headlines(old: RunRecord, new: RunRecord) -> Iterator[str]:
 
 def number_changes(old: RunRecord, new: RunRecord, strictly: bool = False) -> list[str]:
     """The headline estimates and decisions that changed, then the other rows."""
-    before, after = (cells_of(to_csv(rows_of(record))) for record in (old, new))
-    rows = row_changes(before, after, strictly)
+    rows = row_changes(cells_of_record(old), cells_of_record(new), strictly)
     return [*_headlines(old, new), *shortened(rows)] if rows else []
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from planrunner.audit.meaning import without_order
 from planrunner.audit.number_changes import (
     cells_of,
+    cells_of_record,
     number_changes,
     row_changes,
     shortened,
@@ -20,7 +21,7 @@ from planrunner.errors import PlanError
 from planrunner.results import files
 from planrunner.results.record import Provenance, RunRecord
 from planrunner.results.storage import from_json
-from planrunner.results.tidy import rows_of, to_csv
+from planrunner.results.tidy import rows_of
 
 Render = Callable[[RunRecord], Mapping[str, bytes]]
 _NUMBERS_CHANGED = "numbers changed"
@@ -125,7 +126,8 @@ def verify(folder: Path, fresh: RunRecord, render: Render) -> list[Finding]:
         findings += _record_edits(stored, fresh, same_release, intact)
     table_intact = _is_intact(folder, files.ESTIMATES, listed)
     findings += _table_edits(folder, stored, fresh, same_release or table_intact is False)
-    expected = [render(stored), render(fresh)] if same_release and files.HTML in reports else []
+    records = [stored] if stored == fresh else [stored, fresh]
+    expected = list(map(render, records)) if same_release and files.HTML in reports else []
     for name in dict.fromkeys([*reports, *listed, *(expected[0] if expected else ())]):
         if name not in (files.RESULTS, files.ESTIMATES) and (folder / name).is_file():
             findings += _report_edits(folder, name, listed, expected)
@@ -186,10 +188,11 @@ def _table_edits(
     except csv.Error as error:
         yield Finding(f"{files.ESTIMATES} was edited by hand", (str(error),))
         return
-    due, now = (cells_of(to_csv(rows_of(record))) for record in (stored, fresh))
+    due = cells_of_record(stored)
     if not same_release:  # a later release may draw more rows from the same record
         due = {key: cells for key, cells in due.items() if key in found or key[5] == "decision"}
-    if (edits := row_changes(due, found, strictly=True)) and row_changes(now, found, strictly=True):
+    edits = row_changes(due, found, strictly=True)
+    if edits and row_changes(cells_of_record(fresh), found, strictly=True):
         yield Finding(f"{files.ESTIMATES} was edited by hand", tuple(shortened(edits)))
 
 

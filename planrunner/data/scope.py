@@ -154,9 +154,9 @@ class Scope:
         variable = self.plan.study.variables[name]
         with self.at(("variables", name)):
             value = replace(self._source(name, variable, position), name=name)
-            old = [level for group in variable.groups.values() for level in group]
             value = value.sparing(
-                old or [*variable.levels, *self._role_levels.get(folded(name), ())]
+                variable.grouped_levels
+                or [*variable.levels, *self._role_levels.get(folded(name), ())]
             )
             if variable.missing:
                 value = value.then(MissingCodes(name, variable.missing))

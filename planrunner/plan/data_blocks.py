@@ -199,6 +199,11 @@ class Variable(Block):
         return names_in(parse_formula(self.formula)) if self.formula else (self.source or name,)
 
     @property
+    def grouped_levels(self) -> list[str]:
+        """The old levels that `groups` names."""
+        return [level for group in self.groups.values() for level in group]
+
+    @property
     def cut_levels(self) -> tuple[str, ...]:
         """The levels that `cut` makes, from the lowest."""
         if not self.cut:

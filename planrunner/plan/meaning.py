@@ -68,7 +68,7 @@ def _whole_plan(document: Document) -> Iterator[Finding]:
         path: KeyPath = ("variables", name)
         yield from _repeats((*path, "levels"), variable.levels, as_levels=True)
         yield from _repeats((*path, "groups"), list(variable.groups), as_levels=True)
-        old = [level for group in variable.groups.values() for level in group]
+        old = variable.grouped_levels
         yield from _repeats((*path, "groups"), old, as_levels=True)
         named = {same_level(level) for level in (*variable.levels, *old)}
         for code in variable.missing:

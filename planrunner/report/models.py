@@ -59,7 +59,7 @@ def models_section(words: Wording, result: AnalysisResult) -> Section:
 
 def _sentences(words: Wording, model: Model, fit: ModelFit) -> Iterator[str]:
     adjusted = phrases.adjustment(words, model)
-    of = f" in {words.variable(model.response)}" if model.response else ""
+    of = phrases.in_response(words, model)
     found = listed(
         words.estimate(fit.measure, e) + f" for {words.group(level)}" * (len(fit.effects) > 1)
         for level, e in fit.effects.items()

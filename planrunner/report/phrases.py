@@ -67,6 +67,11 @@ def comparison_name(words: Wording, level: str, measure: str) -> str:
     return capitalised(MEASURES[measure].words) + (f" for {words.group(level)}" if several else "")
 
 
+def in_response(words: Wording, model: Model) -> str:
+    """What follows the measure's name for a model with a response of its own."""
+    return f" in {words.variable(model.response)}" if model.response else ""
+
+
 def versus(words: Wording, level: str) -> str:
     return f"{words.group(level)} versus {words.group(words.analysis.exposure.reference)}"
 

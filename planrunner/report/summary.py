@@ -112,7 +112,7 @@ def _rows(words: Wording, result: AnalysisResult) -> Iterator[Row]:
         yield Row([name(c.level, c.measure), *cells, how], "chosen")
     for model, fit in zip(words.analysis.models, result.models, strict=True):
         crude = {entry.level: entry for entry in fit.beside if entry.measure == fit.measure}
-        of = f" in {words.variable(model.response)}" if model.response else ""
+        of = phrases.in_response(words, model)
         for level, effect in fit.effects.items():
             before = words.limits(fit.measure, crude[level].crude) if level in crude else ""
             how = (

@@ -72,9 +72,14 @@ def pearson(t: Tables, expected: Cells) -> Array:
     return np.asarray(sum(terms))
 
 
+def pearson_about_summary(t: Tables, measure: Estimator) -> Array:
+    """Pearson's chi-square of the informative strata about their Mantel-Haenszel summary."""
+    return total(pearson(t, fitted_to_summary(t, measure)), t.informative)
+
+
 def breslow_day(t: Tables, measure: Estimator) -> Statistic:
     """Breslow and Day (1980), about the Mantel-Haenszel odds ratio, if that is finite."""
-    return chi_square(total(pearson(t, fitted_to_summary(t, measure)), t.informative), _df(t))
+    return chi_square(pearson_about_summary(t, measure), _df(t))
 
 
 @quietly

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planrunner.stats.conditional import Conditional, stratum_masses
-from planrunner.stats.homogeneity import fitted_to_summary, pearson
+from planrunner.stats.homogeneity import fitted_to_summary, pearson_about_summary
 from planrunner.stats.measures import Estimator
-from planrunner.stats.numeric import Array, total
+from planrunner.stats.numeric import Array
 from planrunner.stats.tables import Tables
 
 _CELLS_AT_ONCE = 500_000
@@ -28,10 +28,6 @@ class Resampled:
 
     statistic: float
     p_value: float
-
-
-def _statistic(t: Tables, measure: Estimator) -> Array:
-    return total(pearson(t, fitted_to_summary(t, measure)), t.informative)
 
 
 def _given_margins(t: Tables) -> Draw:
@@ -79,7 +75,7 @@ def resampled_homogeneity(tables: Tables, measure: Estimator, draws: int, seed: 
     if tables.informative.sum() < 2 or not np.isfinite(measure.mantel_haenszel(tables).centre):
         return Resampled(np.nan, np.nan)
     t = tables.where(tables.informative if measure.is_ratio else tables.has_both_groups)
-    observed = float(_statistic(t, measure))
+    observed = float(pearson_about_summary(t, measure))
     if not np.isfinite(observed):
         return Resampled(np.nan, np.nan)
     draw, random = _sampler(t, measure), Random(seed)
@@ -88,7 +84,7 @@ def resampled_homogeneity(tables: Tables, measure: Estimator, draws: int, seed: 
     testable = []
     for done in range(0, draws, batch):
         drawn = draw(random, (min(batch, draws - done), strata))
-        values = _statistic(drawn, measure)
+        values = pearson_about_summary(drawn, measure)
         testable.append(values[np.isfinite(values) & (drawn.informative.sum(axis=-1) > 1)])
     gaps = (np.concatenate(testable) - observed) / max(observed, 1.0)
     as_far = np.sum(gaps > _TIE) + np.sum(np.abs(gaps) <= _TIE) / 2
