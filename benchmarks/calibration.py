@@ -20,10 +20,10 @@ from pathlib import Path
 
 import numpy as np
 
-from planrunner.methods.registry import Interval, Pooling, estimator_of
+from planrunner.methods.stratified.choices import LIMITS, POOLINGS
 from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from planrunner.methods.stratified.homogeneity import Verdict, rests_on_large_strata, verdicts
-from planrunner.plan.vocabulary import INTERVALS, POOLING_METHODS, applies
+from planrunner.plan.vocabulary import INTERVALS, applies
 from planrunner.stats import (
     association,
     boundary,
@@ -34,6 +34,7 @@ from planrunner.stats import (
     standardize,
 )
 from planrunner.stats.conditional import Conditional
+from planrunner.stats.estimators import estimator_of
 from planrunner.stats.measures import Estimator
 from planrunner.stats.numeric import Array, Limits, Normal, share
 from planrunner.stats.resampling import resampled_homogeneity
@@ -235,7 +236,7 @@ def one_table(t: Tables, setting: Setting, truth: float) -> dict[str, float | No
     found = {"cover_wald": coverage(measure.wald(tables).limits(CONFIDENCE), truth)}
     for name in INTERVALS:
         if applies(name, setting.measure):
-            limits = INTERVALS.of(name, Interval).limits(tables, measure, CONFIDENCE)
+            limits = LIMITS[name](tables, measure, CONFIDENCE)
             found[f"cover_{name}"] = coverage(limits, truth)
     return found
 
@@ -264,7 +265,7 @@ def inverse_variance_limits(t: Tables, measure: Estimator) -> Limits:
     if measure.is_ratio:
         return homogeneity.inverse_variance(t, measure).limits(CONFIDENCE)
     t = study(t, slice(INVERSE_VARIANCE_STUDIES))
-    weights = POOLING_METHODS.of("inverse_variance", Pooling).weights(t, measure)
+    weights = POOLINGS["inverse_variance"].weights(t, measure)
     return with_score_limits(t, measure, homogeneity.inverse_variance(t, measure), weights)
 
 

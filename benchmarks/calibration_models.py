@@ -21,11 +21,11 @@ import numpy as np
 from calibration_models_studies import GRID, STRAINED, Study
 from scipy.special import expit
 
+from planrunner.core.estimates import Estimate
 from planrunner.methods.regression.checks import exposure_test
 from planrunner.methods.regression.effects import effects_at
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
-from planrunner.results.base import Effect
 from planrunner.stats import association
 from planrunner.stats.conditional import Conditional
 from planrunner.stats.measures import (
@@ -70,7 +70,7 @@ def covers(limits: Limits, truth: float) -> float:
     return 100.0 if limits.lower <= truth <= limits.upper else 0.0
 
 
-def effect_covers(effect: Effect, truth: float) -> float:
+def effect_covers(effect: Estimate, truth: float) -> float:
     ends = (effect.estimate, effect.lower, effect.upper)
     return covers(Limits(*np.array(ends, float)), truth)
 

@@ -9,13 +9,13 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Factor, Groups, Scatter
 from planrunner.methods.regression.effects import effects_at
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Analysis
-from planrunner.results.base import Effect
 from planrunner.stats.numeric import Array
 
 Random = np.random.RandomState
@@ -89,7 +89,7 @@ class Study:
         analysis = self.analysis()
         return FittedModel.of(analysis, analysis.models[0], self.groups(), ["1"])
 
-    def answer(self) -> Effect:
+    def answer(self) -> Estimate:
         fitted = self.fitted()
         if fitted.measure == self.measure:
             return effects_at(fitted, {}, None)["1"]

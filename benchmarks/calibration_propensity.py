@@ -19,7 +19,7 @@ import numpy as np
 from scipy.special import expit
 
 from planrunner.data.counts import Factor, Groups, Sums
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.propensity import adjusting, scoring
 from planrunner.methods.propensity.estimating import Estimating, estimate_effects
 from planrunner.methods.propensity.state import Scoring

@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from planrunner.data.counts import Factor, Groups
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.modification.method import analyse_modifier
 from planrunner.methods.modification.product_models import ProductModels, product_test
-from planrunner.methods.registry import Pooling
+from planrunner.methods.stratified.choices import POOLINGS
 from planrunner.methods.stratified.homogeneity import Verdict, rests_on_large_strata, verdicts
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import POOLING_METHODS
 from planrunner.stats import fragility, homogeneity, impact, standardize
 from planrunner.stats.measures import RISK_RATIO
 from planrunner.stats.numeric import Array, Limits
@@ -76,7 +75,7 @@ def large_strata() -> Iterator[Result]:
 
 def no_exposed_case() -> Iterator[Result]:
     t = simulate([(200, 0.003, 200, 0.03)] * 2, SLOW_STUDIES)
-    pool = POOLING_METHODS.of("mantel_haenszel", Pooling).pool
+    pool = POOLINGS["mantel_haenszel"].pool
     guarded = [bool(covers(pool(one, RISK_RATIO, CONFIDENCE)[0], 0.1)) for one in each(t)]
     plain = covers(RISK_RATIO.mantel_haenszel(t).limits(CONFIDENCE), 0.1)
     yield "1.2 exposed cases expected", "limits exist and cover", percent(plain), percent(guarded)

@@ -18,10 +18,11 @@ import numpy as np
 from numpy.random import RandomState
 from scipy.special import expit
 
+from planrunner.core.engine import END, Flow
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Array, Factor, Groups, Sample, Sums
-from planrunner.engine import END, Flow
-from planrunner.methods.context import Setting
 from planrunner.methods.frequencies.estimating import People
+from planrunner.methods.method import Setting
 from planrunner.methods.regression.effects import effects_at
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
@@ -30,9 +31,8 @@ from planrunner.methods.stratified.flow import CRUDE_FLOW, STRATIFIED_FLOW
 from planrunner.methods.stratified.question import Question, Working
 from planrunner.methods.stratified.single_tables import table_estimates
 from planrunner.plan.loading import parse_plan
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.results.base import Effect
 from planrunner.stats.design import Design
 from planrunner.stats.regression.obstacles import NotEstimableError
 
@@ -91,7 +91,7 @@ def _analysis(measure: str, source: str, is_timed: bool) -> Analysis:
     return parse_plan(plan.encode(), Path("plan.yaml")).study.analyses[0]
 
 
-def estimated(groups: Groups, answer: Answer) -> Effect | None:
+def estimated(groups: Groups, answer: Answer) -> Estimate | None:
     """None where a model cannot be fitted."""
     analysis = _analysis(answer.measure, answer.source, bool(groups.risk_at))
     if answer.source == "own":

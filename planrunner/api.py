@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs import writing
 from planrunner.outputs.formats import FORMATS, Formats
@@ -16,10 +17,9 @@ from planrunner.outputs.rendering import report_files
 from planrunner.outputs.running import run_plan
 from planrunner.plan import loading
 from planrunner.report.answers import summary_lines
-from planrunner.results import files
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import from_json
-from planrunner.results.tidy import Row, rows_of
+from planrunner.stored import files
+from planrunner.stored.estimates_file import Row, rows_of
+from planrunner.stored.results_file import from_json
 
 __all__ = ["Plan", "Results", "Row", "load_plan", "load_results", "run"]
 

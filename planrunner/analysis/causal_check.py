@@ -6,12 +6,12 @@ from itertools import combinations
 
 from planrunner.analysis import causal_messages
 from planrunner.analysis.causal_branches import Graph
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.plan.dag_bias import CausalModel, Downstream, GraphVerdict, OpenPath
 from planrunner.plan.dag_conditions import Condition, of_rules, of_variable
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.base import Caution, caution
 
 
 @dataclass(frozen=True)

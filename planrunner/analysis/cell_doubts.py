@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from planrunner.data.counts import AnalysisData
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import FLOW, Analysis, Study
-from planrunner.plan.vocabulary import MEASURES
 from planrunner.stats.dispersion import poisson_dispersion
 
 FEWEST_DEGREES_OF_FREEDOM = 10

@@ -3,14 +3,15 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from planrunner.core.formatting import significant
 from planrunner.data.counts import AnalysisData, Groups
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.plan.families import measure_of_model
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import FLOW, Analysis, Study
-from planrunner.plan.vocabulary import MEASURES, measure_of_model
-from planrunner.results.formatting import significant
 
 MOST_RATIO = 1.1
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from planrunner.core.formatting import counted, plain
 from planrunner.data.counts import AnalysisData, Array, Groups
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
@@ -12,7 +13,6 @@ from planrunner.methods.strata import complete
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.formatting import counted, plain
 
 FEWEST_CODES, MOST_CODES = 3, 10
 FEWEST_EVENTS_PER_PARAMETER = 2

@@ -6,11 +6,11 @@ from enum import StrEnum, auto
 from planrunner.analysis.doubting import lesser_doubts
 from planrunner.analysis.preparation import Preparation
 from planrunner.analysis.rows import incomplete_cautions, rows_of_model
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution
 from planrunner.messages import Message
 from planrunner.methods.strata import stratified
 from planrunner.plan.levels import same_level
-from planrunner.results.base import Caution
 
 
 class Plausibility(StrEnum):

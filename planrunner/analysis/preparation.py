@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, field
 
+from planrunner.core.participants import Rows, SampleDesign
 from planrunner.data.counts import AnalysisData
-from planrunner.methods.context import OutsideStandard
+from planrunner.methods.method import OutsideStandard
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.participants import Rows
-from planrunner.results.record import ProtectedTable
-from planrunner.results.sampling import SampleDesign
+from planrunner.results.release import ProtectedTable
 
 
 @dataclass

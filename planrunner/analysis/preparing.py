@@ -7,17 +7,16 @@ from planrunner.analysis import plausibility, rows, sample_design
 from planrunner.analysis.causal_branches import Graph
 from planrunner.analysis.doubting import require_no_doubts
 from planrunner.analysis.preparation import Preparation
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.findings import Caution, StepTaken
+from planrunner.core.participants import Rows, SampleDesign
 from planrunner.data.counts import AnalysisData, StudyData
-from planrunner.engine import END, Done, Flow, Step, always
 from planrunner.messages import Message
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.stratified.standards import fit_standards, refit_standards
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis
-from planrunner.results.base import Caution, StepTaken
-from planrunner.results.participants import Rows
-from planrunner.results.record import ProtectedTable
-from planrunner.results.sampling import SampleDesign
+from planrunner.results.release import ProtectedTable
 
 
 @dataclass(frozen=True)
@@ -61,8 +60,8 @@ def _match_standards(state: Preparation) -> Done:
 
 
 def _protect_counts(state: Preparation) -> Done:
-    from planrunner.analysis.disclosure.differencing import differencing_cautions
-    from planrunner.analysis.disclosure.protecting import protect, protect_totals
+    from planrunner.combine.disclosure.differencing import differencing_cautions
+    from planrunner.combine.disclosure.protecting import protect, protect_totals
 
     rule, analysis, data = state.study.disclosure, state.analysis, state.data
     assert rule is not None
@@ -151,7 +150,7 @@ def _prepare(plan: Plan, analysis: Analysis, data: AnalysisData) -> Prepared:
         raw=state.raw,
         rows=state.rows,
         protected=state.protected,
-        steps=trail.steps,
+        steps=trail.trail,
         cautions=trail.cautions,
         sampling=state.sampling,
     )

@@ -5,12 +5,12 @@ from dataclasses import replace
 from enum import StrEnum, auto
 
 from planrunner.analysis.preparation import Preparation
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
+from planrunner.core.participants import Exclusion, Rows
 from planrunner.data.counts import AnalysisData
 from planrunner.data.sources.identifiers import is_name_of_an_identifier
-from planrunner.engine import Done
 from planrunner.messages import Message
-from planrunner.results.base import Caution, caution
-from planrunner.results.participants import Exclusion, Rows
 
 MOST_INCOMPLETE = 0.05
 

@@ -6,12 +6,12 @@ from enum import StrEnum, auto
 import numpy as np
 
 from planrunner.analysis.preparation import Preparation
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
+from planrunner.core.participants import SampleDesign
 from planrunner.data.counts import Groups
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
-from planrunner.results.base import Caution, caution
-from planrunner.results.sampling import SampleDesign
 from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Placement
 

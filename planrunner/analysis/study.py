@@ -6,9 +6,15 @@ from dataclasses import asdict
 from functools import cache
 from importlib.metadata import version
 
+from pydantic_core import to_jsonable_python
+
 from planrunner._version import __version__
 from planrunner.analysis.preparing import Prepared, prepare
 from planrunner.analysis.running import analyse, analyse_and_release
+from planrunner.core.base import with_english
+from planrunner.core.provenance import JoinedFile, JoinSide, Provenance
+from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.core.wording import Wording, in_plain_english
 from planrunner.data.counts import StudyData
 from planrunner.data.origin import Origin
 from planrunner.plan.audit_blocks import Disclosure
@@ -16,10 +22,6 @@ from planrunner.plan.loading import Plan
 from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source_blocks import Join
 from planrunner.plan.study import Study
-from planrunner.results.base import in_english
-from planrunner.results.provenance import JoinedFile, JoinSide, Provenance
-from planrunner.results.record import AnalysisResult, RunRecord
-from planrunner.results.wording import Wording, in_plain_english
 
 _LIBRARIES = ("duckdb", "numpy", "scipy", "sqlglot")
 
@@ -32,7 +34,7 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
     analyses = tuple(_result(prepared, study.disclosure, words) for prepared in every)
     return RunRecord(
         plan=plan.study.for_outputs(),
-        provenance=in_english(_provenance(plan, data.origin, analyses), in_plain_english),
+        provenance=with_english(_provenance(plan, data.origin, analyses), in_plain_english),
         labels=dict(words.labels),
         level_labels={name: dict(labels) for name, labels in words.level_labels.items()},
         analyses=analyses,
@@ -44,9 +46,11 @@ def _result(prepared: Prepared, rule: Disclosure | None, words: Wording) -> Anal
         result = analyse_and_release(prepared, rule)
     else:
         result = analyse(prepared, prepared.data)
-    result = in_english(result, words.about(prepared.setting.analysis).say)
+    result = with_english(result, words.about(prepared.setting.analysis).say)
     parts = {p.setting.analysis.exposure.variable: _result(p, rule, words) for p in prepared.parts}
-    return result.model_copy(update={"exposures": parts})
+    # Fresh details are held as stored ones are, so that a report cannot tell them apart.
+    details = {name: to_jsonable_python(own) for name, own in result.details.items()}
+    return result.model_copy(update={"details": details, "exposures": parts})
 
 
 @cache
@@ -79,7 +83,7 @@ def _file(block: Join | ReferenceRates, origin: Origin) -> JoinedFile:
         sha256_of=origin.sha256_of,
         text_sha256=origin.text_sha256,
         detected=dict(origin.detected),
-        note_messages=origin.notes,
+        notes=origin.notes,
     )
 
 
@@ -95,7 +99,7 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
         data_sha256_of=origin.sha256_of,
         data_text_sha256=origin.text_sha256,
         detected=dict(origin.detected),
-        note_messages=origin.notes,
+        notes=origin.notes,
         software=_software() | dict(origin.software),
         joined=joined_files(study, origin),
         rate_tables=rate_files(study, origin),
@@ -119,6 +123,6 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
             "data_sha256": hashlib.sha256(tables.encode()).hexdigest(),
             "data_sha256_of": "the protected counts",
             "data_text_sha256": None,
-            "note_messages": (),
+            "notes": (),
         }
     )

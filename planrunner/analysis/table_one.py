@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from planrunner.core.participants import TableOne, TableOneCell, TableOneVariable
 from planrunner.data.counts import MISSING, AnalysisData, Array, Factor, Groups, Moments
 from planrunner.plan.study import Analysis
-from planrunner.results.participants import TableOne, TableOneCell, TableOneVariable
 from planrunner.stats import balance
 from planrunner.stats.quantiles import quantiles, weighted_quantiles
 

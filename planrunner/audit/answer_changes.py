@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, get_args
 
+from planrunner.core.estimates import Estimate
+from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.core.wording import Wording
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import FLOW, Analysis, Study
-from planrunner.plan.vocabulary import MEASURES, Role
-from planrunner.results.base import Effect
+from planrunner.plan.vocabulary import Role
 from planrunner.results.entries import entries_of
-from planrunner.results.record import AnalysisResult, RunRecord
-from planrunner.results.wording import Wording
 
 
 class _Asked(NamedTuple):
@@ -24,11 +25,11 @@ class _Headlines:
     words: Wording
     model: str | None
     """The one that answers."""
-    answers: dict[_Asked, Effect] = field(default_factory=dict)
-    effectiveness: dict[_Asked, Effect] = field(default_factory=dict)
-    frequencies: dict[tuple[_Asked, str], Effect] = field(default_factory=dict)
+    answers: dict[_Asked, Estimate] = field(default_factory=dict)
+    effectiveness: dict[_Asked, Estimate] = field(default_factory=dict)
+    frequencies: dict[tuple[_Asked, str], Estimate] = field(default_factory=dict)
     """With `crude` or the standard."""
-    estimates: dict[tuple[_Asked, str | None], Effect] = field(default_factory=dict)
+    estimates: dict[tuple[_Asked, str | None], Estimate] = field(default_factory=dict)
     """With the model, or None for the flow."""
     branches: dict[_Asked, str] = field(default_factory=dict)
 
@@ -36,7 +37,7 @@ class _Headlines:
 def _headlines(words: Wording, result: AnalysisResult) -> _Headlines:
     found = _Headlines(words, result.answer_model)
     for entry in entries_of(words.analysis, result):
-        if entry.headline_of is None or not isinstance(entry.value, Effect):
+        if entry.headline_of is None or not isinstance(entry.value, Estimate):
             continue
         asked, method = _Asked(entry.headline_of, entry.key.measure), entry.key.method
         if entry.key.step == "frequency":
@@ -94,7 +95,7 @@ class _Pair:
     new: _Headlines
     scope: str
 
-    def _moved(self, measure: str, old: Effect, new: Effect) -> list[str]:
+    def _moved(self, measure: str, old: Estimate, new: Estimate) -> list[str]:
         """The estimates or, where they look the same, their limits too."""
         words = self.new.words
         first, second = (words.numbers(measure, e.estimate)[0] for e in (old, new))
@@ -169,7 +170,7 @@ class _Pair:
             yield from self._frequencies()
 
 
-def _first_of(words: Wording, effects: dict[str, Effect]) -> str:
+def _first_of(words: Wording, effects: dict[str, Estimate]) -> str:
     measure, effect = next(iter(effects.items()))
     (value,) = words.numbers(measure, effect.estimate)
     return f"{words.measure(measure)} {_shown(words, measure, value)}"

@@ -12,15 +12,15 @@ from planrunner.audit.findings import Finding
 from planrunner.audit.locking import Locked, LockFile, parse_lock
 from planrunner.audit.plan_changes import changes, is_of_the_answer
 from planrunner.audit.record_changes import equally_protected, record_findings
+from planrunner.core.provenance import LockEntry, Protocol
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.source_blocks import Reading
 from planrunner.plan.study import Study
-from planrunner.results import files
-from planrunner.results.provenance import LockEntry, Protocol
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import from_json
-from planrunner.results.wording import in_plain_english
+from planrunner.stored import files
+from planrunner.stored.results_file import from_json
 
 _ANSWER_CHANGED = "answer changed"
 

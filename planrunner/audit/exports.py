@@ -5,10 +5,10 @@ from pathlib import Path
 
 from planrunner.audit.findings import Finding, shortened
 from planrunner.audit.record_changes import release_of
+from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError
-from planrunner.results import files, marks
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import from_json
+from planrunner.stored import files, marks
+from planrunner.stored.results_file import from_json
 
 
 def are_of_release(folder: Path, fresh: RunRecord) -> bool:

@@ -8,7 +8,8 @@ import json
 from typing import Any
 
 from planrunner.plan.fields import moment_tree
-from planrunner.plan.formula import Call, Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Name, Node
 from planrunner.plan.source_blocks import DEFAULT_MISSING, Reading
 from planrunner.plan.study import Analysis, Study
 

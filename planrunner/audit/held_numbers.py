@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from planrunner.analysis.personal import without_own_values
 from planrunner.audit.number_changes import change_of, is_noise
-from planrunner.results.personal import without_own_values
-from planrunner.results.record import RunRecord
+from planrunner.core.record import RunRecord
 from planrunner.results.regression import CurvePoint
-from planrunner.results.tidy import COLUMNS, KEY_COLUMNS, Row, rows_of
+from planrunner.stored.estimates_file import COLUMNS, KEY_COLUMNS, Row, rows_of
 
 _VALUES = tuple(name for name in COLUMNS[KEY_COLUMNS:] if name != "note")
-_WORDED = ("steps", "cautions", "notes", "shape_messages", "ages_message", "failure_message")
+_WORDED = ("steps", "cautions", "notes", "shape", "ages", "failure")
 # The fields that tell the items of a list apart, so that a new item shifts no comparison.
 _NAMING = (
     *("id", "variable", "modifiers", "subgroup", "level", "modifier_level", "levels", "measure"),

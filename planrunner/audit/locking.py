@@ -9,14 +9,14 @@ from pydantic import ValidationError
 from planrunner.audit.fingerprint import fingerprint, meaning_of_analysis
 from planrunner.audit.plan_changes import changes
 from planrunner.audit.remarks import misdated_amendments, moved_answers, relabelled
+from planrunner.core.base import Record, with_english
+from planrunner.core.provenance import LockEntry, Protocol
+from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem
 from planrunner.messages import Message
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.base import Record, in_english
-from planrunner.results.provenance import LockEntry, Protocol
-from planrunner.results.storage import laid_out
-from planrunner.results.wording import in_plain_english
+from planrunner.stored.results_file import laid_out
 
 LOCK_FORMAT = 1
 
@@ -124,16 +124,16 @@ def protocol_of(plan: Plan) -> Protocol | None:
             LockEntry(
                 date=entry.date,
                 fingerprint=entry.fingerprint,
-                change_messages=tuple(changes(before, entry.plan)),
+                changes=tuple(changes(before, entry.plan)),
             )
             for before, entry in zip([plans[0], *plans], lock.history, strict=False)
         ),
-        deviation_messages=tuple(deviations(lock, study)),
+        deviations=tuple(deviations(lock, study)),
         analyses={analysis.id: _standing(analysis, study, plans) for analysis in study.analyses},
-        relabelled_messages=tuple(relabelled(lock.plans, study)),
-        remark_messages=(*misdated_amendments(lock.plans), *moved_answers(lock.plans, study)),
+        relabelled=tuple(relabelled(lock.plans, study)),
+        remarks=(*misdated_amendments(lock.plans), *moved_answers(lock.plans, study)),
     )
-    written: Protocol = in_english(protocol, in_plain_english)
+    written: Protocol = with_english(protocol, in_plain_english)
     return written
 
 

@@ -8,8 +8,8 @@ from typing import Any
 
 from planrunner.audit.answer_changes import headline_changes
 from planrunner.audit.findings import shortened
-from planrunner.results.record import RunRecord
-from planrunner.results.tidy import COLUMNS, KEY_COLUMNS, rows_of, to_csv
+from planrunner.core.record import RunRecord
+from planrunner.stored.estimates_file import COLUMNS, KEY_COLUMNS, rows_of, to_csv
 
 _NOISE = 1e-7
 _P_NOISE = 1e-5

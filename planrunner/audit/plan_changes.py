@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from planrunner.audit.fingerprint import formula_form, meaning_of, moment_form, without_order
+from planrunner.core.formatting import plain
 from planrunner.messages import Message
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Study
-from planrunner.results.formatting import plain
 
 INLINE_CHANGED = Message("change.inline")
 # The message `one_of.<key>` names an entry of each of these.

@@ -6,10 +6,10 @@ from planrunner.audit.findings import Finding
 from planrunner.audit.fingerprint import without_order
 from planrunner.audit.number_changes import number_changes
 from planrunner.audit.plan_changes import INLINE_CHANGED, changes
-from planrunner.results.provenance import JoinedFile
-from planrunner.results.record import RunRecord
-from planrunner.results.tidy import rows_of
-from planrunner.results.wording import in_plain_english
+from planrunner.core.provenance import JoinedFile
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import in_plain_english
+from planrunner.stored.estimates_file import rows_of
 
 PROTECTION_CHANGED = Finding(
     "plan changed",

@@ -12,7 +12,7 @@ from planrunner.audit import symptoms
 from planrunner.audit.held_numbers import Change
 from planrunner.audit.symptoms import Runs
 from planrunner.results.stratified import LARGE_STRATA
-from planrunner.results.tidy import Row
+from planrunner.stored.estimates_file import Row
 
 
 @dataclass(frozen=True)

@@ -5,19 +5,19 @@ from functools import cached_property
 from typing import Any
 
 from planrunner.audit.statements import NUMBER, Known, Statement, statements_in
+from planrunner.combine.exposure_list.ranking import ranked
+from planrunner.core.estimates import Estimate
+from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.document.parts import Analysed
 from planrunner.plan.study import Analysis
-from planrunner.report.exposure_list.ranking import ranked
-from planrunner.report.parts import Analysed
 from planrunner.results.answer import Answered
-from planrunner.results.base import Effect
-from planrunner.results.record import AnalysisResult, RunRecord
 from planrunner.results.stratified import Comparison
-from planrunner.results.tidy import rows_of
+from planrunner.stored.estimates_file import rows_of
 
 _ROLES = ("primary", "secondary", "sensitivity", "exploratory")
 _LACKS_ANSWER = "it lacks the answer"
 
-Choice = Sequence[Effect | None]
+Choice = Sequence[Estimate | None]
 """An estimate, then those whose limits it may borrow."""
 
 

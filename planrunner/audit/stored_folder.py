@@ -7,8 +7,8 @@ from functools import cached_property
 from pathlib import Path
 
 from planrunner.audit.findings import Finding
-from planrunner.results import files, marks
-from planrunner.results.storage import laid_out
+from planrunner.stored import files, marks
+from planrunner.stored.results_file import laid_out
 
 
 class StoredFolder:

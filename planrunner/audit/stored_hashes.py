@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from planrunner.audit.findings import Finding
 from planrunner.audit.record_changes import hashes_are_comparable, same_data
-from planrunner.results import files
-from planrunner.results.record import RunRecord
+from planrunner.core.record import RunRecord
+from planrunner.stored import files
 
 CrlfDigests = Callable[[], Mapping[str, str]]
 """The digest of some text with LF → its digest with CRLF. It reads the data again."""

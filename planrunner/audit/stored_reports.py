@@ -11,10 +11,10 @@ from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import NUMBER, Known, agree, statements_in, text_of
 from planrunner.audit.stored_folder import StoredFolder
 from planrunner.audit.word_and_png import WordFile, is_same_picture
+from planrunner.core.formatting import counted, listed
+from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError
-from planrunner.results import files, marks, seals
-from planrunner.results.formatting import counted, listed
-from planrunner.results.record import RunRecord
+from planrunner.stored import files, marks, seals
 
 Render = Callable[[RunRecord, Collection[str]], Mapping[str, bytes]]
 """A record and formats → the files."""

@@ -11,11 +11,12 @@ from planrunner.audit.findings import Finding, shortened
 from planrunner.audit.number_changes import cells_of, cells_of_record, row_changes, tree_changes
 from planrunner.audit.record_changes import release_of
 from planrunner.audit.stored_folder import StoredFolder
-from planrunner.results import files
-from planrunner.results.formatting import listed
-from planrunner.results.provenance import JoinedFile, Protocol, Provenance
-from planrunner.results.record import RunRecord
-from planrunner.results.tidy import COLUMNS, KEY_COLUMNS, Row, rows_of
+from planrunner.core.formatting import listed
+from planrunner.core.provenance import JoinedFile, Protocol, Provenance
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import english_of
+from planrunner.stored import files
+from planrunner.stored.estimates_file import COLUMNS, KEY_COLUMNS, Row, rows_of
 
 _LOCK_CHANGED = Finding(
     "the lock file changed since the outputs were written", ("Run the plan again.",)
@@ -65,13 +66,13 @@ def _within_a_release(
     parts["provenance"] = set(Provenance.model_fields) - {"software", "plan_sha256"}
     if intact is not False:
         # Line ends, the plan's ending, other files beside the data, or a frame can change these.
-        parts["provenance"] -= {"data_sha256", "plan_file", "notes", "note_messages"}
+        parts["provenance"] -= {"data_sha256", "plan_file", "notes"}
         if stored.provenance.detected.get("format") == "data frame":
             parts["provenance"] -= {"data_name", "detected"}
         if stored.provenance.notes != fresh.provenance.notes:
             headline = "the stored notes on the data are not those of a fresh run"
-            yield Finding(headline, stored.provenance.notes, fails=False)
-        steady = set(JoinedFile.model_fields) - {"sha256", "notes", "note_messages"}
+            yield Finding(headline, english_of(stored.provenance.notes), fails=False)
+        steady = set(JoinedFile.model_fields) - {"sha256", "notes"}
         parts["provenance"] = dict.fromkeys(parts["provenance"], True)
         parts["provenance"] |= {key: {"__all__": steady} for key in ("joined", "rate_tables")}
     old, new = (record.model_dump(mode="json", include=parts) for record in (stored, fresh))

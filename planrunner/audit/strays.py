@@ -8,11 +8,11 @@ from pathlib import Path
 from planrunner.audit.findings import Finding, shortened
 from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import statements_in, text_of
+from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError
 from planrunner.plan.study import Study
-from planrunner.results import files, marks
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import from_json
+from planrunner.stored import files, marks
+from planrunner.stored.results_file import from_json
 
 _OUTPUTS = (files.RESULTS, files.ESTIMATES, *files.REPORTS, *files.PROTOCOLS, files.SCRIPT)
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from planrunner.audit.held_numbers import Change
+from planrunner.core.record import AnalysisResult, RunRecord
 from planrunner.plan.study import Analysis
 from planrunner.results.modification import ModifiedLevel
-from planrunner.results.record import AnalysisResult, RunRecord
 from planrunner.results.stratified import LARGE_STRATA, Population, Stratification
-from planrunner.results.tidy import Row, rows_of
+from planrunner.stored.estimates_file import Row, rows_of
 
 # Quoted: a code that is one number with another (1.10, 1e3, sixteen digits), or a cell's error.
 _MISREAD_CODE = re.compile(r"""['"](\d+\.\d*0|\d+[eE]\d+|\d{16,}|#[A-Z/0_]+[!?]?)\\?['"]""")

@@ -10,10 +10,11 @@ from planrunner.audit.stored_hashes import CrlfDigests, hash_findings
 from planrunner.audit.stored_reports import Render, StoredReports
 from planrunner.audit.stored_results import record_findings, table_findings
 from planrunner.audit.strays import exposed_people, unprotected_files
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import english_of
 from planrunner.errors import PlanError
-from planrunner.results import files
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import from_json
+from planrunner.stored import files
+from planrunner.stored.results_file import from_json
 
 
 def verify(path: Path, fresh: RunRecord, render: Render, crlf: CrlfDigests = dict) -> list[Finding]:
@@ -38,10 +39,10 @@ def _protocol_findings(fresh: RunRecord) -> Iterator[Finding]:
     if not (protocol := fresh.protocol):
         return
     if protocol.deviations:
-        yield Finding("the plan deviates from its locked protocol", protocol.deviations)
+        yield Finding("the plan deviates from its locked protocol", english_of(protocol.deviations))
     if protocol.relabelled:
-        yield Finding("labels changed since the lock", protocol.relabelled, fails=False)
-    yield from (Finding(remark, fails=False) for remark in protocol.remarks)
+        yield Finding("labels changed since the lock", english_of(protocol.relabelled), fails=False)
+    yield from (Finding(remark, fails=False) for remark in english_of(protocol.remarks))
 
 
 def _output_findings(

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterator
 
-from planrunner.results import seals
+from planrunner.stored import seals
 
 _CLEAR_DIFFERENCE = 128
 _PNG_SIZE = slice(16, 24)

@@ -164,7 +164,7 @@ def schema(results: bool) -> int:
     import json
 
     from planrunner.plan.json_schema import plan_schema
-    from planrunner.results.storage import results_schema
+    from planrunner.stored.results_file import results_schema
 
     click.echo(json.dumps(results_schema() if results else plan_schema(), indent=1))
     return 0

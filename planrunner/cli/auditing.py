@@ -14,14 +14,14 @@ from planrunner.audit.remarks import misdated_amendments, relabelled
 from planrunner.audit.verifying import verify
 from planrunner.cli import terminal
 from planrunner.cli.batch import for_each, plan_files
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs.appearance import appearance_of
 from planrunner.outputs.guarding import inputs_of, write_file
 from planrunner.plan.loading import Plan
-from planrunner.results import files, marks
-from planrunner.results.files import stored_bytes
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import in_plain_english
+from planrunner.stored import files, marks
+from planrunner.stored.files import stored_bytes
 
 _DIFFERENCE = 1
 

@@ -9,9 +9,11 @@ from planrunner.analysis.preparing import Prepared, prepare
 from planrunner.cli import terminal
 from planrunner.cli.batch import for_each, plan_files
 from planrunner.cli.further_files import say_further_files
+from planrunner.core.formatting import counted, fixed, listed, plain
+from planrunner.core.wording import Wording, in_plain_english
 from planrunner.data.reduce import reduce_data
 from planrunner.errors import Problem
-from planrunner.methods.context import Context
+from planrunner.methods.method import Context
 from planrunner.methods.propensity.method import diagnose
 from planrunner.methods.strata import stratified
 from planrunner.methods.stratified.foresight import foreseen_cautions
@@ -21,8 +23,6 @@ from planrunner.plan.loading import Plan
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Analysis
 from planrunner.report.advice import advice_on, on_answer, on_labels
-from planrunner.results.formatting import counted, fixed, listed, plain
-from planrunner.results.wording import Wording, in_plain_english
 
 
 def check_plans(arguments: Sequence[Path]) -> int:
@@ -48,7 +48,8 @@ def _check(plan: Plan) -> int:
             terminal.say(f"  note: {in_plain_english(note)}", wrap=True)
     say_further_files(plan.study, origin)
     warnings = [
-        f"deviates from the locked protocol: {d}" for d in (protocol.deviations if protocol else ())
+        f"deviates from the locked protocol: {d.english}"
+        for d in (protocol.deviations if protocol else ())
     ]
     advice: list[str] = []
     for analysis, whole in zip(plan.study.analyses, analyses, strict=True):
@@ -104,7 +105,7 @@ def _of_part(prepared: Prepared, words: Wording) -> Iterator[str]:
 
 def _lines(prepared: Prepared, words: Wording) -> Iterator[str]:
     analysis = prepared.setting.analysis
-    yield from (f"  {words.say(s.observed_message)}" for s in prepared.steps if not s.is_working)
+    yield from (f"  {words.say(s.observed)}" for s in prepared.steps if not s.is_working)
     for rule in prepared.rows.exclusions:
         failed, unknown = ("hidden" if n is None else f"{n:,}" for n in (rule.failed, rule.unknown))
         yield f"  rule '{rule.label}': {failed} fail it, {unknown} unknown"
@@ -132,8 +133,8 @@ def _scores(prepared: Prepared, words: Wording) -> Iterator[tuple[list[str], lis
         found = diagnose(context, model)
         lines = [f"score {model.id} ({model.use}):"]
         for step in found.steps:
-            name, branch = words.text(f"step.{step.id}"), words.say(step.branch_message)
-            lines.append(f"  {name.lower()}: {branch}. {words.say(step.observed_message)}")
+            name, branch = words.text(f"step.{step.id}"), words.say(step.branch)
+            lines.append(f"  {name.lower()}: {branch}. {words.say(step.observed)}")
         if found.overlap:
             levels = zip(context.analysis.exposure.levels, found.overlap.groups, strict=True)
             lines += (

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 from pydantic import ValidationError
 
 from planrunner.cli import terminal
+from planrunner.core.formatting import counted
 from planrunner.data.describe import ColumnDescription, Description, describe
 from planrunner.errors import PlanError
 from planrunner.plan.source_blocks import Data
-from planrunner.results.formatting import counted
 
 _WIDEST_NAME = 30
 

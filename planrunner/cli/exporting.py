@@ -8,7 +8,7 @@ from planrunner.cli.batch import for_each, plan_files
 from planrunner.export.r_script import r_script
 from planrunner.outputs.guarding import inputs_of, write_bundle, write_file
 from planrunner.plan.loading import Plan
-from planrunner.results import files, marks
+from planrunner.stored import files, marks
 
 
 def export_plans(arguments: Sequence[Path], out: Path) -> int:

@@ -2,11 +2,11 @@
 
 from planrunner.analysis.study import joined_files, rate_files
 from planrunner.cli import terminal
+from planrunner.core.provenance import JoinedFile
+from planrunner.core.wording import in_plain_english
 from planrunner.data.origin import Origin
 from planrunner.plan.study import Study
 from planrunner.report.further_files import join_account
-from planrunner.results.provenance import JoinedFile
-from planrunner.results.wording import in_plain_english
 
 
 def say_further_files(study: Study, origin: Origin) -> None:
@@ -25,5 +25,5 @@ def _say_file(role: str, file: JoinedFile, account: str) -> None:
         terminal.say(f"    sha256: {file.text_sha256 or file.sha256}")
     if account:
         terminal.say(f"    {account}", wrap=True)
-    for note in file.note_messages:
+    for note in file.notes:
         terminal.say(f"    note: {in_plain_english(note)}", wrap=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from planrunner.cli import terminal
 from planrunner.errors import Problem
 from planrunner.outputs.formats import Formats
-from planrunner.results import files
+from planrunner.stored import files
 
 
 def list_written(paths: Sequence[Path], warnings: Sequence[Problem]) -> None:

@@ -14,8 +14,8 @@ from planrunner.outputs.formats import DOCUMENTS, Formats
 from planrunner.outputs.guarding import Inputs
 from planrunner.outputs.running import protocol_status
 from planrunner.plan.loading import Plan, read_plan
-from planrunner.results import files
-from planrunner.results.storage import from_json
+from planrunner.stored import files
+from planrunner.stored.results_file import from_json
 
 
 def render_results(path: Path, asked: list[str] | None, text: Path | None = None) -> int:

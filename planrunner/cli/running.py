@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING
 from planrunner.cli import process, terminal
 from planrunner.cli.batch import for_each, plan_files
 from planrunner.cli.listing import list_written, say_shortfall, warn
+from planrunner.core.wording import english_of
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs.data_worker import Read, reading_ahead
 from planrunner.outputs.formats import Formats, Pdf
 from planrunner.plan.loading import Plan
-from planrunner.results import files
+from planrunner.stored import files
 
 if TYPE_CHECKING:
-    from planrunner.results.record import RunRecord
+    from planrunner.core.record import RunRecord
 
 Records = dict[str, "RunRecord | None"]
 
@@ -57,7 +58,7 @@ def _run(
     for line in summary_lines(record):
         terminal.say(line, wrap=True)
     if record.protocol and record.protocol.deviations:
-        hint = "\n".join(record.protocol.deviations)
+        hint = "\n".join(english_of(record.protocol.deviations))
         terminal.annotate(
             Problem("the plan deviates from its locked protocol", str(plan.path), hint=hint),
             "warning",

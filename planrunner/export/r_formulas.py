@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from typing import TypeGuard
 
 from planrunner.data.parsing.codes import is_code
-from planrunner.plan.formula import Call, Constant, Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Constant, Name, Node
 
 GIVES_AN_ARGUMENT = ("least", "greatest", "coalesce", "case", "nullif")
 _QUOTED_DATE = re.compile(r'"\d{4}-\d\d-\d\d"')

@@ -3,19 +3,21 @@
 from collections.abc import Mapping
 from typing import Any
 
-from planrunner.methods.context import OutsideStandard
+from planrunner.core.keys import term_of
+from planrunner.methods.method import OutsideStandard
 from planrunner.methods.regression.families import family_of
 from planrunner.plan.counted_people import counted_person
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import with_defaults
+from planrunner.plan.families import measure_of_model
 from planrunner.plan.marginal import marginal_measures
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model, Standard
 from planrunner.plan.model_errors import error_rule
 from planrunner.plan.propensity import PROPENSITY, in_strata, measures_given
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import FLOW, Analysis, Study
-from planrunner.plan.vocabulary import MEASURES, applies, measure_of_model
-from planrunner.results.entries import term_of
+from planrunner.plan.vocabulary import applies
 from planrunner.stats.age_standards import POPULATIONS
 
 Settings = dict[str, Any]

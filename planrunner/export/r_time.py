@@ -6,7 +6,8 @@ from typing import Any
 
 from planrunner.export.r_formulas import GIVES_AN_ARGUMENT, literal
 from planrunner.plan.data_blocks import Variable
-from planrunner.plan.formula import Constant, Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Constant, Name, Node
 from planrunner.plan.study import Analysis, Study
 
 

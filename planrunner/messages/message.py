@@ -1,5 +1,6 @@
 """A message, and the types that its arguments may have."""
 
+import copy
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -23,13 +24,13 @@ class Tested(NamedTuple):
     statistic: float | None
     df: float | None
     p_value: float | None
-    denominator_df: float | None
+    error_df: float | None
 
 
 class Message:
     """What to say, but not in which words. Raises ValueError unless it fits its declaration."""
 
-    __slots__ = ("arguments", "id")
+    __slots__ = ("arguments", "english", "id")
 
     def __init__(self, id: str, /, **arguments: Any) -> None:
         if id not in english():
@@ -38,6 +39,7 @@ class Message:
         if types.keys() != arguments.keys():
             raise ValueError(f"the message '{id}' takes {sorted(types)}, not {sorted(arguments)}")
         self.id = id
+        self.english: str | None = None
         try:
             self.arguments = {name: _typed(arguments[name], kind) for name, kind in types.items()}
         except (TypeError, KeyError, AttributeError, OverflowError) as error:
@@ -58,18 +60,35 @@ class Message:
     def __str__(self) -> str:
         raise TypeError(f"the message '{self.id}' has no words until a Wording says it")
 
+    def with_english(self, text: str) -> "Message":
+        """Return a copy that carries its words, as the record stores it."""
+        worded = copy.copy(self)
+        worded.english = text
+        return worded
+
     def to_json(self) -> dict[str, Any]:
-        """The id, with the arguments beside it."""
-        return {"id": self.id, **{name: _plain(value) for name, value in self.arguments.items()}}
+        """Return the id, with the arguments and any English beside it."""
+        arguments = {name: _plain(value) for name, value in self.arguments.items()}
+        words = {} if self.english is None else {"english": self.english}
+        return {"id": self.id, **arguments, **words}
 
     @classmethod
     def of(cls, value: Any) -> "Message":
-        """From itself or from `to_json`."""
+        """Return the message that `to_json` wrote, or a message as it is.
+
+        Another release may have stored a message that this one lacks. Its English then stands in.
+        """
         if isinstance(value, Message):
             return value
         if not isinstance(value, Mapping) or not isinstance(value.get("id"), str):
             raise ValueError("a message needs an id")
-        return cls(value["id"], **{name: item for name, item in value.items() if name != "id"})
+        arguments = {name: item for name, item in value.items() if name not in ("id", "english")}
+        if (text := value.get("english")) is None:
+            return cls(value["id"], **arguments)
+        try:
+            return cls(value["id"], **arguments).with_english(str(text))
+        except ValueError:
+            return verbatim(text).with_english(text)
 
     @classmethod
     def __get_pydantic_core_schema__(cls, _source: Any, _handler: Any) -> core_schema.CoreSchema:

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from planrunner.methods.context import Context
+from planrunner.methods.method import Context
 
 
 def on_answers_rows(context: Context) -> Context | None:

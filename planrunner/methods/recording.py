@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.results.base import ChiSquare, Effect
+from planrunner.plan.measures import MEASURES
 from planrunner.stats.numeric import Limits, Statistic
 
 
@@ -19,7 +19,7 @@ def as_effect(
     notes: Sequence[Message] = (),
     term: str = "",
     p_value: float | None = None,
-) -> Effect:
+) -> Estimate:
     """One estimate. `why` explains it if a value is missing."""
     value, lower, upper = float(limits.estimate), float(limits.lower), float(limits.upper)
     error = float(limits.standard_error)
@@ -30,7 +30,7 @@ def as_effect(
     elif lower == upper and not error > 0:
         notes = [Message("note.zero_variance"), *notes]
     has_error = math.isfinite(error) and not math.isnan(lower)
-    return Effect(
+    return Estimate(
         method=method,
         term=term,
         estimate=value,
@@ -39,12 +39,12 @@ def as_effect(
         p_value=p_value,
         scale=limits.scale if has_error else None,
         standard_error=error if has_error else None,
-        df=None if limits.df is None or np.isinf(limits.df) else float(limits.df),
+        error_df=None if limits.df is None or np.isinf(limits.df) else float(limits.df),
         notes=tuple(notes),
     )
 
 
-def within_reach(effect: Effect, measure: str) -> Effect:
+def within_reach(effect: Estimate, measure: str) -> Estimate:
     """With the limits of a difference of risks kept from −1 to 1.
 
     An estimate that a straight line has itself carried beyond keeps its limits.
@@ -57,8 +57,8 @@ def within_reach(effect: Effect, measure: str) -> Effect:
     return effect.model_copy(update={"lower": max(lower, -1.0), "upper": min(upper, 1.0)})
 
 
-def no_effect(method: str, why: Message, term: str = "") -> Effect:
-    return Effect(method=method, term=term, notes=(why,))
+def no_effect(method: str, why: Message, term: str = "") -> Estimate:
+    return Estimate(method=method, term=term, notes=(why,))
 
 
 def as_test(
@@ -68,21 +68,22 @@ def as_test(
     why: Message,
     notes: Sequence[Message] = (),
     term: str = "",
-) -> ChiSquare:
+) -> Estimate:
     """One test. `why` explains it if there is none."""
     if math.isnan(statistic.value):
-        return ChiSquare(method=method, term=term, notes=(why,))
-    return ChiSquare(
+        return Estimate(kind="test", method=method, term=term, notes=(why,))
+    return Estimate(
+        kind="test",
         method=method,
         term=term,
         statistic=float(statistic.value),
         df=int(statistic.df),
         p_value=float(statistic.p_value),
-        denominator_df=statistic.denominator_df,
+        error_df=statistic.error_df,
         notes=tuple(notes),
     )
 
 
-def reported(test: ChiSquare) -> Message:
+def reported(test: Estimate) -> Message:
     """A test's numbers, or why it has none."""
     return Message("value.test_or_cause", test=test, notes=test.notes)

@@ -3,9 +3,10 @@
 import numpy as np
 
 from planrunner.data.counts import Array, Groups, combined_codes
+from planrunner.plan.families import FAMILIES, measure_of_model
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import FAMILIES, MEASURES, measure_of_model
 from planrunner.stats.few_clusters import Placement, SmallSample
 from planrunner.stats.few_clusters_fit import SmallSampleFit
 from planrunner.stats.regression.newton import Fit

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from planrunner.core.participants import Arm
 from planrunner.data.counts import MISSING, Array, Factor, Groups, combined_codes
 from planrunner.methods.sampled_cells import SampledCells
 from planrunner.methods.timed_cells import TimedCells
 from planrunner.plan.question_blocks import Exposure
-from planrunner.results.base import Arm
 from planrunner.stats.few_clusters import Placement
 from planrunner.stats.means import MeanTables, merged_squares
 from planrunner.stats.numeric import share

@@ -2,11 +2,11 @@
 
 import base64
 
+from planrunner.core.provenance import Appearance, is_of_messages
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import phrasebook
 from planrunner.errors import PlanError
 from planrunner.plan.loading import Plan
-from planrunner.results.provenance import Appearance, is_of_messages
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import phrasebook
 
 MOST_BYTES = 2_000_000
 PAGES = ("report.html.j2", "protocol.html.j2")

@@ -14,7 +14,7 @@ from planrunner.data.sources.finding import find_files
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.outputs.replacing import is_read_only, replace_file, replace_folder
 from planrunner.plan.loading import Plan
-from planrunner.results import files, marks
+from planrunner.stored import files, marks
 
 _MOVE = "Nothing was changed. Move, rename or delete it, or write to another folder."
 

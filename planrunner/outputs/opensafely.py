@@ -7,12 +7,12 @@ the context and the controls.
 
 from collections.abc import Iterator
 
+from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.outputs import release_request
 from planrunner.outputs.release_request import Sheet
 from planrunner.plan.loading import Plan
-from planrunner.results.record import RunRecord
-from planrunner.results.tidy import table_text
+from planrunner.stored.estimates_file import table_text
 
 FOLDER = "opensafely"
 MOST_ROWS = 5_000

@@ -5,20 +5,20 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
-from planrunner.plan.vocabulary import MEASURES
+from planrunner.core.estimates import Estimate
+from planrunner.core.keys import term_of
+from planrunner.core.participants import TableOneCell
+from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.core.wording import Wording
+from planrunner.document.figures.forest import Line, forest
+from planrunner.document.parts import Analysed
+from planrunner.methods.regression.report.sentences import adjustment
+from planrunner.plan.measures import MEASURES
 from planrunner.report import answers
-from planrunner.report.figures.forest import Line, forest
-from planrunner.report.parts import Analysed
-from planrunner.report.regression.sentences import adjustment
 from planrunner.report.summary import line_of
-from planrunner.results.base import Effect
-from planrunner.results.entries import term_of
-from planrunner.results.participants import TableOneCell
-from planrunner.results.record import AnalysisResult, RunRecord
 from planrunner.results.regression import ModelFit
 from planrunner.results.release import ModelSize
-from planrunner.results.tidy import COLUMNS, rows_of
-from planrunner.results.wording import Wording
+from planrunner.stored.estimates_file import COLUMNS, rows_of
 
 REDACTED = "[REDACTED]"
 
@@ -46,7 +46,7 @@ class _Plotted:
 
     measure: str
     label: str
-    estimate: Effect
+    estimate: Estimate
     model: str
     is_result: bool
 
@@ -292,7 +292,9 @@ def _controls(record: RunRecord) -> Iterator[str]:
 def differencing_warnings(record: RunRecord) -> list[str]:
     """Each one once."""
     cautions = (caution for result in record.analyses for caution in result.cautions)
-    return list(dict.fromkeys(c.text for c in cautions if c.code == "differencing"))
+    return list(
+        dict.fromkeys(c.message.english or "" for c in cautions if c.code == "differencing")
+    )
 
 
 def context(record: RunRecord, descriptions: Mapping[str, str]) -> str:

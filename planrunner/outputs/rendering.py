@@ -3,17 +3,17 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
+from planrunner.core.provenance import Appearance, Protocol
+from planrunner.core.record import RunRecord
+from planrunner.document.elements import Document, Text
 from planrunner.errors import Problem
 from planrunner.outputs.formats import Pdf
 from planrunner.plan.study import Study
 from planrunner.render import html
 from planrunner.render.pdf import to_pdf
 from planrunner.render.svg import figure_files
-from planrunner.report.document import Document, Text
 from planrunner.report.outline import report_document
-from planrunner.results import files
-from planrunner.results.provenance import Appearance, Protocol
-from planrunner.results.record import RunRecord
+from planrunner.stored import files
 
 _MOST_LETTERS_NAMED = 12
 

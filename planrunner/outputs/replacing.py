@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 
 from planrunner.errors import Problem, SetupError
-from planrunner.results.files import FIGURES, RESULTS
+from planrunner.stored.files import FIGURES, RESULTS
 
 _AT_FDCWD = -100
 _EXCHANGE = 2  # RENAME_EXCHANGE on Linux, RENAME_SWAP on macOS

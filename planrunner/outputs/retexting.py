@@ -6,12 +6,12 @@ from planrunner._version import __version__
 from planrunner.audit.plan_changes import changes
 from planrunner.audit.record_changes import release_of
 from planrunner.audit.stored_folder import StoredFolder
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs.appearance import check_text
 from planrunner.plan.loading import Plan
-from planrunner.results import files
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import in_plain_english
+from planrunner.stored import files
 
 _RUN_AGAIN = "Run the plan again."
 

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from planrunner.methods.registry import DeferredMethod, methods_of
+from planrunner.analysis.personal import without_own_values
+from planrunner.core.provenance import Protocol
+from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.methods.catalogue import methods_of
 from planrunner.outputs.appearance import appearance_of, check_text
 from planrunner.outputs.data_worker import Read, read_here
 from planrunner.plan.loading import Plan
-from planrunner.results.personal import without_own_values
-from planrunner.results.provenance import Protocol
-from planrunner.results.record import AnalysisResult, RunRecord
 
 
 def protocol_status(plan: Plan) -> Protocol | None:
@@ -24,9 +24,9 @@ def protocol_status(plan: Plan) -> Protocol | None:
 
 def _load_analysis(plan: Plan) -> None:
     """Load what the analysis needs in any case, and reading the data can do without."""
-    methods = (method for analysis in plan.study.analyses for method in methods_of(analysis))
-    modules = [method.module for method in methods if isinstance(method, DeferredMethod)]
-    for name in ("scipy.special", "planrunner.analysis.study", *modules):
+    for analysis in plan.study.analyses:
+        list(methods_of(analysis))
+    for name in ("scipy.special", "planrunner.analysis.study"):
         import_module(name)
     AnalysisResult.model_rebuild()
     RunRecord.model_rebuild()

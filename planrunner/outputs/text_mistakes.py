@@ -3,12 +3,12 @@
 import re
 from collections.abc import Iterator
 
+from planrunner.core.record import RunRecord
 from planrunner.errors import Problem
 from planrunner.plan.loading import Plan
 from planrunner.plan.markdown import TextError, citations_in, parse
 from planrunner.report import answers
 from planrunner.report.citations import Citable
-from planrunner.results.record import RunRecord
 
 
 def _located(plan: Plan, part: str, error: TextError) -> Problem:

@@ -3,6 +3,8 @@
 from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
+from planrunner.core.provenance import Appearance, Protocol
+from planrunner.core.record import RunRecord
 from planrunner.errors import Problem
 from planrunner.outputs.formats import DOCUMENTS, Pdf, Warn
 from planrunner.outputs.guarding import Inputs, inputs_of, own_checksums, write_file, write_folder
@@ -10,11 +12,9 @@ from planrunner.outputs.rendering import rendered_protocol, rendered_report
 from planrunner.plan.loading import Plan
 from planrunner.render import html
 from planrunner.render.pdf import to_pdf
-from planrunner.results import files, marks
-from planrunner.results.provenance import Appearance, Protocol
-from planrunner.results.record import RunRecord
-from planrunner.results.storage import to_json
-from planrunner.results.tidy import rows_of, to_csv
+from planrunner.stored import files, marks
+from planrunner.stored.estimates_file import rows_of, to_csv
+from planrunner.stored.results_file import to_json
 
 
 def _vouched(listed: Mapping[str, str]) -> dict[str, str]:

@@ -16,7 +16,8 @@ from planrunner.plan.fields import (
     key,
     moment_tree,
 )
-from planrunner.plan.formula import names_in, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import names_in
 
 
 def quantile_levels(count: int) -> tuple[str, ...]:

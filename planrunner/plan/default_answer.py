@@ -1,10 +1,11 @@
 """Whose estimate is the result where the plan does not say. The plan alone decides that."""
 
+from planrunner.plan.families import families_of, measure_of_model
 from planrunner.plan.marginal import marginal_measures
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY, measures_given
 from planrunner.plan.study import FLOW, Analysis
-from planrunner.plan.vocabulary import MEASURES, families_of, measure_of_model
 
 IMPLIED_MODEL = Model(id="conditional", family="conditional_logistic")
 

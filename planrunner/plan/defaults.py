@@ -2,10 +2,11 @@
 
 from typing import Any
 
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES, applies
+from planrunner.plan.vocabulary import applies
 
 
 def with_defaults(analysis: Analysis) -> Analysis:

@@ -15,7 +15,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
-from planrunner.plan.formula import Constant, Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Constant, Name, Node
 
 Item = TypeVar("Item")
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
+from planrunner.plan.families import FAMILIES, families_of, measure_of_model
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.question_blocks import Exposure
-from planrunner.plan.vocabulary import FAMILIES, families_of, measure_of_model
 
 
 def marginal_measures(

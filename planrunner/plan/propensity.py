@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 
 from planrunner.plan.defaults import with_defaults
+from planrunner.plan.families import FAMILIES
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.question_blocks import Outcome
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import FAMILIES, MEASURES
 
 PROPENSITY = "propensity"
 

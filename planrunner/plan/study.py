@@ -10,14 +10,16 @@ from planrunner.plan.clocks import Clocks
 from planrunner.plan.data_blocks import Eligibility, PersonTime, Variable
 from planrunner.plan.doubt_ids import DoubtId
 from planrunner.plan.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
-from planrunner.plan.formula import names_in, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import names_in
+from planrunner.plan.measures import MEASURES, MeasureName
 from planrunner.plan.method_blocks import Model, Rules, Standard
 from planrunner.plan.question_blocks import Exposure, ExposureEntry, Outcome
 from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.sampling_block import DESIGN_WALD, Sampling
 from planrunner.plan.source import KeyPath
 from planrunner.plan.source_blocks import Data, portable
-from planrunner.plan.vocabulary import MEASURES, Design, MeasureName, Role
+from planrunner.plan.vocabulary import Design, Role
 
 PLAN_FORMAT = 1
 FLOW = "flow"

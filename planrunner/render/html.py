@@ -11,20 +11,20 @@ from jinja2 import nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import escape
 
+from planrunner.core.provenance import Appearance
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import in_plain_english
+from planrunner.document.elements import Document, Table, TableKind, joined, texts_of
+from planrunner.document.figures.svg import showable
 from planrunner.errors import PlanError, Problem, suggest
 from planrunner.messages import Message
 from planrunner.messages.bytecode import bytecode_cache
 from planrunner.plan.study import Study
 from planrunner.render.html_parts import Outline
 from planrunner.report import answers
-from planrunner.report.document import Document, Table, TableKind, joined, texts_of
-from planrunner.report.figures.svg import showable
 from planrunner.report.provenance import template_notice
 from planrunner.resources import TEMPLATES
-from planrunner.results.marks import stamped
-from planrunner.results.provenance import Appearance
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import in_plain_english
+from planrunner.stored.marks import stamped
 
 _LONG_WORD = re.compile(r"[^\s-]{24}")
 _OURS = "planrunner"

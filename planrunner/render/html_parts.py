@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from planrunner.document import elements
+from planrunner.document.elements import Footnote, RowKind, TableKind, Text, Tone, joined
 from planrunner.plan.authors_text import Style
-from planrunner.report import document
-from planrunner.report.document import Footnote, RowKind, TableKind, Text, Tone, joined
 
 _CHARACTERS_ACROSS = 108
 _ROWS_KEPT_TOGETHER = 14
@@ -115,7 +115,7 @@ class Outline:
     appendices: list[HtmlSection]
 
     @classmethod
-    def of(cls, whole: document.Document) -> "Outline":
+    def of(cls, whole: elements.Document) -> "Outline":
         return cls(list(map(_section, whole.body)), list(map(_section, whole.appendices)))
 
     def only(self, *keys: str) -> list[HtmlSection]:
@@ -134,8 +134,8 @@ def _footnotes(footnotes: Iterable[Footnote]) -> list[str]:
     return [f"{footnote.mark} {footnote.text}" for footnote in footnotes]
 
 
-def _cell(cell: document.Cell) -> str:
-    text = document.marked(cell.content, cell.footnotes)
+def _cell(cell: elements.Cell) -> str:
+    text = elements.marked(cell.content, cell.footnotes)
     return text if cell.below is None else f"{text}\n{cell.below}"
 
 
@@ -149,7 +149,7 @@ def _is_wide(rows: Sequence[HtmlRow]) -> bool:
     return sum(widths[1:]) + 2 * len(widths) > _CHARACTERS_ACROSS
 
 
-def _table(table: document.Table) -> HtmlTable:
+def _table(table: elements.Table) -> HtmlTable:
     rows = [HtmlRow(list(map(_cell, row.cells)), _ROW_STYLES[row.kind]) for row in table.rows]
     style = _TABLE_STYLES[table.kind]
     if table.kind is TableKind.NUMBERS and _is_wide(rows):
@@ -168,28 +168,28 @@ def _table(table: document.Table) -> HtmlTable:
     )
 
 
-def _section(section: document.Section) -> HtmlSection:
+def _section(section: elements.Section) -> HtmlSection:
     parts = list(map(_part, section.elements))
     return HtmlSection(section.key, _text(section.title), section.anchor, section.number, parts)
 
 
-def _part(element: document.Element) -> HtmlPart:
+def _part(element: elements.Element) -> HtmlPart:
     match element:
-        case document.Section():
+        case elements.Section():
             return _section(element)
-        case document.Table():
+        case elements.Table():
             return _table(element)
-        case document.Figure():
+        case elements.Figure():
             caption = joined([*element.caption, *_footnotes(element.footnotes)])
             return HtmlFigure(_text(element.label), caption, element.drawings)
-        case document.Paragraph():
+        case elements.Paragraph():
             return HtmlParagraph(
                 joined(element.sentences), _text(element.lead), _tone(element.tone)
             )
-        case document.Bullets():
+        case elements.Bullets():
             style = "references" if element.is_bibliography else _tone(element.tone)
             return HtmlBullets(list(map(str, element.entries)), style)
-        case document.Prose():
+        case elements.Prose():
             return HtmlProse([HtmlSpan(str(s.text).split("\n"), s.style) for s in element.spans])
-        case document.ProseList():
+        case elements.ProseList():
             return HtmlProseList([list(map(_part, item)) for item in element.items], element.start)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from types import ModuleType
 
 from planrunner.errors import Problem, SetupError
-from planrunner.results.marks import pdf_creator
+from planrunner.stored.marks import pdf_creator
 
 _INSTALL = """Install it:
   Debian or Ubuntu: sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0

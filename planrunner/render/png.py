@@ -12,7 +12,7 @@ import resvg_py
 from PIL import Image
 
 from planrunner.render import typefaces
-from planrunner.results import seals
+from planrunner.stored import seals
 
 DPI = 300
 _SVG_DPI = 96

@@ -1,6 +1,6 @@
 """Document → its figures, as files."""
 
-from planrunner.report.document import Document, Figure
+from planrunner.document.elements import Document, Figure
 
 
 def figure_files(document: Document) -> dict[str, str]:

@@ -7,15 +7,15 @@ same arguments, and may name plan keys and columns.
 import re
 from collections.abc import Iterable, Iterator
 
+from planrunner.combine.exposure_list.ranking import each_exposure
+from planrunner.core.base import messages_in
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.parts import Analysed
 from planrunner.messages import Message
 from planrunner.messages.catalog import english
 from planrunner.plan.default_answer import can_give
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.report.cautions import scoped_cautions_of
-from planrunner.report.exposure_list.ranking import each_exposure
-from planrunner.report.parts import Analysed
-from planrunner.results.base import messages_in
-from planrunner.results.wording import Phrase, Wording
 
 # These speak of the plan's choice of a method, and so hold even where no result hangs on it.
 _OF_THE_METHOD = {"test_miscalibrated", "wald_on_differences"}

@@ -3,10 +3,10 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from planrunner.report import answers, names, once, repeats
-from planrunner.report.assembling import reporting
-from planrunner.report.cautions import cautions_of
-from planrunner.report.document import (
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase
+from planrunner.document import names
+from planrunner.document.elements import (
     Bullets,
     Element,
     Figure,
@@ -16,13 +16,14 @@ from planrunner.report.document import (
     prune,
     section,
 )
+from planrunner.document.parts import Analysed
+from planrunner.report import answers, once, repeats
+from planrunner.report.assembling import reporting
+from planrunner.report.cautions import cautions_of
 from planrunner.report.further_files import join_paragraphs
 from planrunner.report.participants import participants_in_brief, participants_section
-from planrunner.report.parts import Analysed
 from planrunner.report.summary import titled
 from planrunner.report.table_one import described_in, table_one_section
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Phrase
 
 # As the template's blocks stand, so that tables and figures are numbered in reading order.
 _PEOPLE = ("participants", "table_one", "follow_up")

@@ -4,16 +4,16 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import get_args
 
+from planrunner.combine.disclosure.report import answers as released
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase, Wording, english_of
+from planrunner.document import names, values
+from planrunner.document.cases_by_then import cases_behind
+from planrunner.document.parts import Analysed, Headline
 from planrunner.plan.vocabulary import Role
-from planrunner.report import names, values
 from planrunner.report.advice import advice_for
 from planrunner.report.assembling import reporting
-from planrunner.report.cases_by_then import cases_behind
 from planrunner.report.cautions import cautions_of
-from planrunner.report.parts import Analysed, Headline
-from planrunner.report.released import answers as released
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Phrase, Wording
 
 
 def in_order(record: RunRecord) -> list[Analysed]:
@@ -107,7 +107,7 @@ def summary_lines(record: RunRecord) -> Iterator[str]:
     yield record.plan.title
     if record.protocol:
         yield f"  {standing(record, analyses[0].words)}"
-        yield from (f"    {deviation}" for deviation in record.protocol.deviations)
+        yield from (f"    {deviation}" for deviation in english_of(record.protocol.deviations))
     advised: set[str] = set()
     for subject in analyses:
         words = subject.words

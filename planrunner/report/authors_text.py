@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from planrunner.core.wording import Wording
+from planrunner.document.elements import Section
+from planrunner.document.parts import Analysed
 from planrunner.plan.study import Study
-from planrunner.report.document import Section
-from planrunner.report.parts import Analysed
-from planrunner.results.wording import Wording
 
 _OPENING = ("background", "setting")
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from planrunner.core.findings import Caution
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.parts import Analysed, Scope
 from planrunner.report.assembling import planned_parts
-from planrunner.report.parts import Analysed, Scope
-from planrunner.results.base import Caution
-from planrunner.results.wording import Phrase, Wording
 
 # These reach the first page and the terminal.
 _GRAVE = {
@@ -78,7 +78,7 @@ def _gathered(words: Wording, caution: Caution, scopes: Sequence[Scope]) -> Gath
 
 def scoped_cautions_of(subject: Analysed) -> list[tuple[Scope, Caution]]:
     """All that the record holds."""
-    scoped = [(Scope(), caution) for caution in subject.result.cautions]
+    scoped = [(Scope(), caution) for caution in subject.result.cautions.where(source="")]
     for part in planned_parts(subject.analysis):
         scoped += part.cautions(subject)
     return scoped

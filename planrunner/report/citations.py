@@ -6,18 +6,19 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
+from planrunner.combine.disclosure.report import answers as released
+from planrunner.core.estimates import Estimate
+from planrunner.core.record import AnalysisResult
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import values
+from planrunner.document.parts import Analysed
 from planrunner.errors import suggest
+from planrunner.methods.stratified.report.tables import frequency_of
 from planrunner.plan.markdown import KEYS, Citation, TextError
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report import answers, values
-from planrunner.report.parts import Analysed
-from planrunner.report.released import answers as released
-from planrunner.report.stratified.tables import frequency_of
-from planrunner.results.base import ChiSquare, Effect, Noted
+from planrunner.plan.measures import MEASURES
+from planrunner.report import answers
 from planrunner.results.entries import Entry, Key, entries_of
-from planrunner.results.record import AnalysisResult
 from planrunner.results.release import SMALLEST_P, Rounded
-from planrunner.results.wording import Phrase, Wording
 
 _EMPTY_UNLESS_GIVEN = {"subgroup": "", "term": ""}
 _MOST_CANDIDATES = 12
@@ -41,7 +42,7 @@ def _is_no_result(entry: Entry) -> bool:
     return not MEASURES[key.measure].is_frequency
 
 
-def _as_released(result: AnalysisResult, effect: Effect) -> Effect:
+def _as_released(result: AnalysisResult, effect: Estimate) -> Estimate:
     """An answer with the digits that disclosure control let out: more would be false."""
     if result.release and result.answer:
         for answered in result.answer.estimates:
@@ -53,7 +54,7 @@ def _as_released(result: AnalysisResult, effect: Effect) -> Effect:
     return effect
 
 
-def _derived(words: Wording, effect: Effect) -> Phrase:
+def _derived(words: Wording, effect: Estimate) -> Phrase:
     """What follows from the answer or the flow's summary, and is not on its measure's scale."""
     match effect.method:
         case "effectiveness":
@@ -69,7 +70,7 @@ def _derived(words: Wording, effect: Effect) -> Phrase:
             return words("value.fraction", effect=effect)
 
 
-def _estimate(words: Wording, key: Key, effect: Effect) -> Phrase:
+def _estimate(words: Wording, key: Key, effect: Estimate) -> Phrase:
     if key.step == "impact" or (key.step == "answer" and key.term):
         return _derived(words, effect)
     if key.step == "interaction":
@@ -83,15 +84,15 @@ def _said(row: _Row) -> Phrase | None:
     """None where the row has no value."""
     words, key, value = row.subject.words, row.entry.key, row.entry.value
     match value:
-        case None | ChiSquare(p_value=None):
+        case None | Estimate(kind="test", p_value=None):
             return None
-        case ChiSquare():
+        case Estimate(kind="test"):
             return words("cited.p", p=value.p_value)
         case Rounded(estimate=None, p_value=float(p)):
             return words("value.released_p", p=p, is_bound=p == SMALLEST_P)
-        case Effect(estimate=None) | Effect(method="synergy_index", lower=None):
+        case Estimate(estimate=None) | Estimate(method="synergy_index", lower=None):
             return None
-        case Effect():
+        case Estimate():
             return _estimate(words, key, _as_released(row.subject.result, value))
         case _ if key.step == "confounding" or key.term == "outside_overlap":
             return words("value.percent", share=value)
@@ -103,7 +104,7 @@ def _said(row: _Row) -> Phrase | None:
 
 def _why_no_value(row: _Row) -> str:
     value = row.entry.value
-    notes = (*row.entry.remarks, *(value.notes if isinstance(value, Noted) else ()))
+    notes = (*row.entry.remarks, *(value.notes if isinstance(value, Estimate) else ()))
     return "; ".join(map(row.subject.words.say, notes)) or "it cannot be estimated"
 
 

@@ -1,9 +1,9 @@
 """The columns and levels behind the outcome and the exposure, as the data have them."""
 
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase, Wording
 from planrunner.plan.levels import label_of
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Phrase, Wording
 
 
 def _columns_of(study: Study, name: str) -> list[str]:

@@ -3,12 +3,12 @@
 from collections.abc import Iterator, Sequence
 from pathlib import PureWindowsPath
 
+from planrunner.core.provenance import JoinedFile
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.elements import Paragraph, TableRow
 from planrunner.messages import Message
 from planrunner.plan.source_blocks import Reading
-from planrunner.report.document import Paragraph, TableRow
-from planrunner.results.provenance import JoinedFile
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Phrase, Wording
 
 
 def _without_folder(name: str, names: Sequence[str]) -> str:
@@ -76,7 +76,7 @@ def _file(words: Wording, file: JoinedFile, block: Reading, account: Sequence[Me
         settings=[f"{name}: {value}" for name, value in file.detected.items()],
         codes=words("name.codes", codes=block.missing),
     )
-    sentences = [*account, *file.note_messages]
+    sentences = [*account, *file.notes]
     lines = [
         words("join.file", name=file.name, of=file.sha256_of, digest=file.sha256),
         words("join.read_as", how=read_as),

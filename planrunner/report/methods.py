@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
-from planrunner.report import names
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names
+from planrunner.document.elements import Bullets, Paragraph, Section, joined, texts_of, walk
+from planrunner.document.parts import Planned
 from planrunner.report.assembling import planned_parts
-from planrunner.report.document import Bullets, Paragraph, Section, joined, texts_of, walk
-from planrunner.report.parts import Planned
-from planrunner.results.wording import Phrase, Wording
 
 
 def methods_paragraphs(analyses: Sequence[Planned]) -> Iterator[Paragraph]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Hashable, Iterable
 
-from planrunner.report.document import Element, Figure, Section, Table, texts_of, walk
+from planrunner.document.elements import Element, Figure, Section, Table, texts_of, walk
 
 
 def content_of(element: Element) -> Hashable:

@@ -3,25 +3,26 @@
 from collections.abc import Iterator, Sequence
 from typing import get_args
 
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Wording
+from planrunner.document import names
+from planrunner.document.elements import Document, Section, prune, section, walk
+from planrunner.document.parts import Analysed, Planned
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import SectionName
-from planrunner.report import answers, authors_text, names, repeats
+from planrunner.report import answers, authors_text, repeats
 from planrunner.report.analyses import analysis_sections
 from planrunner.report.assembling import reporting
-from planrunner.report.document import Document, Section, prune, section, walk
 from planrunner.report.methods import methods_paragraphs, references
-from planrunner.report.parts import Analysed, Planned
 from planrunner.report.provenance import provenance_elements, variables_table
 from planrunner.report.strobe import strobe_table
 from planrunner.report.summary import summary_section
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Wording
 
 
 def graph_section(study: Study, words: Wording) -> Section:
     if not study.dag:
         return section("dag", None, [])
-    from planrunner.report.figures.causal_graph import causal_graph  # networkx is slow to import
+    from planrunner.document.figures.causal_graph import causal_graph  # networkx is slow to import
 
     return section("dag", words("section.dag"), [causal_graph(study, words)])
 

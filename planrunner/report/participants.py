@@ -2,18 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 
-from planrunner.report import values
-from planrunner.report.document import Figure, Paragraph, Section, Table, TableRow, Text, section
-from planrunner.report.figures.participants import Stage, participant_flow
-from planrunner.report.follow_up.curves import is_changing
-from planrunner.report.parts import Analysed
-from planrunner.report.quantile_ranges import range_of
-from planrunner.results.base import Arm
-from planrunner.results.formatting import NOTHING
-from planrunner.results.participants import Rows
-from planrunner.results.record import ProtectedRow, ProtectedTable
-from planrunner.results.release import Counted
-from planrunner.results.wording import Phrase, Wording
+from planrunner.core.formatting import NOTHING
+from planrunner.core.participants import Arm, Rows
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import values
+from planrunner.document.elements import Figure, Paragraph, Section, Table, TableRow, Text, section
+from planrunner.document.figures.participants import Stage, participant_flow
+from planrunner.document.parts import Analysed
+from planrunner.document.quantile_ranges import range_of
+from planrunner.methods.follow_up.report.curves import is_changing
+from planrunner.results.release import Counted, ProtectedRow, ProtectedTable
 
 _MOST_PROTECTED_ROWS = 500
 

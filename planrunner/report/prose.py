@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 
+from planrunner.core.wording import Wording
+from planrunner.document.elements import Prose, ProseList, Section, Span, Text
 from planrunner.errors import PlanError
 from planrunner.plan.markdown import Citation, Listing, Passage, TextError, parse
-from planrunner.report.document import Prose, ProseList, Section, Span, Text
-from planrunner.results.wording import Wording
 
 Cite = Callable[[Citation], Text]
 

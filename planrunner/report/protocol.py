@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from planrunner.plan.study import Study
-from planrunner.plan.vocabulary import Role
-from planrunner.report import authors_text, names, once
-from planrunner.report.assembling import planned_parts
-from planrunner.report.columns import rates_source, sampling_source
-from planrunner.report.document import (
+from planrunner.combine.disclosure.report.part import ReleasedPart
+from planrunner.core.provenance import Appearance, Protocol
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names
+from planrunner.document.elements import (
     Bullets,
     Document,
     Element,
@@ -20,15 +19,17 @@ from planrunner.report.document import (
     prune,
     section,
 )
+from planrunner.document.parts import Planned
+from planrunner.document.shells import shell
+from planrunner.plan.study import Study
+from planrunner.plan.vocabulary import Role
+from planrunner.report import authors_text, once
+from planrunner.report.assembling import planned_parts
+from planrunner.report.columns import rates_source, sampling_source
 from planrunner.report.methods import methods_paragraphs, references
 from planrunner.report.outline import graph_section
-from planrunner.report.parts import Planned
 from planrunner.report.provenance import facts_table, protocol_history, variables_table
-from planrunner.report.released.part import ReleasedPart
-from planrunner.report.shells import shell
 from planrunner.report.table_one import column_names, head
-from planrunner.results.provenance import Appearance, Protocol
-from planrunner.results.wording import Phrase, Wording
 
 
 def protocol_document(study: Study, protocol: Protocol | None, appearance: Appearance) -> Document:
@@ -87,7 +88,7 @@ def _status(words: Wording, protocol: Protocol | None) -> Iterator[Element]:
     )
     yield Paragraph([status], tone=Tone.ALERT if has_changed else Tone.STATUS)
     if has_changed:
-        yield Bullets(list(map(words.phrase, protocol.deviation_messages)), Tone.ALERT)
+        yield Bullets(list(map(words.phrase, protocol.deviations)), Tone.ALERT)
 
 
 def _exposure(words: Wording) -> Phrase:

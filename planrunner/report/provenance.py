@@ -3,6 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
+from planrunner.core.provenance import Appearance, Protocol
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.elements import (
+    Bullets,
+    Element,
+    Paragraph,
+    Table,
+    TableKind,
+    TableRow,
+    Text,
+)
 from planrunner.messages import Message, verbatim
 from planrunner.plan.data_blocks import Variable
 from planrunner.plan.study import Analysis, Study
@@ -13,11 +25,7 @@ from planrunner.report.columns import (
     sampling_source,
     time_source,
 )
-from planrunner.report.document import Bullets, Element, Paragraph, Table, TableKind, TableRow, Text
 from planrunner.report.further_files import joined_rows, rate_rows
-from planrunner.results.provenance import Appearance, Protocol
-from planrunner.results.record import RunRecord
-from planrunner.results.wording import Phrase, Wording
 
 
 def _clock(words: Wording, variable: Variable) -> str:
@@ -92,7 +100,7 @@ def protocol_history(study: Study, words: Wording, protocol: Protocol | None) ->
         TableRow(
             [
                 str(e.date),
-                words("history.locked", fingerprint=e.fingerprint, changes=e.change_messages),
+                words("history.locked", fingerprint=e.fingerprint, changes=e.changes),
             ]
         )
         for e in (protocol.history if protocol else ())
@@ -110,10 +118,10 @@ def protocol_history(study: Study, words: Wording, protocol: Protocol | None) ->
             kind=TableKind.FACTS,
         )
     if protocol and protocol.remarks:
-        yield Bullets(_sentences(words, protocol.remark_messages))
+        yield Bullets(_sentences(words, protocol.remarks))
     if protocol and protocol.relabelled:
         yield Paragraph([words("history.relabelled")])
-        yield Bullets(_sentences(words, protocol.relabelled_messages))
+        yield Bullets(_sentences(words, protocol.relabelled))
 
 
 def template_notice(
@@ -133,7 +141,7 @@ def first_page_notices(record: RunRecord, words: Wording) -> Iterator[Phrase]:
     if record.protocol and record.protocol.relabelled:
         yield words("history.labels_changed", count=len(record.protocol.relabelled))
     if record.protocol:
-        yield from _sentences(words, record.protocol.remark_messages)
+        yield from _sentences(words, record.protocol.remarks)
 
 
 def _by_analysis(
@@ -197,7 +205,7 @@ def provenance_elements(record: RunRecord, words: Wording) -> Iterator[Element]:
             settings=[f"{name}: {value}" for name, value in found.detected.items()],
             codes=words("name.codes", codes=data.missing),
         ),
-        "notes": words("value.paragraph", sentences=found.note_messages) if found.notes else None,
+        "notes": words("value.paragraph", sentences=found.notes) if found.notes else None,
     }
     how_made: dict[str, Text | None] = {
         "templates": template_notice(record.plan, words, record.appearance),

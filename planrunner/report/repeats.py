@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names
+from planrunner.document.parts import Analysed
 from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
-from planrunner.report import names
-from planrunner.report.parts import Analysed
-from planrunner.results.wording import Phrase, Wording
 
 # Each has a sentence of its own, or changes only how the analysis is shown.
 _TOLD = {

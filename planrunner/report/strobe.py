@@ -2,11 +2,11 @@
 
 from collections.abc import Collection
 
+from planrunner.core.formatting import NOTHING
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.elements import Table, TableKind, TableRow
 from planrunner.plan.authors_text import AuthorsText
 from planrunner.plan.study import Study
-from planrunner.report.document import Table, TableKind, TableRow
-from planrunner.results.formatting import NOTHING
-from planrunner.results.wording import Phrase, Wording
 
 # Each topic, and the section that bears on it.
 _TOPICS = {

@@ -3,11 +3,10 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report import answers, names, values
-from planrunner.report.assembling import reporting
-from planrunner.report.cautions import cautions_of
-from planrunner.report.document import (
+from planrunner.core.record import RunRecord
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names, values
+from planrunner.document.elements import (
     Bullets,
     Cell,
     Element,
@@ -22,12 +21,14 @@ from planrunner.report.document import (
     heading_row,
     section,
 )
-from planrunner.report.figures.forest import Line, footnotes_of, forest
-from planrunner.report.parts import Analysed, Headline
+from planrunner.document.figures.forest import Line, footnotes_of, forest
+from planrunner.document.parts import Analysed, Headline
+from planrunner.plan.measures import MEASURES
+from planrunner.report import answers
+from planrunner.report.assembling import reporting
+from planrunner.report.cautions import cautions_of
 from planrunner.report.provenance import abridged_labels, first_page_notices
-from planrunner.results.record import RunRecord
 from planrunner.results.release import Rounded
-from planrunner.results.wording import Phrase, Wording
 
 
 def titled(record: RunRecord, words: Wording) -> Phrase:
@@ -78,9 +79,7 @@ def _own_table(record: RunRecord, subject: Analysed, is_one_of_several: bool) ->
 
 
 def _status(record: RunRecord, words: Wording) -> Iterator[Element]:
-    deviations = list(
-        map(words.phrase, record.protocol.deviation_messages if record.protocol else ())
-    )
+    deviations = list(map(words.phrase, record.protocol.deviations if record.protocol else ()))
     if standing := answers.standing(record, words):
         yield Paragraph([standing], tone=Tone.ALERT if deviations else Tone.STATUS)
     if deviations:

@@ -3,14 +3,14 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
-from planrunner.report import names, values
-from planrunner.report.document import RowKind, Section, Table, TableRow, Text, section
-from planrunner.report.follow_up.curves import is_changing
-from planrunner.report.parts import Analysed
-from planrunner.report.quantile_ranges import range_of
-from planrunner.results.formatting import NOTHING, places_for
-from planrunner.results.participants import TableOne, TableOneCell, TableOneVariable
-from planrunner.results.wording import Phrase, Wording
+from planrunner.core.formatting import NOTHING, places_for
+from planrunner.core.participants import TableOne, TableOneCell, TableOneVariable
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names, values
+from planrunner.document.elements import RowKind, Section, Table, TableRow, Text, section
+from planrunner.document.parts import Analysed
+from planrunner.document.quantile_ranges import range_of
+from planrunner.methods.follow_up.report.curves import is_changing
 
 MOST_LEVELS_SHOWN = 30
 

@@ -1,1 +1,1 @@
-"""The typed record of a run, with `results.json` and `estimates.csv`."""
+"""TRANSITIONAL: the old tree of results. Each file goes when its method has left it."""

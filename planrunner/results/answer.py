@@ -1,8 +1,11 @@
 """The record of an analysis's answer: the estimates that everything else leads up to."""
 
-from planrunner.results.base import Arm, Effect, Record, StepTaken
+from planrunner.core.base import Record
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Findings, StepTaken, Trail
+from planrunner.core.participants import Arm, Rows, TableOne
+from planrunner.plan.study import Analysis
 from planrunner.results.frequencies import Frequency
-from planrunner.results.participants import Rows, TableOne
 from planrunner.results.stratified import Comparison
 
 
@@ -11,14 +14,14 @@ class Answered(Record):
 
     level: str
     measure: str
-    effect: Effect
-    effectiveness: Effect | None = None
+    effect: Estimate
+    effectiveness: Estimate | None = None
     """One minus the ratio, as a fraction."""
-    needed_to_treat: Effect | None = None
+    needed_to_treat: Estimate | None = None
     """In a trial, one over the absolute risk difference, on the first measure of each level."""
-    risk_difference: Effect | None = None
+    risk_difference: Estimate | None = None
     """The one behind `needed_to_treat`."""
-    impact: tuple[Effect, ...] = ()
+    impact: tuple[Estimate, ...] = ()
     """Fractions and the E-value. The term `limit` marks the E-value of the limit nearer 1."""
 
 
@@ -42,3 +45,18 @@ class Answer(Record):
     steps: tuple[StepTaken, ...] = ()
     tables: AnswerTables | None = None
     """What stands beside the answer, where the analysis's own tables do not suit it."""
+
+
+def answer_findings(answer: Answer, analysis: Analysis) -> Findings:
+    rows: list[Estimate] = []
+    for answered in answer.estimates:
+        own = [answered.effect.keyed(term="", is_main=True)]
+        for effect in filter(
+            None, (answered.effectiveness, answered.needed_to_treat, *answered.impact)
+        ):
+            own.append(effect.keyed(term="_".join(filter(None, (effect.method, effect.term)))))
+        rows += Estimates(own).keyed(level=answered.level, measure=answered.measure)
+    table = Estimates(rows).keyed(
+        step="answer", method=answer.model or "flow", exposure=analysis.exposure.variable
+    )
+    return Findings(table, Trail(answer.steps)).keyed(model=answer.model or "")

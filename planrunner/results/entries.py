@@ -1,28 +1,24 @@
 """Every result of a record in one shape: a key, and an `Effect`, a test or a count."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
+from planrunner.core.estimates import Estimate
+from planrunner.core.keys import term_of
+from planrunner.core.participants import Rows
+from planrunner.core.record import AnalysisResult
 from planrunner.messages import Message
 from planrunner.plan.reference_block import EXCESS_RATE, SMR
 from planrunner.plan.study import FLOW, Analysis
 from planrunner.results.answer import Answer
-from planrunner.results.base import ChiSquare, Effect
 from planrunner.results.frequencies import Frequency
 from planrunner.results.indirect import Indirect, ObservedAndExpected
 from planrunner.results.modification import Modifier
-from planrunner.results.participants import Rows
 from planrunner.results.propensity import Propensity
-from planrunner.results.record import AnalysisResult
 from planrunner.results.regression import ModelFit
 from planrunner.results.release import Release, ReleasedValue
 from planrunner.results.sampling import Precision
 from planrunner.results.stratified import Comparison, Population, Stratification
-
-
-def term_of(levels: Mapping[str, str]) -> str:
-    """`variable=level`, several joined by `; `."""
-    return "; ".join(f"{variable}={level}" for variable, level in levels.items())
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ class Key:
 @dataclass(frozen=True)
 class Entry:
     key: Key
-    value: Effect | ChiSquare | float | None
+    value: Estimate | Estimate | float | None
     """A bare number is a count, or a figure that describes a fit."""
     remarks: tuple[Message, ...] = ()
     """They stand before the value's own notes."""
@@ -51,7 +47,7 @@ class Entry:
 
 
 def _of(
-    key: Key, step: str, results: Iterable[Effect | ChiSquare | None], **fixed: str
+    key: Key, step: str, results: Iterable[Estimate | Estimate | None], **fixed: str
 ) -> Iterator[Entry]:
     """Each result names its own method and term, unless they are `fixed`."""
     for result in filter(None, results):
@@ -91,9 +87,6 @@ class _Walk:
             yield from self.model(replace(key, measure=model.measure, method=model.id), model)
         for score in result.propensity:
             yield from self.propensity(replace(key, method=score.id), score)
-        for found in (estimate for each in result.further for estimate in each.estimates):
-            (entry,) = _of(self.at(key, found.level, found.measure), found.step, [found.effect])
-            yield replace(entry, headline_of=found.level)
         for part in self.analysis.parts:
             name = part.exposure.variable
             yield from _Walk(part).everything(replace(key, exposure=name), result.exposures[name])
@@ -138,7 +131,7 @@ class _Walk:
             yield from _of(replace(at, measure=SMR), "association", [tests.trend])
 
     def of_group(
-        self, key: Key, found: Frequency | ObservedAndExpected, measure: str, effect: Effect
+        self, key: Key, found: Frequency | ObservedAndExpected, measure: str, effect: Estimate
     ) -> Entry:
         key = replace(
             self.at(key, found.level, measure) if found.level else key,

@@ -1,6 +1,8 @@
 """The record of how long people were followed, and of their risk over time."""
 
-from planrunner.results.base import Caution, Effect, Number, Record, StepTaken
+from planrunner.core.base import Number, Record
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, StepTaken
 from planrunner.results.regression import SurvivalCurve
 
 
@@ -32,7 +34,7 @@ class FollowUp(Record):
     groups: tuple[FollowedGroup, ...]
     curves: tuple[SurvivalCurve, ...] = ()
     """With `risk_at` or competing events, unadjusted."""
-    risks: dict[str, Effect] = {}
+    risks: dict[str, Estimate] = {}
     """Level → its unadjusted risk at `risk_at`."""
     steps: tuple[StepTaken, ...] = ()
     cautions: tuple[Caution, ...] = ()

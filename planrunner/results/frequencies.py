@@ -1,6 +1,10 @@
 """The record of risks, prevalences, rates and means."""
 
-from planrunner.results.base import Arm, Effect, Record
+from planrunner.core.base import Record
+from planrunner.core.estimates import Estimate
+from planrunner.core.keys import term_of
+from planrunner.core.participants import Arm
+from planrunner.plan.study import Analysis
 
 
 class Frequency(Record):
@@ -13,8 +17,21 @@ class Frequency(Record):
     adjusted_for: tuple[str, ...] = ()
     stratum: dict[str, str] = {}
     arm: Arm
-    effect: Effect
+    effect: Estimate
 
     @property
     def is_standardized(self) -> bool:
         return bool(self.adjusted_for) and not self.stratum
+
+
+def frequency_row(found: Frequency, analysis: Analysis) -> Estimate:
+    return found.effect.keyed(
+        step="frequency",
+        exposure=analysis.exposure.variable if found.level else "",
+        level=found.level,
+        measure=found.measure,
+        adjusted_for=found.adjusted_for,
+        subgroup=found.subgroup,
+        term=term_of(found.stratum),
+        is_main=not (found.subgroup or found.stratum),
+    )

@@ -3,11 +3,14 @@
 from itertools import groupby
 from typing import Literal
 
+from planrunner.core.base import Number, Record
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail, joined
+from planrunner.core.participants import QuantileGroup
 from planrunner.messages import Message
-from planrunner.results.base import Caution, Effect, Number, Record, StepTaken
-from planrunner.results.participants import QuantileGroup
+from planrunner.plan.study import Analysis
 from planrunner.results.regression import SurvivalCurve
-from planrunner.results.stratified import Comparison, Population
+from planrunner.results.stratified import Comparison, Population, stratification_findings
 
 
 class Balance(Record):
@@ -70,14 +73,14 @@ class Subset(Record):
 
 
 class Propensity(Record):
-    """One propensity model. If it failed, `failure_message` names the cause."""
+    """One propensity model. If it failed, `failure` names the cause."""
 
     id: str
-    effects: dict[str, Effect] = {}
+    effects: dict[str, Estimate] = {}
     """Measure → the estimate for the exposed level."""
-    group_values: dict[str, tuple[Effect, Effect]] = {}
+    group_values: dict[str, tuple[Estimate, Estimate]] = {}
     """`risk`, `prevalence`, `rate` or `mean` → each group's, once they are made alike."""
-    failure_message: Message | None = None
+    failure: Message | None = None
     rows: int
     rows_dropped: int
     """Analysed rows that lack one of the covariates."""
@@ -123,3 +126,54 @@ class Propensity(Record):
         """The flow's, where the score makes strata and tables give the measure."""
         found = self.strata.comparisons if self.strata else ()
         return next((c for c in found if c.measure == measure), None)
+
+
+def propensity_findings(score: Propensity, analysis: Analysis) -> Findings:
+    levels, name = analysis.exposure.levels, analysis.exposure.variable
+    rows = [
+        e.keyed(step="model", level=levels[1], measure=m, term="", is_main=True)
+        for m, e in score.effects.items()
+    ]
+    for measure in (m for m in analysis.frequencies if m in score.group_values):
+        for level, effect in zip(levels, score.group_values[measure], strict=True):
+            rows.append(effect.keyed(step="model", level=level, measure=measure, term=""))
+    for entry in score.balance:
+        for step, value in (("balance", entry.after), ("balance_before", entry.before)):
+            rows.append(
+                count_row(value, step=step, method=score.id, level=levels[1], term=entry.term)
+            )
+    parts = [
+        Findings(
+            Estimates(rows).keyed(method=score.id, exposure=name),
+            Trail(score.steps),
+            Cautions(score.cautions),
+        )
+    ]
+    for c in score.strata.comparisons if score.strata else ():
+        flow = Findings(stratification_findings(c.joint).estimates)
+        parts.append(
+            flow.keyed(exposure=name, level=levels[1], measure=c.measure, adjusted_for=(score.id,))
+        )
+    sizes = {
+        term: getattr(score, term) for term in ("rows", "people", "events", "trimmed", "pairs")
+    }
+    checks = [
+        count_row(value, method=score.id, term=term)
+        for term, value in sizes.items()
+        if value is not None
+    ]
+    if score.overlap:
+        checks.append(count_row(score.overlap.outside, method=score.id, term="outside_overlap"))
+    for level, spread in zip(levels, score.weights, strict=False):
+        checks.append(
+            count_row(
+                spread.effective_size,
+                method=score.id,
+                term="effective_size",
+                exposure=name,
+                level=level,
+            )
+        )
+    return joined([*parts, Findings(Estimates(checks).keyed(step="model_check"))]).keyed(
+        model=score.id
+    )

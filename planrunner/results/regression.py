@@ -1,40 +1,31 @@
 """The record of regression models."""
 
-from typing import Any
-
-from pydantic import model_validator
-
+from planrunner.core.base import Number, Record
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
+from planrunner.core.keys import term_of
 from planrunner.messages import Message
 from planrunner.plan.model_errors import ErrorRule
-from planrunner.results.base import (
-    Caution,
-    ChiSquare,
-    Effect,
-    Number,
-    Record,
-    Say,
-    Shaped,
-    StepTaken,
-    restored,
-)
+from planrunner.plan.study import Analysis
 from planrunner.results.stratified import Comparison, Decision, preferred
 
 
-class Coefficient(Shaped):
+class Coefficient(Record):
     """A coefficient other than the exposure's. `estimate.term` names it in `estimates.csv`."""
 
+    shape: tuple[Message, ...] = ()
     parts: tuple[tuple[str, str | None], ...]
     """Each variable of the term, with its level if it is categorical."""
-    estimate: Effect
+    estimate: Estimate
 
 
 class Marginal(Record):
     """Regression standardization of one exposed level, over everyone in the model."""
 
     level: str
-    exposed_risk: Effect
-    reference_risk: Effect
-    contrasts: dict[str, Effect]
+    exposed_risk: Estimate
+    reference_risk: Estimate
+    contrasts: dict[str, Estimate]
     """Measure → its marginal estimate."""
 
 
@@ -62,7 +53,7 @@ class Beside(Record):
 
     level: str
     measure: str
-    crude: Effect
+    crude: Estimate
     decision: Decision
 
     @classmethod
@@ -80,7 +71,7 @@ class EffectsAt(Record):
     """The exposure's effect at some values of the covariates. The others are at their means."""
 
     values: dict[str, str]
-    effects: dict[str, Effect]
+    effects: dict[str, Estimate]
 
 
 class CurvePoint(Record):
@@ -98,7 +89,7 @@ class DoseResponse(Record):
     curve: tuple[CurvePoint, ...]
     check: tuple[CurvePoint, ...] = ()
     """For a straight model: the same model with a spline of four knots."""
-    non_linearity: ChiSquare
+    non_linearity: Estimate
 
 
 class ModelFit(Record):
@@ -107,14 +98,14 @@ class ModelFit(Record):
     id: str
     family: str
     measure: str
-    effects: dict[str, Effect]
+    effects: dict[str, Estimate]
     """Exposed level, or value of a numeric exposure → its estimate."""
     at: tuple[EffectsAt, ...] = ()
     """At each of the model's `at`; else, if the exposure is in a product, at the means."""
-    unadjusted: dict[str, Effect] = {}
+    unadjusted: dict[str, Estimate] = {}
     """On the same rows with no covariate, where no table gives the crude estimate."""
     dose_response: DoseResponse | None = None
-    log_rank: ChiSquare | None = None
+    log_rank: Estimate | None = None
     beside: tuple[Beside, ...] = ()
     coefficients: tuple[Coefficient, ...] = ()
     conditional_on: tuple[str, ...] = ()
@@ -123,8 +114,7 @@ class ModelFit(Record):
     """The terms that follow from others, or are constant, and so have no estimate."""
     diverging: tuple[str, ...] = ()
     """The terms that have no finite estimate, because of separation."""
-    failure: str = ""
-    failure_message: Message | None = None
+    failure: Message | None = None
     rows: int | None = None
     rows_dropped: int | None = None
     """Analysed rows that lack one of the model's own variables."""
@@ -133,9 +123,9 @@ class ModelFit(Record):
     parameters: int | None = None
     events_per_parameter: Number = None
     log_likelihood: Number = None
-    exposure_test: ChiSquare | None = None
+    exposure_test: Estimate | None = None
     """Of every term with the exposure."""
-    proportional_hazards: tuple[ChiSquare, ...] = ()
+    proportional_hazards: tuple[Estimate, ...] = ()
     """`term` is a variable, or empty for the global test."""
     curves: tuple[SurvivalCurve, ...] = ()
     dispersion: Number = None
@@ -151,7 +141,7 @@ class ModelFit(Record):
     """Among them, with the code `model_disagrees`, a marked gap to the stratified estimate."""
 
     @property
-    def shown(self) -> dict[str, Effect]:
+    def shown(self) -> dict[str, Estimate]:
         """The effects that a report gives."""
         return self.at[0].effects if self.at else self.effects
 
@@ -161,10 +151,50 @@ class ModelFit(Record):
         averaged = [name for name in self.conditional_on if name not in values]
         return Message("name.at", values=values, averaged=averaged)
 
-    @model_validator(mode="before")
-    @classmethod
-    def _restored(cls, fields: Any) -> Any:
-        return restored(fields, "failure", "failure_message")
 
-    def texts(self, say: Say) -> dict[str, Any]:
-        return {"failure": say(self.failure_message)} if self.failure_message else {}
+def model_findings(fit: ModelFit, analysis: Analysis) -> Findings:
+    name = analysis.exposure.variable
+    rows = [
+        e.keyed(exposure=name, level=level, term="", is_main=not fit.at)
+        for level, e in fit.effects.items()
+    ]
+    for place in fit.at:
+        term = term_of(place.values) or "means"
+        rows += [
+            e.keyed(exposure=name, level=level, term=term, is_main=place is fit.at[0])
+            for level, e in place.effects.items()
+        ]
+    rows += [
+        e.keyed(exposure=name, level=level, term="unadjusted")
+        for level, e in fit.unadjusted.items()
+    ]
+    rows += [c.estimate for c in fit.coefficients]
+    rows = [row.keyed(measure=fit.measure) for row in rows]
+    for marginal in fit.marginal:
+        rows += [
+            e.keyed(
+                exposure=name, level=marginal.level, measure=measure, term="marginal", is_main=True
+            )
+            for measure, e in marginal.contrasts.items()
+        ]
+    checks = []
+    if test := fit.exposure_test:
+        checks.append(test.keyed(exposure=name, term=test.method))
+    if dose := fit.dose_response:
+        checks.append(dose.non_linearity.keyed(exposure=name, term="non_linearity"))
+    if test := fit.log_rank:
+        checks.append(test.keyed(exposure=name, term=test.method))
+    for test in fit.proportional_hazards:
+        checks.append(test.keyed(term=": ".join(filter(None, [test.method, test.term]))))
+    for term in ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion"):
+        if (value := getattr(fit, term)) is not None:
+            checks.append(count_row(value, method=fit.id, term=term))
+    table = Estimates(
+        [
+            *Estimates(rows).keyed(step="model"),
+            *Estimates(checks).keyed(step="model_check", measure=fit.measure),
+        ]
+    )
+    return Findings(table.keyed(method=fit.id), Trail(fit.steps), Cautions(fit.cautions)).keyed(
+        model=fit.id
+    )

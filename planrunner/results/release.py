@@ -6,9 +6,12 @@ kept, so a field that is added to them stays inside until it is given a place he
 
 from typing import Literal
 
+from planrunner.core.base import Number, Record
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Findings
 from planrunner.messages import Message
 from planrunner.plan.model_errors import ErrorRule
-from planrunner.results.base import Effect, Number, Record, Shaped
+from planrunner.plan.study import Analysis
 
 Reason = Literal["few", "solvable", "rare_level", "outlying", "knots", "failed"]
 """The message `withheld.<reason>` words each."""
@@ -24,16 +27,14 @@ class Counted(Record):
     person_time: Number = None
 
 
-class Rounded(Effect):
+class Rounded(Estimate):
     """An estimate that holds no more digits than it shows."""
 
-    places: tuple[int, ...] = ()
-    """The decimal places of the estimate and of each limit. Tens are −1."""
 
-
-class ReleasedValue(Shaped):
+class ReleasedValue(Record):
     """One estimate or p-value. `step` and the estimate's names are those of `estimates.csv`."""
 
+    shape: tuple[Message, ...] = ()
     step: Literal[
         "crude",
         "stratum",
@@ -75,7 +76,7 @@ class ReleasedValue(Shaped):
             return (Message("note.from_rounded"),)
         if self.is_at_zero:
             return (Message("note.holds_at", place=Message("name.at_zero")),)
-        return (Message("shape.units", units=self.shape_messages),) if self.shape_messages else ()
+        return (Message("shape.units", units=self.shape),) if self.shape else ()
 
     @property
     def is_models_effect(self) -> bool:
@@ -116,3 +117,53 @@ class Release(Record):
         own = self.of("model", model) if model else self.of("decision")
         fitting = (f for f in own if (f.level, f.measure) == (level, measure))
         return next((f for f in fitting if not (f.is_at_zero or f.place)), None)
+
+
+def release_findings(release: Release, analysis: Analysis) -> Findings:
+    rows: list[Estimate] = []
+    for found in release.findings:
+        row = found.value.keyed(
+            exposure=analysis.exposure.variable
+            if found.level or found.step == "association"
+            else "",
+            level=found.level,
+            measure=found.measure,
+            adjusted_for=found.adjusted_for,
+            subgroup=found.subgroup,
+            step=found.step,
+            model=found.model,
+            method=found.model or found.value.method,
+            is_main=found.is_models_effect,
+        ).remarking(*found.remarks)
+        if found.step == "decision":
+            is_main = not found.subgroup and found.adjusted_for == analysis.stratifiers
+            row = row.keyed(method=found.branch or "withheld", term="", is_main=is_main)
+        rows.append(row)
+    for size in release.models:
+        for name, count in (("people", size.people), ("events", size.events)):
+            if count is not None:
+                rows.append(
+                    count_row(count, step="model_check", model=size.id, method=size.id, term=name)
+                )
+    return Findings(Estimates(rows))
+
+
+class ProtectedRow(Record):
+    """One row of the protected table. A hidden count is None."""
+
+    levels: tuple[str, ...]
+    counts: tuple[int | None, ...]
+    total: int
+    """Of the counts shown."""
+    used: bool
+    """Whether its stratum has no hidden count, and so enters the estimates."""
+
+
+class ProtectedTable(Record):
+    """The counts after disclosure control. Without a `release`, every number comes from these."""
+
+    variables: tuple[str, ...]
+    columns: tuple[str, ...]
+    rows: tuple[ProtectedRow, ...]
+    unused: int
+    """The people, or else the cases, in the rows that are not used."""

@@ -1,24 +1,9 @@
 """The record of a sampling design."""
 
-from planrunner.results.base import Effect, Number, Record
-
-
-class SampleDesign(Record):
-    """Of the strata and clusters that hold an analysed row."""
-
-    strata: int
-    clusters: int
-    """People, where the plan names no cluster."""
-    df: int
-    single_cluster_strata: int
-    weighted_size: Number
-    """The sum of the weights: of people, or of person-time where they are unknown."""
-    fewest_clusters: int | None = None
-    """Of any level of the exposure, if they are so few that errors are small-sample ones."""
-    has_small_sample_rule: bool = False
-    """Whether a stratum, subgroup or model may have such errors too."""
-    parts_cases: bool = False
-    """Whether the strata part cases from non-cases, and the errors allow for their number."""
+from planrunner.core.base import Number, Record
+from planrunner.core.estimates import Estimate, count_row
+from planrunner.messages import Message
+from planrunner.plan.study import Analysis
 
 
 class Precision(Record):
@@ -28,8 +13,22 @@ class Precision(Record):
     level: str = ""
     subgroup: tuple[str, str] | None = None
     people: int | None
-    effect: Effect
+    effect: Estimate
     design_effect: Number
     """Its variance over that from a simple random sample of as many."""
     effective_size: Number
     is_imprecise: bool
+
+
+def precision_row(found: Precision, analysis: Analysis) -> Estimate:
+    why = () if found.design_effect is not None else (Message("note.nothing_varies"),)
+    return count_row(
+        found.design_effect,
+        *why,
+        step="sampling",
+        method="design_effect",
+        measure=found.measure,
+        subgroup=found.subgroup,
+        exposure=analysis.exposure.variable if found.level else "",
+        level=found.level,
+    )

@@ -204,7 +204,7 @@ class Estimates:
         differences = np.eye(count)[1:] - np.eye(count)[0]
         spread = differences @ self.covariance[np.ix_(keep, keep)] @ differences.T
         wald = quadratic_test(differences @ self.values[keep], spread)
-        return hotelling(wald, df) if self.is_adjusted else replace(wald, denominator_df=df)
+        return hotelling(wald, df) if self.is_adjusted else replace(wald, error_df=df)
 
 
 @quietly
@@ -212,7 +212,7 @@ def is_zero(estimate: Normal) -> Statistic:
     """Wald's test, on 1 and the design's degrees of freedom."""
     value = np.where(estimate.usable, estimate.centre**2 / estimate.variance, np.nan)
     assert estimate.df is not None
-    return replace(chi_square(value, 1), denominator_df=float(estimate.df))
+    return replace(chi_square(value, 1), error_df=float(estimate.df))
 
 
 @quietly

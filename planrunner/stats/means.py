@@ -162,7 +162,7 @@ def welch_test(t: MeanTables) -> Statistic:
     pooled = _pooled_mean_difference(t)
     assert pooled.df is not None
     statistic = chi_square(pooled.centre**2 / pooled.variance, 1)
-    return replace(statistic, denominator_df=float(pooled.df))
+    return replace(statistic, error_df=float(pooled.df))
 
 
 MEAN_DIFFERENCE = Estimator(

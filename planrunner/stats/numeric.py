@@ -134,17 +134,15 @@ class Statistic:
 
     value: Array
     df: Array
-    denominator_df: float | None = None
+    error_df: float | None = None
     """With it, value/df is referred to F."""
 
     @property
     @quietly
     def p_value(self) -> Array:
         """The upper tail."""
-        if self.denominator_df is not None:
-            return np.asarray(
-                scipy.special.fdtrc(self.df, self.denominator_df, self.value / self.df)
-            )
+        if self.error_df is not None:
+            return np.asarray(scipy.special.fdtrc(self.df, self.error_df, self.value / self.df))
         return np.asarray(scipy.special.chdtrc(self.df, self.value))
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from planrunner import PlanError
 from planrunner.outputs.opensafely import bundle
-from planrunner.results.storage import from_json
+from planrunner.stored.results_file import from_json
 from tests.support import (
     DATA,
     GROUPED,

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planrunner.plan.vocabulary import MEASURES
+from planrunner.plan.measures import MEASURES
 from tests.support import (
     GROUPED,
     examples,

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 import planrunner
-from planrunner.analysis.disclosure import audit
+from planrunner.combine.disclosure import audit
 from tests.analysis.solving import consistent_cases, tables_near, total
 from tests.support import GROUPED, PLANS, one, records, run, run_tables, text_of, write_plan
 

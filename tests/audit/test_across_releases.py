@@ -6,9 +6,9 @@ import planrunner
 from planrunner.audit import held_numbers
 from planrunner.audit.plan_changes import changes
 from planrunner.audit.record_changes import record_findings
+from planrunner.core.wording import in_plain_english
 from planrunner.plan.loading import read_plan
-from planrunner.results.storage import from_json
-from planrunner.results.wording import in_plain_english
+from planrunner.stored.results_file import from_json
 from tests.support import run, run_tables, write_plan
 
 

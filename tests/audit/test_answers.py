@@ -14,8 +14,8 @@ from planrunner.audit import releases
 from planrunner.audit.diffing import diff
 from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import statements_in, text_of
-from planrunner.results.storage import from_json
-from planrunner.results.tidy import Row
+from planrunner.stored.estimates_file import Row
+from planrunner.stored.results_file import from_json
 from tests.audit.forging import edit, relist, rewrite
 from tests.support import DATA, GROUPED, grouped_rows, write_plan
 

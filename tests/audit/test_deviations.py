@@ -3,8 +3,8 @@
 import pytest
 
 from planrunner.audit.plan_changes import changes
+from planrunner.core.wording import in_plain_english
 from planrunner.plan.loading import read_plan
-from planrunner.results.wording import in_plain_english
 from tests.support import LINE_LIST, write_plan
 
 MODEL = {"id": "m", "family": "logistic", "covariates": ["age"]}

@@ -2,7 +2,7 @@
 
 import pytest
 
-from planrunner.results import marks
+from planrunner.stored import marks
 from tests.audit.forging import edit, name_release, rewrite
 from tests.support import GROUPED, as_csv, grouped_rows, write_plan
 

@@ -14,8 +14,8 @@ from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import statements_in, text_of
 from planrunner.audit.verifying import verify
 from planrunner.render.pdf import to_pdf
-from planrunner.results import marks
-from planrunner.results.storage import from_json
+from planrunner.stored import marks
+from planrunner.stored.results_file import from_json
 from tests.audit.forging import drop_lines, edit, name_release, relist, rewrite
 from tests.support import GROUPED, PLANS, grouped_rows, write_plan
 

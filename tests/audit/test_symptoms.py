@@ -4,7 +4,7 @@ import json
 
 import planrunner
 from planrunner.audit.verifying import verify
-from planrunner.results.storage import from_json
+from planrunner.stored.results_file import from_json
 from tests.support import run
 
 CELLS = [("yes", 1), ("yes", 0), ("no", 1), ("no", 0)]

@@ -10,7 +10,7 @@ from PIL import Image, ImageDraw
 
 import planrunner
 from planrunner.render import png
-from planrunner.results import seals
+from planrunner.stored import seals
 from tests.audit.forging import name_release, relist
 from tests.support import GROUPED, grouped_rows, write_plan
 

@@ -40,7 +40,7 @@ def test_a_plain_run_loads_no_other_method_format_or_command(tmp_path):
     assert {"duckdb", "planrunner.methods.stratified.method"} <= modules
     assert not modules & {
         REGRESSION,
-        "planrunner.analysis.disclosure",
+        "planrunner.combine.disclosure",
         "planrunner.audit",
         "planrunner.data.joining",
         "planrunner.export",
@@ -72,4 +72,4 @@ def test_a_plan_is_checked_before_the_record_or_the_engine_is_loaded(tmp_path):
     (tmp_path / "plan.yaml").write_text(json.dumps(PLAN))
     modules = set(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split())
     assert b"planrunner.methods.built_in" in modules
-    assert not modules & {b"duckdb", b"jinja2", b"planrunner.results.base", b"scipy.special"}
+    assert not modules & {b"duckdb", b"jinja2", b"planrunner.core.base", b"scipy.special"}

@@ -1,21 +1,21 @@
 """Every built-in message is rendered in every branch, and fits the code that names it."""
 
 import ast
+import importlib
 import itertools
+import pkgutil
 import random
 import re
 from dataclasses import replace
 
 import pytest
 
-from planrunner.analysis.answering import ANSWER_FLOW
-from planrunner.analysis.disclosure.releasing import RELEASE_FLOW
-from planrunner.analysis.preparing import PREPARING_FLOW
+import planrunner
+from planrunner.core.engine import Flow
+from planrunner.core.wording import Wording
 from planrunner.messages import Message, verbatim
 from planrunner.messages.catalog import english
-from planrunner.methods.registry import METHODS
 from planrunner.plan.loading import read_plan
-from planrunner.results.wording import Wording
 from planrunner.stats.regression.obstacles import Obstacle
 from tests.support import PLANS, ROOT
 
@@ -37,7 +37,7 @@ EXAMPLES = {
     ],
     "test": [
         {"statistic": 3, "df": 1, "p_value": 0.08},
-        {"statistic": 3, "df": 2, "p_value": 0.2, "denominator_df": 30},
+        {"statistic": 3, "df": 2, "p_value": 0.2, "error_df": 30},
         {},
     ],
     "stratum": [[("age", "<45")], [("age", "<45"), ("sex", "f")]],
@@ -152,12 +152,10 @@ def test_no_message_is_idle():
 
 
 def test_every_step_branch_and_obstacle_has_its_words():
-    flows = [
-        PREPARING_FLOW,
-        ANSWER_FLOW,
-        RELEASE_FLOW,
-        *(f for method in METHODS.values() for f in method.flows),
-    ]
+    names = (found.name for found in pkgutil.walk_packages(planrunner.__path__, "planrunner."))
+    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
+    flows = [f for module in modules for f in vars(module).values() if isinstance(f, Flow)]
+    assert len(flows) > 3
     steps = [step for flow in flows for step in flow.steps.values()]
     due = {f"step.{step.id}" for step in steps} | {f"obstacle.{o}" for o in Obstacle}
     due |= {f"branch.{branch}" for step in steps for branch in step.then}

@@ -4,7 +4,7 @@ from enum import StrEnum
 
 import pytest
 
-from planrunner.engine import END, Done, Flow, Step, always
+from planrunner.core.engine import END, Done, Flow, Step, always
 from planrunner.messages import verbatim
 from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from tests.support import run_tables
@@ -32,7 +32,7 @@ def test_a_run_follows_the_branches_and_passes_over_what_does_not_apply():
     )
     trail = flow.run(visits := [])
     assert visits == [Way.POOL, Way.STANDARDIZE]
-    assert [(s.id, s.name, s.branch_id) for s in trail.steps] == [
+    assert [(s.id, s.name, s.branch_id) for s in trail.trail] == [
         ("d", "last", "standardize"),
         ("a", "a", "pool"),
     ]

@@ -12,13 +12,13 @@ import yaml
 
 from planrunner.analysis.causal_branches import Graph
 from planrunner.analysis.causal_check import check_graph
-from planrunner.engine import END, Flow, Step, always
+from planrunner.core.base import with_english
+from planrunner.core.engine import END, Flow, Step, always
+from planrunner.core.wording import Wording
 from planrunner.plan.dag_bias import CausalModel
 from planrunner.plan.dag_conditions import of_rules, of_variable
 from planrunner.plan.dag_paths import open_path
 from planrunner.plan.loading import parse_plan
-from planrunner.results.base import in_english
-from planrunner.results.wording import Wording
 from tests.support import LINE_LIST, write_plan
 
 M_SHAPE = ["x -> y", "a -> x", "a -> s", "b -> s", "b -> y"]
@@ -37,7 +37,7 @@ def checked(dag, where=None, **keys):
     study = study_of(dag, where, **keys)
     flow = Flow(Step("check_graph", lambda a: check_graph(study, a), always(Graph, END)))
     trail, say = flow.run(study.analyses[0]), Wording.of(study, study.analyses[0], {}, {}).say
-    step, cautions = in_english((trail.steps[0], trail.cautions), say)
+    step, cautions = with_english((trail.trail[0], trail.cautions), say)
     return SimpleNamespace(**vars(step), cautions=list(cautions))
 
 

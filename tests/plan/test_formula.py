@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from planrunner.plan.formula import Call, Constant, Name, names_in, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Constant, Name, names_in
 from tests.support import ROOT, examples
 
 

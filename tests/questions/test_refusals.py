@@ -7,7 +7,7 @@ import pytest
 from planrunner import DataError, PlanError
 from planrunner.errors import suggest
 from planrunner.plan.loading import parse_plan
-from planrunner.plan.vocabulary import MEASURES
+from planrunner.plan.measures import MEASURES
 from tests.plan.test_refusals import SOUND, TIMED, assert_refused, cases
 from tests.questions.studies import keys_of, people
 from tests.support import refusal

@@ -8,8 +8,8 @@ import sys
 import pytest
 from PIL import Image, ImageOps
 
+from planrunner.document.figures.svg import SIZE, Canvas
 from planrunner.render import png
-from planrunner.report.figures.svg import SIZE, Canvas
 from tests.support import GROUPED, ROOT, grouped_rows, run_tables, write_plan
 
 STRATA = [(30, 70, 20, 80), (25, 75, 10, 90)]

@@ -11,10 +11,9 @@ from lxml import etree
 from PIL import Image
 
 import planrunner
-from planrunner.outputs.rendering import report_files
-from planrunner.plan.loading import read_plan
-from planrunner.render.word.writer import word_file
-from planrunner.report.document import (
+from planrunner.core.provenance import Appearance
+from planrunner.core.wording import Wording
+from planrunner.document.elements import (
     Cell,
     Document,
     Footnote,
@@ -25,8 +24,9 @@ from planrunner.report.document import (
     heading_row,
     section,
 )
-from planrunner.results.provenance import Appearance
-from planrunner.results.wording import Wording
+from planrunner.outputs.rendering import report_files
+from planrunner.plan.loading import read_plan
+from planrunner.render.word.writer import word_file
 from tests.render.reading import find, in_page, in_style, opened, words
 from tests.support import PLANS, run_tables, write_plan
 

@@ -3,7 +3,7 @@
 from functools import cache
 
 import planrunner
-from planrunner.report.document import Figure, Section, Table, joined, texts_of, walk
+from planrunner.document.elements import Figure, Section, Table, joined, texts_of, walk
 from planrunner.report.outline import report_document
 from tests.support import PLANS
 

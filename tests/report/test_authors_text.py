@@ -8,7 +8,7 @@ import pytest
 
 import planrunner
 from planrunner.outputs.rendering import report_files
-from planrunner.results import marks
+from planrunner.stored import marks
 from tests.audit.forging import edit, name_release, relist
 from tests.render.reading import find, in_page, in_style, opened, words
 from tests.support import GROUPED, grouped_rows, run, text_of, write_plan

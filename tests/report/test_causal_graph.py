@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from planrunner.report.figures.svg import GREY
+from planrunner.document.figures.svg import GREY
 from tests.support import run_tables
 
 NODES = ["s", *(f"v{i:03}" for i in range(197)), "x", "cases"]

@@ -6,9 +6,9 @@ import re
 import pypdf
 import pytest
 
+from planrunner.document.elements import Section, section
+from planrunner.methods.stratified.report.part import StratifiedPart
 from planrunner.render.pdf import to_pdf
-from planrunner.report.document import Section, section
-from planrunner.report.stratified.part import StratifiedPart
 from tests.report.reading import analyses_of, document_of, example, figures, said, sections, tables
 from tests.support import GROUPED, PLANS, grouped_rows, run, run_tables, text_of, write_plan
 

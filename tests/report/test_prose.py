@@ -6,10 +6,10 @@ import pandas as pd
 import pyreadstat
 import pytest
 
+from planrunner.core.formatting import readable
+from planrunner.document.elements import Figure, walk
 from planrunner.messages.catalog import english
 from planrunner.plan.json_schema import plan_schema
-from planrunner.report.document import Figure, walk
-from planrunner.results.formatting import readable
 from tests.report.reading import document_of, example, said, sections
 from tests.support import GROUPED, PLANS, grouped_rows, run, run_tables, text_of, write_plan
 

@@ -8,8 +8,8 @@ import pytest
 import planrunner
 from planrunner.audit.fingerprint import fingerprint
 from planrunner.audit.locking import lockable, parse_lock
+from planrunner.core.formatting import fixed, p_text
 from planrunner.plan.loading import read_plan
-from planrunner.results.formatting import fixed, p_text
 from tests.support import GROUPED, run, run_tables
 
 RELEASED = Path(__file__).parent / "format_1"

@@ -9,7 +9,7 @@ from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
 from planrunner.plan.clocks import Clock
 from planrunner.plan.fields import moment_tree
-from planrunner.plan.formula import Call, Constant
+from planrunner.plan.formula_tree import Call, Constant
 
 _MOST_ON_A_CUT = 0.1
 

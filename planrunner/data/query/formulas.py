@@ -28,7 +28,7 @@ from planrunner.data.parsing.values import (
 from planrunner.data.sql.table import Kind
 from planrunner.errors import suggest
 from planrunner.messages import Message
-from planrunner.plan.formula import Call, Constant, Name, Node
+from planrunner.plan.formula_tree import Call, Constant, Name, Node
 from planrunner.plan.levels import is_plain_number, same_level, spelled
 
 _ORDERING = ("<", "<=", ">", ">=", "least", "greatest")

@@ -9,12 +9,12 @@ from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.variables import Variables
 from planrunner.data.sql.answer import Answer
 from planrunner.errors import suggest
+from planrunner.plan.families import FAMILIES
 from planrunner.plan.fields import is_number
 from planrunner.plan.levels import level_named
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY, needs_own_time
 from planrunner.plan.source import KeyPath
-from planrunner.plan.vocabulary import FAMILIES
 
 
 class ModelRequest:

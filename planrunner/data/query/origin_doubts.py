@@ -26,7 +26,8 @@ from planrunner.doubts import Doubt
 from planrunner.messages import Message
 from planrunner.plan.data_blocks import Variable
 from planrunner.plan.fields import moment_tree
-from planrunner.plan.formula import Call, Constant, Name, Node, names_in, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Constant, Name, Node, names_in
 from planrunner.plan.source import KeyPath
 
 _LONGEST_SINCE_A_START = 100

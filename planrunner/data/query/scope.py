@@ -20,7 +20,8 @@ from planrunner.data.sql.table import Column, Kind
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.messages import Message
 from planrunner.plan.data_blocks import Variable
-from planrunner.plan.formula import Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Name, Node
 from planrunner.plan.levels import natural_order
 from planrunner.plan.loading import Plan
 from planrunner.plan.source import KeyPath

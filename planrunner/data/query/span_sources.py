@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from planrunner.data.query.scope import Scope
 from planrunner.data.query.time_signs import Signs
 from planrunner.data.sql.table import Kind
-from planrunner.plan.formula import Call, Constant, Name, Node, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Constant, Name, Node
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,8 @@ from planrunner.data.sql.row_errors import locate, row_problem
 from planrunner.data.sql.table import Kind
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.fields import moment_tree
-from planrunner.plan.formula import Call, Constant, Name, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Call, Constant, Name
 from planrunner.plan.levels import spelled
 
 LONGEST_LIFE = 125

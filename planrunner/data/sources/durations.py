@@ -3,7 +3,8 @@
 from planrunner.data.sources.layout import folded
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import PlanError
-from planrunner.plan.formula import Name, parse_formula
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Name
 from planrunner.plan.loading import Plan
 
 

@@ -1,25 +1,24 @@
 """Follow-up as a method."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any
 
 import numpy as np
 
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.findings import Caution, Cautions, Findings, Trail, caution
 from planrunner.data.counts import AnalysisData, Followed, Groups
-from planrunner.engine import END, Done, Flow, Step, always
 from planrunner.messages import Message
-from planrunner.methods.context import Context
 from planrunner.methods.curves import curves
+from planrunner.methods.follow_up.report.part import FollowUpPart
 from planrunner.methods.frequencies.estimating import People
-from planrunner.methods.registry import Work
+from planrunner.methods.method import Context, Method
 from planrunner.methods.sampled_curves import curve_errors
 from planrunner.methods.strata import arms_of, stratified
 from planrunner.methods.timed_cells import spells_of
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report.follow_up.part import FollowUpPart
-from planrunner.results.base import Caution, caution
+from planrunner.plan.measures import MEASURES
 from planrunner.results.follow_up import FollowedGroup, FollowUp
 from planrunner.results.regression import SurvivalCurve
 from planrunner.stats.weighted_differences import is_thin
@@ -155,13 +154,23 @@ FOLLOW_UP_FLOW: Flow[Following] = Flow(
 )
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     data = context.data.of_answer or context.data
     if not data.follow_up:
         return {}
     state = Following(context, data, data.follow_up)
     trail = FOLLOW_UP_FLOW.run(state)
-    return {"follow_up": FollowUp(**state.found, steps=trail.steps, cautions=trail.cautions)}
+    return {"follow_up": FollowUp(**state.found, steps=trail.trail, cautions=trail.cautions)}
 
 
-WORK = Work(run=_run, flows=(FOLLOW_UP_FLOW,), report=FollowUpPart())
+def _run(context: Context) -> Findings:
+    old = dict(_old_tree(context))  # TRANSITIONAL
+    found = (
+        Findings(trail=Trail(old["follow_up"].steps), cautions=Cautions(old["follow_up"].cautions))
+        if old
+        else Findings()
+    )
+    return replace(found, old_fields=old)
+
+
+FOLLOW_UP = Method("follow_up", _run, FollowUpPart())

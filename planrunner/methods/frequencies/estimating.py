@@ -6,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
+from planrunner.core.keys import term_of
 from planrunner.data.counts import MISSING, Groups
 from planrunner.messages import Message
-from planrunner.methods.context import Context, Setting
+from planrunner.methods.method import Context, Setting
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.strata import Strata, occupied, set_apart, stratified
 from planrunner.methods.stratified.standardizing import outside_population
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Standard
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.results.base import Effect
-from planrunner.results.entries import term_of
 from planrunner.results.frequencies import Frequency
 from planrunner.stats import frequencies, small_samples, standardize, survey, weighted_differences
 from planrunner.stats.few_clusters import Placement, SmallSample
@@ -64,7 +64,7 @@ class People:
         assert sizes is not None
         return own if SmallSample(own, sizes, self.keep.astype(np.int64)).applies else None
 
-    def _record(self, strata: Strata, effect: Effect, stratum: int | None = None) -> Frequency:
+    def _record(self, strata: Strata, effect: Estimate, stratum: int | None = None) -> Frequency:
         return Frequency(
             measure=self.measure,
             level=self.level,
@@ -110,7 +110,7 @@ class People:
         """Of the crude value under the sampling design."""
         return float(self._sampled(self._strata(()), np.ones(1, bool), None).variance)
 
-    def _of_one(self, strata: Strata, k: int) -> Effect:
+    def _of_one(self, strata: Strata, k: int) -> Estimate:
         size, confidence = self._sizes(strata)[1, k], self.setting.analysis.rules.confidence
         if strata.sampled and size:
             alone = np.arange(strata.cases.shape[1]) == k
@@ -135,7 +135,7 @@ class People:
                 return as_effect("crude", wider, notes=[Message("note.poisson_bound")])
         return as_effect("crude", limits, why=Message("note.too_few_to_describe", people=size))
 
-    def _if_thin(self, method: str, risks: Risks, weights: Array) -> Effect | None:
+    def _if_thin(self, method: str, risks: Risks, weights: Array) -> Estimate | None:
         """A risk at a time with score limits, where the usual ones are too narrow."""
         if not weighted_differences.is_thin(risks, weights):
             return None

@@ -1,17 +1,18 @@
 """Frequencies as a method."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any
 
-from planrunner.engine import END, Done, Flow, Step, always
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.estimates import Estimates
+from planrunner.core.findings import Findings, Trail
 from planrunner.messages import Message
-from planrunner.methods.context import Context
 from planrunner.methods.frequencies.estimating import every_group
-from planrunner.methods.registry import Work
-from planrunner.report.frequencies.part import FrequencyPart
-from planrunner.results.frequencies import Frequency
+from planrunner.methods.frequencies.report.part import FrequencyPart
+from planrunner.methods.method import Context, Method
+from planrunner.results.frequencies import Frequency, frequency_row
 
 
 @dataclass
@@ -45,10 +46,19 @@ FREQUENCY_FLOW: Flow[Describing] = Flow(
 )
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     state = Describing(context)
     trail = FREQUENCY_FLOW.run(state)
-    return {"frequencies": tuple(state.found), "steps": trail.steps}
+    return {"frequencies": tuple(state.found), "steps": trail.trail}
 
 
-WORK = Work(run=_run, flows=(FREQUENCY_FLOW,), report=FrequencyPart())
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = Findings(
+        Estimates(frequency_row(each, analysis) for each in old["frequencies"]),
+        Trail(old.pop("steps")),
+    )
+    return replace(found, old_fields=old)
+
+
+FREQUENCIES = Method("frequencies", _run, FrequencyPart())

@@ -7,24 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, Findings, caution
 from planrunner.data.counts import Expected, Groups
-from planrunner.engine import END, Done, Flow, Step, always
 from planrunner.messages import Message
-from planrunner.methods.context import Context
 from planrunner.methods.frequencies.estimating import every_group
+from planrunner.methods.indirect.report import IndirectPart
+from planrunner.methods.method import Context, Method
 from planrunner.methods.recording import as_test, no_effect
-from planrunner.methods.registry import Work
 from planrunner.methods.strata import complete, stratified
 from planrunner.methods.stratified.population import in_graded_order
 from planrunner.plan.sampling_block import DESIGN_WALD
-from planrunner.report.indirect import IndirectPart
-from planrunner.results.base import Caution, Effect, caution
 from planrunner.results.frequencies import Frequency
 from planrunner.results.indirect import (
     Indirect,
     ObservedAndExpected,
     OpenBand,
     RatioTests,
+    indirect_findings,
 )
 from planrunner.stats import association, indirect, survey
 
@@ -70,14 +71,14 @@ def _expected_rates(
     return {key: expected.get(key, 0.0) / time for key, time in times.items() if time}
 
 
-def _excess(rate: Effect, expected_rate: float | None) -> Effect:
+def _excess(rate: Estimate, expected_rate: float | None) -> Estimate:
     """The expected rate counts as known."""
     if expected_rate is None:
         return rate
     values = {name: getattr(rate, name) for name in ("estimate", "lower", "upper")}
     moved = {name: value - expected_rate for name, value in values.items() if value is not None}
     on_log_scale = {"scale": None, "standard_error": None} if rate.scale == "log" else {}
-    return Effect.model_validate(dict(rate) | moved | on_log_scale)
+    return Estimate.model_validate(dict(rate) | moved | on_log_scale)
 
 
 def expect_cases(state: Comparing) -> Done:
@@ -182,7 +183,7 @@ INDIRECT_FLOW: Flow[Comparing] = Flow(
 )
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     assert context.data.expected is not None
     state = Comparing(context, context.data.expected)
     trail = INDIRECT_FLOW.run(state)
@@ -193,10 +194,16 @@ def _run(context: Context) -> Mapping[str, Any]:
         open_bands=tuple(
             OpenBand(variable=b.variable, edge=b.edge, person_time=b.time) for b in bands
         ),
-        steps=trail.steps,
+        steps=trail.trail,
         cautions=trail.cautions,
     )
     return {"indirect": found}
 
 
-WORK = Work(run=_run, flows=(INDIRECT_FLOW,), report=IndirectPart())
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = indirect_findings(old["indirect"], analysis)
+    return replace(found, old_fields=old)
+
+
+INDIRECT = Method("indirect", _run, IndirectPart())

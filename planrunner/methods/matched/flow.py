@@ -2,7 +2,7 @@
 
 from enum import StrEnum, auto
 
-from planrunner.engine import END, Done, Flow, Step, always
+from planrunner.core.engine import END, Done, Flow, Step, always
 from planrunner.messages import Message
 from planrunner.methods.stratified import confounding, pooling
 from planrunner.methods.stratified.question import Working

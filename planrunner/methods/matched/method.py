@@ -1,18 +1,26 @@
 """The matched analysis as a method."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from planrunner.methods.context import Context
+from planrunner.core.findings import Findings
 from planrunner.methods.matched.flow import MATCHED_FLOW
 from planrunner.methods.matched.population import analyse_by_design
-from planrunner.methods.registry import Work
-from planrunner.report.stratified.part import MatchedPart
+from planrunner.methods.method import Context, Method
+from planrunner.methods.stratified.report.part import MatchedPart
+from planrunner.results.stratified import flow_findings
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     sets = context.analysis.stratifiers
     return {"everyone": analyse_by_design(context.setting, context.data.groups, sets)}
 
 
-WORK = Work(run=_run, flows=(MATCHED_FLOW,), report=MatchedPart(MATCHED_FLOW))
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = flow_findings(old["everyone"], analysis)
+    return replace(found, old_fields=old)
+
+
+MATCHED = Method("matched", _run, MatchedPart(MATCHED_FLOW))

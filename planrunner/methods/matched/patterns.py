@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.stratified.question import Question
-from planrunner.results.base import ChiSquare
 from planrunner.results.stratified import Matching, SetPattern
 from planrunner.stats.conditional import Conditional
 from planrunner.stats.numeric import Array
@@ -39,10 +39,13 @@ def matching_of(question: Question) -> Matching:
     t = question.tables
     patterns = set_patterns(t)
     discordant = sum(pattern.sets for pattern in patterns if pattern.discordant)
-    exact = ChiSquare(method="exact", notes=(Message("note.no_information"),))
+    exact = Estimate(kind="test", method="exact", notes=(Message("note.no_information"),))
     if discordant:
-        exact = ChiSquare(
-            method="exact", p_value=Conditional(t).p_value(), notes=(Message("note.doubled_tail"),)
+        exact = Estimate(
+            kind="test",
+            method="exact",
+            p_value=Conditional(t).p_value(),
+            notes=(Message("note.doubled_tail"),),
         )
     return Matching(
         level=question.analysis.exposure.levels[question.level],

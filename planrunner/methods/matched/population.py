@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from planrunner.core.engine import Flow
 from planrunner.data.counts import Groups
-from planrunner.engine import Flow
-from planrunner.methods.context import Setting
 from planrunner.methods.matched.flow import MATCHED_FLOW
 from planrunner.methods.matched.patterns import matching_of
+from planrunner.methods.method import Setting
 from planrunner.methods.strata import stratified
 from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from planrunner.methods.stratified.population import analyse_population, compare

@@ -2,10 +2,10 @@
 
 from enum import StrEnum, auto
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.findings import caution
 from planrunner.messages import Message
 from planrunner.methods.modification.subgroups import Subgroups
-from planrunner.results.base import caution
 from planrunner.results.modification import Interaction
 
 

@@ -3,12 +3,12 @@
 from enum import StrEnum, auto
 from typing import Literal
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.modification.subgroups import Subgroups
 from planrunner.methods.recording import reported
 from planrunner.methods.stratified.confounding import lie_close
-from planrunner.plan.vocabulary import MEASURES
+from planrunner.plan.measures import MEASURES
 from planrunner.results.modification import Contrast
 from planrunner.stats import homogeneity
 

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.modification.product_models import ProductModels
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.regression.design_matrix import Piece, Term
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
 from planrunner.methods.strata import stratified
-from planrunner.results.base import Effect
 from planrunner.results.modification import Interaction, JointCell, JointEffect
 from planrunner.stats.regression import interaction as indices
 from planrunner.stats.regression.obstacles import NotEstimableError
@@ -52,7 +52,7 @@ class _Joint:
         found = (self.fitted.fit.obstacle(self.fitted.design.contrast(*terms)) for terms in sums)
         return next((explained(obstacle) for obstacle in found if obstacle), None)
 
-    def ratio(self, terms: Sum, method: str = "model") -> Effect:
+    def ratio(self, terms: Sum, method: str = "model") -> Estimate:
         if why := self.obstacle(terms):
             return no_effect(method, why)
         assert self.fitted is not None
@@ -60,7 +60,7 @@ class _Joint:
         # Cells in which everyone is a case leave an error of rounding alone.
         if found.standard_error is not None and found.standard_error < _ROUNDING_ERROR:
             notes = (Message("note.no_residual_variation"),)
-            return Effect(method=method, estimate=found.estimate, notes=notes)
+            return Estimate(method=method, estimate=found.estimate, notes=notes)
         return found
 
     def _logs(self, *sums: Sum) -> tuple[np.ndarray, np.ndarray]:
@@ -74,7 +74,7 @@ class _Joint:
             additive = no_effect("additive", why)
         else:
             ratios = np.exp(self._logs(alone, other)[0])
-            additive = Effect(method="additive", estimate=ratios.sum() - 1)
+            additive = Estimate(method="additive", estimate=ratios.sum() - 1)
         found = (*self._additive(both, alone, other), self.ratio(product, "multiplicative"))
         return JointEffect(
             modifier_level=level,
@@ -84,7 +84,7 @@ class _Joint:
             indices=tuple(index.noting(*notes) for index in found),
         )
 
-    def _additive(self, *sums: Sum) -> list[Effect]:
+    def _additive(self, *sums: Sum) -> list[Estimate]:
         if why := self.obstacle(*sums):
             return [no_effect(name, why) for name in _ADDITIVE]
         logs, covariance = self._logs(*sums)
@@ -102,7 +102,7 @@ class _Joint:
             found[-1] = no_effect("synergy_index", Message("note.excesses_cancel"))
         elif (synergy := (both - 1) / (alone + other - 2)) < 1e-9:
             notes = (Message("note.synergy_not_positive"),)
-            found[-1] = Effect(method="synergy_index", estimate=round(synergy, 9), notes=notes)
+            found[-1] = Estimate(method="synergy_index", estimate=round(synergy, 9), notes=notes)
         return found
 
 
@@ -118,7 +118,7 @@ def joint_effects(models: ProductModels) -> Interaction:
     cells, within, among_exposed = [], {}, {}
     for k, level in enumerate(levels):
         alone, other, product = joint.terms(level if k else None)
-        unexposed = joint.ratio(other) if k else Effect(method="reference", estimate=1)
+        unexposed = joint.ratio(other) if k else Estimate(method="reference", estimate=1)
         exposed = joint.ratio(alone + other + product)
         cells += [
             JointCell(exposed=False, modifier_level=level, arm=strata.arm(0, k), ratio=unexposed),

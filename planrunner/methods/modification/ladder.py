@@ -4,20 +4,20 @@ import math
 from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Groups
-from planrunner.engine import END, Done, Flow, Step, always
 from planrunner.messages import Message
 from planrunner.methods.modification.product_models import (
     ProductModels,
     modifier_models,
     product_test,
 )
-from planrunner.methods.registry import estimator_of
 from planrunner.methods.strata import complete, stratified
 from planrunner.methods.stratified.confounding import collapsible_measure
 from planrunner.plan.study import Analysis
-from planrunner.results.base import ChiSquare
 from planrunner.results.modification import Ladder
+from planrunner.stats.estimators import estimator_of
 
 Pair = tuple[str, str]
 _SIDES = ("first", "second")
@@ -32,7 +32,7 @@ class Climb:
     level: int
     measure: str
     pair: Pair
-    tests: dict[str, ChiSquare] = field(default_factory=dict)
+    tests: dict[str, Estimate] = field(default_factory=dict)
     verdict: str = ""
 
 
@@ -55,7 +55,7 @@ class JointConfounding(StrEnum):
     """Neither modifies, and their confounding cannot be judged."""
 
 
-def _tests(climb: Climb) -> dict[str, ChiSquare]:
+def _tests(climb: Climb) -> dict[str, Estimate]:
     (a, g), e, pair = climb.pair, climb.analysis.exposure.variable, climb.pair
     question = (climb.analysis, climb.groups, climb.level, climb.measure)
     crossed = tuple(name for name in pair if modifier_models(*question, name).crossed)
@@ -171,5 +171,5 @@ def climb_ladder(climb: Climb) -> Ladder:
         measure=climb.measure,
         tests=tuple(climb.tests.values()),
         verdict=climb.verdict,
-        steps=trail.steps,
+        steps=trail.trail,
     )

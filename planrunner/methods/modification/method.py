@@ -1,27 +1,28 @@
 """Modification as a method: the flow in each level of a modifier, and the levels compared."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
+from planrunner.core.engine import END, Flow, Step, always
+from planrunner.core.findings import Findings
 from planrunner.data.counts import Groups, combined_codes
-from planrunner.engine import END, Flow, Step, always
-from planrunner.methods.context import Context, Setting
 from planrunner.methods.matched.population import analyse_by_design
+from planrunner.methods.method import Context, Method, Setting
 from planrunner.methods.modification.additivity import Additivity, assess_interaction
 from planrunner.methods.modification.contrast import Modification, compare_subgroups
-from planrunner.methods.modification.ladder import LADDER_FLOW, Climb, climb_ladder
+from planrunner.methods.modification.ladder import Climb, climb_ladder
 from planrunner.methods.modification.product_models import has_likelihood
+from planrunner.methods.modification.report.part import ModificationPart
 from planrunner.methods.modification.subgroups import Subgroups
-from planrunner.methods.registry import Work
 from planrunner.methods.strata import complete, occupied, stratified
 from planrunner.methods.stratified.question import Question
+from planrunner.plan.measures import other_scale
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import other_scale
-from planrunner.report.modification.part import ModificationPart
-from planrunner.results.modification import ModifiedLevel, Modifier
+from planrunner.results.modification import ModifiedLevel, Modifier, modification_findings
 
 SUBGROUP_FLOW: Flow[Subgroups] = Flow(
     Step("compare_subgroups", compare_subgroups, always(Modification, "assess_interaction")),
@@ -59,8 +60,8 @@ def _modified_level(level: str, states: Sequence[Subgroups]) -> ModifiedLevel:
         contrasts=tuple(state.contrast for state in states if state.contrast),
         interactions=tuple(found for m in measures if (found := interactions[m])),
         steps=(
-            *(trail.steps[0] for trail in trails.values()),
-            *(step for m in measures for step in trails[m].steps[1:]),
+            *(trail.trail[0] for trail in trails.values()),
+            *(step for m in measures for step in trails[m].trail[1:]),
         ),
         cautions=tuple(caution for m in measures for caution in trails[m].cautions),
     )
@@ -105,7 +106,7 @@ def analyse_modifier(setting: Setting, groups: Groups, modifier: str) -> Modifie
     )
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     analysis, groups = context.analysis, context.data.groups
     return {
         "modifiers": tuple(
@@ -120,4 +121,10 @@ def _run(context: Context) -> Mapping[str, Any]:
     }
 
 
-WORK = Work(run=_run, flows=(SUBGROUP_FLOW, LADDER_FLOW), report=ModificationPart())
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = modification_findings(old["modifiers"], old["ladders"], analysis)
+    return replace(found, old_fields=old)
+
+
+MODIFICATION = Method("modification", _run, ModificationPart())

@@ -7,18 +7,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Groups
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test
-from planrunner.methods.registry import TableMeasure
 from planrunner.methods.regression.design_matrix import Piece, Term
 from planrunner.methods.regression.families import contributing, family_of
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
 from planrunner.methods.strata import complete
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.results.base import ChiSquare
 from planrunner.stats.numeric import Statistic, chi_square
 from planrunner.stats.regression import newton
 from planrunner.stats.regression.obstacles import NotEstimableError
@@ -29,7 +28,7 @@ _CROSSED_ALPHA = 0.05
 
 def product_family(measure: str) -> str | None:
     """The family that gives a measure's joint effects. A difference has none."""
-    return MEASURES.of(measure, TableMeasure).product_family
+    return MEASURES[measure].product_family
 
 
 def has_likelihood(measure: str) -> bool:
@@ -83,14 +82,17 @@ class ProductModels:
             self._fits[products] = FittedModel.of(self.analysis, model, self.groups, [self.exposed])
         return self._fits[products]
 
-    def test(self, term: str, base: Products, tested: Products) -> ChiSquare:
+    def test(self, term: str, base: Products, tested: Products) -> Estimate:
         """The likelihood-ratio test of some products, in a model that holds others."""
         try:
             larger = self.fitted(*sorted((*base, *tested))).fit
             smaller = self.fitted(*sorted(base)).fit
         except NotEstimableError as error:
-            return ChiSquare(
-                method="likelihood_ratio", term=term, notes=(explained(error.obstacle),)
+            return Estimate(
+                kind="test",
+                method="likelihood_ratio",
+                term=term,
+                notes=(explained(error.obstacle),),
             )
         failure = larger.failure or smaller.failure
         rough = [Message("note.rough_test")] if larger.drifting.size else []
@@ -147,7 +149,7 @@ def _added_terms(smaller: FittedModel, larger: FittedModel) -> Statistic:
     return fit.wald_test(np.array(known)) if known else chi_square(np.nan, 0)
 
 
-def product_test(models: ProductModels) -> ChiSquare:
+def product_test(models: ProductModels) -> Estimate:
     """Of exposure × modifier, in the models of one modifier."""
     (modifier,) = models.modifiers
     return models.test(modifier, (), ((models.exposure.variable, modifier),))

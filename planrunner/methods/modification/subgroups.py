@@ -7,9 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Groups
 from planrunner.messages import Message
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.modification.joint_effects import joint_effects
 from planrunner.methods.modification.product_models import (
     ProductModels,
@@ -19,17 +20,17 @@ from planrunner.methods.modification.product_models import (
     product_test,
 )
 from planrunner.methods.recording import as_effect, as_test, no_effect
-from planrunner.methods.registry import estimator_of
 from planrunner.methods.strata import complete, stratified
 from planrunner.methods.stratified import pooling
 from planrunner.methods.stratified.question import Question
 from planrunner.methods.stratified.single_tables import table_estimates
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.sampling_block import DESIGN_WALD
-from planrunner.plan.vocabulary import MEASURES, applies
-from planrunner.results.base import ChiSquare, Effect
+from planrunner.plan.vocabulary import applies
 from planrunner.results.modification import Contrast, Interaction
 from planrunner.results.stratified import SMALL_SAMPLE, preferred
 from planrunner.stats import association, homogeneity, subgroups, survey
+from planrunner.stats.estimators import estimator_of
 from planrunner.stats.numeric import Limits, Normal
 from planrunner.stats.small_samples import recovered_homogeneity, recovered_scores
 from planrunner.stats.survey import SurveyTables
@@ -90,7 +91,7 @@ class Subgroups:
         )
 
     @cached_property
-    def estimates(self) -> dict[str, Effect]:
+    def estimates(self) -> dict[str, Estimate]:
         return {name: self.estimate(name) for name in self.questions}
 
     @cached_property
@@ -101,7 +102,7 @@ class Subgroups:
             return None
         return Limits(*np.array([(e.estimate, e.lower, e.upper) for e in known]).T)
 
-    def estimate(self, name: str) -> Effect:
+    def estimate(self, name: str) -> Estimate:
         """Of one subgroup."""
         if self.splits_sets and self.interaction:
             absent = no_effect("model", Message("note.level_in_no_set"))
@@ -120,7 +121,7 @@ class Subgroups:
         limits = normal.limits(question.rules.confidence)
         return as_effect("subgroup", limits, why=Message("note.subgroup_without_limits"))
 
-    def tests(self) -> tuple[list[ChiSquare], ChiSquare, list[str]]:
+    def tests(self) -> tuple[list[Estimate], Estimate, list[str]]:
         """The tests, the one that speaks, and the subgroups with cases that it leaves out.
 
         Woolf's speaks, unless it leaves out a subgroup with cases or the study is matched.
@@ -157,7 +158,7 @@ class Subgroups:
             return tests, woolf, unheard
         return tests, other, [name for name, t in with_cases.items() if not t.informative.any()]
 
-    def _under_design(self) -> tuple[list[ChiSquare], ChiSquare, list[str]]:
+    def _under_design(self) -> tuple[list[Estimate], Estimate, list[str]]:
         """Subgroups share clusters, so their estimates are tested together."""
         analysis, modifier = self.setting.analysis, self.modifier
         variables = list(dict.fromkeys([modifier, *analysis.confounders]))
@@ -170,7 +171,7 @@ class Subgroups:
         )
         why = Message("note.few_subgroups", wanting="variance")
         if not self.questions or not isinstance(t, SurveyTables):
-            test = ChiSquare(method=DESIGN_WALD, term=modifier, notes=(why,))
+            test = Estimate(kind="test", method=DESIGN_WALD, term=modifier, notes=(why,))
             return [test], test, []
         parts = [factor.codes == factor.levels.index(name) for name in self.questions]
         statistic, used = survey.subgroups_equal(t, estimator_of(self.measure), parts)
@@ -180,7 +181,7 @@ class Subgroups:
         test = as_test(DESIGN_WALD, statistic, why=why, notes=notes, term=modifier)
         return [test], test, left_out
 
-    def _woolf(self) -> ChiSquare:
+    def _woolf(self) -> Estimate:
         every = self.together(self.pooled)
         notes = [Message("note.woolf_breaks_sets")] if self.splits_sets else []
         if left_out := [name for name, normal in self.pooled.items() if not normal.usable]:
@@ -189,14 +190,14 @@ class Subgroups:
         why = Message("note.few_subgroups", wanting="variance")
         return as_test("woolf", statistic, why=why, notes=notes, term=self.modifier)
 
-    def _of_tables(self) -> ChiSquare:
+    def _of_tables(self) -> Estimate:
         """For a risk ratio, whose product model has no likelihood."""
         tables = [question.tables for question in self.questions.values()]
         statistic = subgroups.likelihood_ratio(tables, estimator_of(self.measure))
         why = Message("note.few_subgroups", wanting="information")
         return as_test("likelihood_ratio", statistic, why=why, term=self.modifier)
 
-    def reversal(self) -> ChiSquare:
+    def reversal(self) -> Estimate:
         """A subgroup without a finite variance enters by the root of its test of association."""
         scores: list[float] = []
         notes: tuple[Message, ...] = ()
@@ -214,7 +215,8 @@ class Subgroups:
         statistic, p_value = subgroups.gail_simon(np.array(scores))
         if math.isnan(p_value):
             notes = (Message("note.few_subgroups", wanting="estimate"),)
-        return ChiSquare(
+        return Estimate(
+            kind="test",
             method="gail_simon",
             term=self.modifier,
             statistic=statistic,
@@ -223,7 +225,7 @@ class Subgroups:
         )
 
 
-def _as_normal(ratio: Effect) -> Normal:
+def _as_normal(ratio: Estimate) -> Normal:
     centre = math.log(ratio.estimate) if ratio.estimate else math.nan
     error = math.nan if ratio.standard_error is None else ratio.standard_error
     return Normal(np.asarray(centre), np.asarray(error**2), is_ratio=True)

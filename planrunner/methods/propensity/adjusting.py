@@ -5,14 +5,14 @@ from enum import StrEnum, auto
 import numpy as np
 from scipy import special
 
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
+from planrunner.core.participants import QuantileGroup
 from planrunner.data.counts import Array, Factor
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.propensity import limits
 from planrunner.methods.propensity.state import Scoring
 from planrunner.plan.data_blocks import quantile_levels
-from planrunner.results.base import Caution, caution
-from planrunner.results.participants import QuantileGroup
 from planrunner.results.propensity import WeightSpread
 from planrunner.stats.propensity import matching
 from planrunner.stats.propensity.strata import divided
@@ -116,7 +116,7 @@ def match_people(state: Scoring) -> Done:
         observed=Message(
             "match.observed", pairs=result.pairs or 0, exposed=score.people[score.exposed].sum()
         ),
-        reason=Message("match.reason", cause=result.failure_message),
+        reason=Message("match.reason", cause=result.failure),
         cautions=cautions,
     )
 
@@ -142,6 +142,6 @@ def divide_scores(state: Scoring) -> Done:
         inputs={"groups": planned, "strata": len(bands)},
         rule=Message("divide.rule", groups=planned),
         observed=Message("divide.observed", strata=len(bands), are_fewer=len(bands) < planned),
-        reason=Message("divide.reason", cause=state.result.failure_message),
+        reason=Message("divide.reason", cause=state.result.failure),
         cautions=cautions,
     )

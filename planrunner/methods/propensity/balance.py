@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from planrunner.core.engine import Done
+from planrunner.core.findings import caution
 from planrunner.data.counts import Array
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.propensity.state import Scoring
-from planrunner.results.base import caution
 from planrunner.results.propensity import Balance, Subset
 from planrunner.stats.balance import difference_of_means
 

@@ -6,20 +6,22 @@ from enum import StrEnum, auto
 
 import numpy as np
 
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, caution
 from planrunner.data.counts import Array, Factor, Groups
-from planrunner.engine import Done
 from planrunner.messages import Message
-from planrunner.methods.context import Setting
 from planrunner.methods.curves import curves
+from planrunner.methods.method import Setting
 from planrunner.methods.propensity import limits
 from planrunner.methods.propensity.state import Scoring
 from planrunner.methods.recording import as_effect, no_effect, within_reach
 from planrunner.methods.regression.fitted import explained
 from planrunner.methods.stratified import impact
 from planrunner.methods.stratified.population import analyse_population
+from planrunner.plan.families import measure_of_model
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.propensity import PROPENSITY, in_strata, measures_given
-from planrunner.plan.vocabulary import MEASURES, measure_of_model
-from planrunner.results.base import Caution, Effect, caution
 from planrunner.results.regression import SurvivalCurve
 from planrunner.results.stratified import Comparison
 from planrunner.stats.few_cases import FEW_CASES, has_few
@@ -60,7 +62,7 @@ def estimate_effects(state: Estimating) -> Done:
     """Every measure of the plan that this use of the score can give."""
     scoring, model = state.scoring, state.scoring.model
     cautions: list[Caution] = []
-    if cause := scoring.result.failure_message:
+    if cause := scoring.result.failure:
         found = dict.fromkeys(state.measures, no_effect(PROPENSITY, cause))
     else:
         sample = _sample(state)
@@ -155,7 +157,7 @@ def _frequency(state: Estimating, measure: str) -> str:
     return MEASURES[measure].frequency or ""
 
 
-def _of_means(state: Estimating, sample: Sample) -> dict[str, Effect]:
+def _of_means(state: Estimating, sample: Sample) -> dict[str, Estimate]:
     """The measures that contrast two risks, rates or means."""
     measures = [m for m in state.measures if MEASURES[m].basis != "hazard"]
     frequencies = dict.fromkeys(_frequency(state, measure) for measure in measures)
@@ -176,7 +178,7 @@ def _of_means(state: Estimating, sample: Sample) -> dict[str, Effect]:
 
 def _contrast(
     state: Estimating, sample: Sample, means: Means, measure: str, why: Message
-) -> Effect:
+) -> Estimate:
     """With normal limits, or MOVER limits where it rests on few cases or non-cases."""
     scale, on_time = _scale(measure), MEASURES[measure].on_time
     horizon = None if on_time else state.groups.risk_at
@@ -266,12 +268,12 @@ def _predicted(state: Estimating, group: Array) -> Array:
     return predictions.predicted_risks(x, group, groups.cases, groups.sizes - groups.cases)
 
 
-def _effect(state: Estimating, normal: Normal, df: int | None, why: Message) -> Effect:
+def _effect(state: Estimating, normal: Normal, df: int | None, why: Message) -> Estimate:
     found = normal.limits(state.setting.analysis.rules.confidence, df)
     return as_effect(PROPENSITY, found, why=why, p_value=float(normal.p_value(df)))
 
 
-def _hazard_ratio(state: Estimating, sample: Sample) -> Effect:
+def _hazard_ratio(state: Estimating, sample: Sample) -> Estimate:
     strata = state.scoring.strata
     try:
         normal = effects.hazard_ratio(sample, strata.codes if strata else None)
@@ -280,7 +282,7 @@ def _hazard_ratio(state: Estimating, sample: Sample) -> Effect:
     return _effect(state, normal, sample.df, Message("note.one_pair"))
 
 
-def _in_strata(state: Estimating) -> dict[str, Effect]:
+def _in_strata(state: Estimating) -> dict[str, Estimate]:
     """The ordinary flow, with the score's quantiles for a confounder."""
     scoring, analysis, name = state.scoring, state.setting.analysis, state.scoring.model.id
     assert scoring.strata is not None
@@ -296,7 +298,7 @@ def _in_strata(state: Estimating) -> dict[str, Effect]:
     return {c.measure: c.joint.decision.shown for c in population.comparisons}
 
 
-def _withheld(scoring: Scoring, found: dict[str, Effect], why: Message) -> dict[str, Effect]:
+def _withheld(scoring: Scoring, found: dict[str, Estimate], why: Message) -> dict[str, Estimate]:
     """The estimates without their limits. Each group's own value and curve lose theirs too."""
     result = scoring.result
     scoring.record(
@@ -310,8 +312,8 @@ def _withheld(scoring: Scoring, found: dict[str, Effect], why: Message) -> dict[
 
 
 def _allowing_for_bias(
-    state: Estimating, sample: Sample, found: dict[str, Effect]
-) -> dict[str, Effect]:
+    state: Estimating, sample: Sample, found: dict[str, Estimate]
+) -> dict[str, Estimate]:
     """Strata and pairs leave a little confounding, which a large study's limits must allow for."""
     scoring = state.scoring
     on_time = {m: MEASURES[m].on_time or bool(state.groups.risk_at) for m in found}
@@ -356,7 +358,7 @@ def _bias(state: Estimating, sample: Sample, on_time: bool) -> float:
     )
 
 
-def _with_impact_of(effect: Effect | None, comparison: Comparison) -> Comparison:
+def _with_impact_of(effect: Estimate | None, comparison: Comparison) -> Comparison:
     """What follows from the flow's own limits does not hold once they are changed."""
     if not effect or effect == comparison.joint.decision.shown or not comparison.impact:
         return comparison
@@ -365,7 +367,7 @@ def _with_impact_of(effect: Effect | None, comparison: Comparison) -> Comparison
     return comparison.model_copy(update={"impact": (*fractions, *impact.e_values(effect))})
 
 
-def _without_values(found: dict[str, Effect]) -> Iterator[Caution]:
+def _without_values(found: dict[str, Estimate]) -> Iterator[Caution]:
     for effect in found.values():
         if effect.estimate is None:
             yield caution("model_failed", causes=effect.notes)

@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.propensity.state import Scoring
-from planrunner.results.base import Effect
 from planrunner.stats.numeric import z_value
 from planrunner.stats.propensity.weights import Expected
 
@@ -51,16 +51,16 @@ def is_thin(expected: tuple[Expected, ...], parameters: int) -> bool:
     )
 
 
-def without_limits(effect: Effect, why: Message) -> Effect:
+def without_limits(effect: Estimate, why: Message) -> Estimate:
     """The estimate alone. One that has no limits to lose keeps its own reason."""
     if effect.lower is None:
         return effect
-    return Effect(method=effect.method, term=effect.term, estimate=effect.estimate, notes=(why,))
+    return Estimate(method=effect.method, term=effect.term, estimate=effect.estimate, notes=(why,))
 
 
 def allowing_for(
-    bias: float, effect: Effect, *, is_ratio: bool, is_matched: bool, confidence: float
-) -> Effect:
+    bias: float, effect: Estimate, *, is_ratio: bool, is_matched: bool, confidence: float
+) -> Estimate:
     """With one limit moved outwards by a bias, in standard errors, or with none if it is large."""
     estimate, side = effect.estimate, "lower" if bias > 0 else "upper"
     limit = getattr(effect, side)
@@ -79,7 +79,7 @@ def allowing_for(
     )
     note = Message("note.widened", is_matched=is_matched, is_high=bias > 0, size=abs(bias))
     limits = {"lower": effect.lower, "upper": effect.upper, side: moved}
-    return Effect(
+    return Estimate(
         method=effect.method,
         term=effect.term,
         estimate=estimate,

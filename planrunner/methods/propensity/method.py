@@ -1,22 +1,23 @@
 """Propensity scores as a method."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from planrunner.core.engine import END, Flow, Step, always
+from planrunner.core.findings import Findings, joined
 from planrunner.data.counts import Groups
-from planrunner.engine import END, Flow, Step, always
-from planrunner.methods.context import Context
+from planrunner.methods.method import Context, Method
 from planrunner.methods.propensity import adjusting, balance, estimating, overlap, scoring
 from planrunner.methods.propensity.estimating import Estimating
+from planrunner.methods.propensity.report.part import PropensityPart
 from planrunner.methods.propensity.state import Scoring, without_outcome
-from planrunner.methods.registry import Work
 from planrunner.methods.strata import complete
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.report.propensity.part import PropensityPart
-from planrunner.results.propensity import Propensity
+from planrunner.results.propensity import Propensity, propensity_findings
 
 
 def _used_for(*uses: str) -> Callable[[Scoring], bool]:
@@ -88,7 +89,7 @@ def _settled(context: Context, model: Model) -> tuple[Scoring, Groups]:
         kept=np.ones(len(groups.cases), bool),
     )
     trail = SCORE_FLOW.run(state)
-    state.record(steps=trail.steps, cautions=trail.cautions)
+    state.record(steps=trail.trail, cautions=trail.cautions)
     return state, groups
 
 
@@ -103,13 +104,19 @@ def _estimated(context: Context, model: Model) -> Propensity:
     trail = EFFECT_FLOW.run(Estimating(state, context.setting, kept))
     result = state.result
     cautions = tuple(dict.fromkeys(result.cautions + trail.cautions))
-    state.record(steps=result.steps + trail.steps, cautions=cautions)
+    state.record(steps=result.steps + trail.trail, cautions=cautions)
     return state.result
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     own = (model for model in context.analysis.models if model.family == PROPENSITY)
     return {"propensity": tuple(_estimated(context, model) for model in own)}
 
 
-WORK = Work(run=_run, flows=(SCORE_FLOW, EFFECT_FLOW), report=PropensityPart())
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = joined(propensity_findings(score, analysis) for score in old["propensity"])
+    return replace(found, old_fields=old)
+
+
+PROPENSITY_SCORES = Method("propensity", _run, PropensityPart())

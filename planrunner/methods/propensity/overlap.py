@@ -4,11 +4,11 @@ from enum import StrEnum, auto
 
 import numpy as np
 
+from planrunner.core.engine import Done
+from planrunner.core.findings import caution
 from planrunner.data.counts import Array
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.propensity.state import Scoring
-from planrunner.results.base import caution
 from planrunner.results.propensity import Overlap, ScoreSpread
 from planrunner.stats.propensity.weights import in_target, percentiles
 

@@ -4,13 +4,13 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.methods.propensity.positivity import why_unidentified
 from planrunner.methods.propensity.state import Scoring
 from planrunner.methods.regression.fitted import explained
 from planrunner.methods.regression.specification import Specification
-from planrunner.results.base import Caution, caution
 from planrunner.stats.propensity.score import Score
 from planrunner.stats.regression.obstacles import NotEstimableError
 
@@ -40,7 +40,7 @@ def fit_score(state: Scoring) -> Done:
         observed=Message(
             "score.observed", rows=result.rows, dropped=dropped, parameters=result.parameters
         ),
-        reason=Message("score.reason", cause=result.failure_message),
+        reason=Message("score.reason", cause=result.failure),
         cautions=cautions,
     )
 
@@ -60,7 +60,7 @@ def trim_scores(state: Scoring) -> Done:
         inputs={"trim": tail, "trimmed": state.result.trimmed},
         rule=Message("trim.rule", tail=tail),
         observed=Message("trim.observed", exposed=lost[1], reference=lost[0]),
-        reason=Message("trim.reason", is_any=lost.any(), cause=state.result.failure_message),
+        reason=Message("trim.reason", is_any=lost.any(), cause=state.result.failure),
         cautions=cautions,
     )
 

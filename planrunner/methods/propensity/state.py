@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from planrunner.core.findings import Caution, caution
 from planrunner.data.counts import Array, Factor, Groups
 from planrunner.messages import Message
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
-from planrunner.results.base import Caution, caution
 from planrunner.results.propensity import Propensity
 from planrunner.stats.propensity.matching import Pairs
 from planrunner.stats.propensity.score import Score
@@ -55,11 +55,11 @@ class Scoring:
 
     @property
     def is_sound(self) -> bool:
-        return self.result.failure_message is None
+        return self.result.failure is None
 
     def record(self, **fields: Any) -> None:
         self.result = Propensity.model_validate(dict(self.result) | fields)
 
     def fail(self, cause: Message) -> list[Caution]:
-        self.record(failure_message=cause)
+        self.record(failure=cause)
         return [caution("score_failed", cause=cause)]

@@ -3,13 +3,15 @@
 import math
 from enum import StrEnum, auto
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import caution
 from planrunner.messages import Message
 from planrunner.methods.regression.fitting import Modelling
+from planrunner.plan.families import FAMILIES
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import FAMILIES, MEASURES
-from planrunner.results.base import Effect, caution
 from planrunner.results.regression import ModelFit
 
 
@@ -20,7 +22,7 @@ class Agreement(StrEnum):
     NOT_COMPARED = auto()
 
 
-def _is_marked(measure: str, modelled: Effect, summary: Effect, threshold: float) -> bool:
+def _is_marked(measure: str, modelled: Estimate, summary: Estimate, threshold: float) -> bool:
     """Beyond the confounding threshold and about half a standard error."""
     values = (modelled.estimate, summary.estimate, modelled.lower, modelled.upper)
     is_ratio = MEASURES[measure].is_ratio

@@ -4,7 +4,9 @@ import itertools
 from collections.abc import Iterator
 from enum import StrEnum, auto
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.methods.regression import survival
 from planrunner.methods.regression.effects import contrast_of
@@ -14,7 +16,6 @@ from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.fitting import Modelling, lost_terms
 from planrunner.methods.regression.marginal import marginal_effects
 from planrunner.plan.method_blocks import Model
-from planrunner.results.base import Caution, ChiSquare, caution
 from planrunner.results.regression import ModelFit
 from planrunner.stats.regression import glm
 
@@ -65,12 +66,12 @@ def check_model(state: Modelling) -> Done:
     )
 
 
-def exposure_test(fitted: FittedModel) -> ChiSquare:
+def exposure_test(fitted: FittedModel) -> Estimate:
     """Wald's test fails with few cases, as his limits do."""
     test = fitted.exposure_test()
     asked = itertools.product(fitted.analysis.exposure.compared, fitted.model.at or ({},))
     if any(shortage(fitted, contrast_of(fitted, *each), *each) for each in asked):
-        return ChiSquare(method=test.method, notes=(Message("note.too_few_for_wald"),))
+        return Estimate(kind="test", method=test.method, notes=(Message("note.too_few_for_wald"),))
     return test
 
 

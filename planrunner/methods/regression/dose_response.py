@@ -4,16 +4,17 @@ from enum import StrEnum, auto
 
 import numpy as np
 
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import caution
+from planrunner.core.formatting import round_ticks
 from planrunner.data.counts import Array
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test, reported
 from planrunner.methods.regression.effects import exposure_effect
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.fitting import Modelling
 from planrunner.plan.method_blocks import Spline
-from planrunner.results.base import ChiSquare, caution
-from planrunner.results.formatting import round_ticks
 from planrunner.results.regression import CurvePoint, DoseResponse
 from planrunner.stats.numeric import chi_square
 from planrunner.stats.quantiles import quantiles
@@ -92,7 +93,7 @@ def _with_spline(fitted: FittedModel) -> FittedModel | None:
         return None
 
 
-def _non_linearity(curved: FittedModel | None) -> ChiSquare:
+def _non_linearity(curved: FittedModel | None) -> Estimate:
     """That every term with a square or spline of the exposure is zero."""
     why = Message("note.no_curve")
     if curved is None:

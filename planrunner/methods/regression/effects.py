@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution
 from planrunner.data.counts import Array
 from planrunner.messages import Message
 from planrunner.methods.recording import within_reach
 from planrunner.methods.regression.few_cases import by_mover, mover_limits, shortage
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.plan.question_blocks import PER_UNITS
-from planrunner.results.base import Caution, Effect
 from planrunner.results.regression import EffectsAt
 
 
@@ -31,7 +32,7 @@ def exposure_effect(
     level: str,
     values: Mapping[str, str],
     notes: Sequence[Message] = (),
-) -> Effect:
+) -> Estimate:
     """Return one effect of the exposure, with MOVER limits where the counts are too few."""
     effect = fitted.effect(contrast, fitted.model.family, notes=notes)
     why = shortage(fitted, contrast, level, values)
@@ -43,7 +44,7 @@ def exposure_effect(
 
 def effects_at(
     fitted: FittedModel, values: Mapping[str, str], lost: Message | None
-) -> dict[str, Effect]:
+) -> dict[str, Estimate]:
     """`lost` tells how the fit falls short of the planned model."""
     found = {}
     for level in fitted.analysis.exposure.compared:

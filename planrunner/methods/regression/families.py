@@ -6,13 +6,12 @@ import numpy as np
 
 from planrunner.data.counts import Array, Groups
 from planrunner.methods.regression import follow_up
-from planrunner.methods.regression.unit import RegressionFamily
 from planrunner.methods.strata import occupied
 from planrunner.methods.timed_cells import spells_of
+from planrunner.plan.families import FAMILIES, REGRESSION_FAMILIES, RegressionFamily
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.model_errors import error_rule
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import FAMILIES
 from planrunner.stats.regression import glm, matched
 from planrunner.stats.regression.fine_gray import fine_gray
 from planrunner.stats.regression.newton import Fit
@@ -76,7 +75,7 @@ FITTERS: Mapping[str, Fitter] = {
 
 
 def family_of(name: str) -> RegressionFamily:
-    return FAMILIES.of(name, RegressionFamily)
+    return next(family for family in REGRESSION_FAMILIES if family.name == name)
 
 
 def limiting_events(groups: Groups, family: str) -> float:

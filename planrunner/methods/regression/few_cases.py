@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Array
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.plan.levels import level_named
-from planrunner.results.base import Effect
 from planrunner.stats.few_cases import has_few
 from planrunner.stats.numeric import Limits
 from planrunner.stats.regression import few_cases
@@ -66,7 +66,7 @@ def shortage(
     return "thin" if few_cases.is_thin(*counts, carriers) else None
 
 
-def by_mover(method: str, limits: Limits, why: Shortage) -> Effect:
+def by_mover(method: str, limits: Limits, why: Shortage) -> Estimate:
     """Return an effect with these limits, and no p-value to contradict them."""
     return as_effect(method, limits, notes=[Message("note.model_mover", why=why)])
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Array, Groups
 from planrunner.messages import Message
 from planrunner.methods import sampled_fits
@@ -12,12 +13,12 @@ from planrunner.methods.recording import as_effect, as_test
 from planrunner.methods.regression.design_matrix import DesignMatrix, Term
 from planrunner.methods.regression.families import FITTERS, family_of
 from planrunner.methods.regression.specification import Specification
+from planrunner.plan.families import measure_of_model
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.model_errors import ErrorRule, error_rule
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES, measure_of_model
-from planrunner.results.base import ChiSquare, Effect
 from planrunner.stats.few_clusters_fit import SmallSampleFit
 from planrunner.stats.regression import newton
 from planrunner.stats.regression.newton import Fit
@@ -97,7 +98,7 @@ class FittedModel:
         notes: Sequence[Message] = (),
         *,
         is_of_exposure: bool = True,
-    ) -> Effect:
+    ) -> Estimate:
         """Of a combination of the design's columns.
 
         Without a sampling design, only the exposure's have degrees of freedom of their own.
@@ -124,19 +125,19 @@ class FittedModel:
             if not self.fit.failure and self.fit.obstacle(self.design.contrast(term)) == obstacle
         ]
 
-    def exposure_test(self) -> ChiSquare:
+    def exposure_test(self) -> Estimate:
         """Of every term with the exposure."""
         own = self.design.having(self.specification.exposure)
         return self.test_of(own, Message("note.exposure_not_estimable"))
 
-    def test_of(self, columns: Array, why: Message) -> ChiSquare:
+    def test_of(self, columns: Array, why: Message) -> Estimate:
         """That some columns add nothing. Robust errors have no likelihood to go with them.
 
         With a column must go every product that holds it.
         """
         family = family_of(self.model.family)
         if not columns.any():
-            return ChiSquare(method="likelihood_ratio", notes=(why,))
+            return Estimate(kind="test", method="likelihood_ratio", notes=(why,))
         if self.groups.sample:
             return self._design_test(np.eye(len(columns))[columns], why)
         if family.is_robust and self.errors != "classical":
@@ -147,17 +148,17 @@ class FittedModel:
             why = Message("note.no_fit_without_exposure", cause=explained(smaller.failure))
         return as_test("likelihood_ratio", newton.likelihood_ratio(self.fit, smaller), why=why)
 
-    def _design_test(self, contrasts: Array, why: Message) -> ChiSquare:
+    def _design_test(self, contrasts: Array, why: Message) -> Estimate:
         statistic = self.fit.wald_test(contrasts)
-        df = statistic.denominator_df or self.fit.residual_df
+        df = statistic.error_df or self.fit.residual_df
         if isinstance(self.fit, SmallSampleFit) and not any(map(self.fit.obstacle, contrasts)):
             why = Message("note.no_df")
-        return as_test(DESIGN_WALD, replace(statistic, denominator_df=df), why=why)
+        return as_test(DESIGN_WALD, replace(statistic, error_df=df), why=why)
 
-    def _robust_test(self, contrasts: Array, why: Message) -> ChiSquare:
+    def _robust_test(self, contrasts: Array, why: Message) -> Estimate:
         """Where limits are Student's, it is referred to F on the fewest degrees of any term."""
         if any(self.fit.rests_on_one(row) and not self.fit.obstacle(row) for row in contrasts):
             why = Message("note.rests_on_one")
         df = min(filter(None, map(self.fit.df_of, contrasts)), default=None)
-        statistic = replace(self.fit.wald_test(contrasts), denominator_df=df)
+        statistic = replace(self.fit.wald_test(contrasts), error_df=df)
         return as_test("robust_wald", statistic, why=why, notes=[Message("note.no_likelihood")])

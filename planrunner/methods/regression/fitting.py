@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from enum import StrEnum, auto
 from typing import Any
 
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, caution
 from planrunner.data.counts import Groups
-from planrunner.engine import Done
 from planrunner.messages import Message
-from planrunner.methods.context import Context
+from planrunner.methods.method import Context
 from planrunner.methods.recording import no_effect
 from planrunner.methods.regression import follow_up
 from planrunner.methods.regression.design_matrix import Piece, Term
@@ -21,7 +23,6 @@ from planrunner.methods.regression.families import contributing, family_of, limi
 from planrunner.methods.regression.fitted import FittedModel, explained
 from planrunner.methods.strata import complete
 from planrunner.plan.method_blocks import Model
-from planrunner.results.base import Caution, Effect, caution
 from planrunner.results.regression import Coefficient, ModelFit
 from planrunner.stats.regression.obstacles import NotEstimableError, Obstacle
 
@@ -61,13 +62,13 @@ def fit_model(state: Modelling) -> Done:
         slips = extrapolations(state.fitted) if state.fitted else []
     result = state.result
     missing = next((e for e in result.shown.values() if e.estimate is None), None)
-    if result.failure_message:
-        branch, causes = Fitting.NO_FIT, [result.failure_message]
+    if result.failure:
+        branch, causes = Fitting.NO_FIT, [result.failure]
     else:
         branch = Fitting.NO_ESTIMATE if missing else Fitting.FITTED
         causes = list(missing.notes) if missing else []
     failed = [caution("model_failed", causes=causes)] if causes else []
-    if causes and result.errors == "marginal" and not result.failure_message:
+    if causes and result.errors == "marginal" and not result.failure:
         message = Message("caution.no_own_measure", measure=result.measure, causes=causes)
         failed = [Caution(code="model_failed", message=message)]
     return Done(
@@ -94,7 +95,7 @@ def lost_terms(result: ModelFit) -> Message | None:
 def _record_failure(state: Modelling, cause: Message) -> None:
     exposed = state.context.analysis.exposure.compared
     state.record(
-        failure_message=cause, effects=dict.fromkeys(exposed, no_effect(state.model.family, cause))
+        failure=cause, effects=dict.fromkeys(exposed, no_effect(state.model.family, cause))
     )
 
 
@@ -113,7 +114,7 @@ def _fit(state: Modelling, groups: Groups) -> None:
         conditional_on=sorted(model.partners(exposure.variable)),
         aliased=[name_of(term) for term in fitted.blocked_by(Obstacle.COLLINEARITY)],
         diverging=[name_of(term) for term in fitted.blocked_by(Obstacle.SEPARATION)],
-        failure_message=explained(fitted.fit.failure) if fitted.fit.failure else None,
+        failure=explained(fitted.fit.failure) if fitted.fit.failure else None,
         knots={name: tuple(knots) for name, knots in fitted.specification.knots.items()},
         **_sizes(fitted),
     )
@@ -132,7 +133,7 @@ def _fit(state: Modelling, groups: Groups) -> None:
     )
 
 
-def _at_zero(state: Modelling, fitted: FittedModel, level: str, term: Term) -> Effect:
+def _at_zero(state: Modelling, fitted: FittedModel, level: str, term: Term) -> Estimate:
     """The coefficient of an exposed level, which is its effect unless it is in a product."""
     contrast, notes = fitted.design.contrast(term), []
     if state.result.conditional_on:
@@ -145,7 +146,7 @@ def _at_zero(state: Modelling, fitted: FittedModel, level: str, term: Term) -> E
     return exposure_effect(fitted, contrast, level, {}, notes)
 
 
-def _unadjusted(state: Modelling, fitted: FittedModel) -> dict[str, Effect]:
+def _unadjusted(state: Modelling, fitted: FittedModel) -> dict[str, Estimate]:
     """For the answer, where no table has a crude estimate of its measure to stand beside it."""
     analysis, model = fitted.analysis, fitted.model
     has_crude = any(entry.measure == fitted.measure for entry in state.result.beside)
@@ -185,7 +186,7 @@ def _coefficient(fitted: FittedModel, term: Term) -> Coefficient:
     ]
     return Coefficient(
         parts=tuple((piece.variable, piece.level) for piece in term),
-        shape_messages=(*shapes, *units),
+        shape=(*shapes, *units),
         estimate=fitted.effect(
             fitted.design.contrast(term),
             fitted.model.family,

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, no_effect, within_reach
 from planrunner.methods.regression.effects import contrast_of
 from planrunner.methods.regression.few_cases import Shortage, by_mover, compared, sizes_of
 from planrunner.methods.regression.fitted import FittedModel
-from planrunner.plan.vocabulary import measure_of_model
-from planrunner.results.base import Effect
+from planrunner.plan.families import measure_of_model
 from planrunner.results.regression import Marginal
 from planrunner.stats.design import Design
 from planrunner.stats.few_cases import has_few
@@ -44,7 +44,7 @@ def _mean_risk(fitted: FittedModel, level: str) -> MeanRisk:
     )
 
 
-def _effect(limits: Limits, *risks: MeanRisk) -> Effect:
+def _effect(limits: Limits, *risks: MeanRisk) -> Estimate:
     if obstacle := next((risk.obstacle for risk in risks if risk.obstacle), ""):
         return no_effect("marginal", Message("note.unpredictable", obstacle=obstacle))
     is_at_limit = any(risk.at_limit for risk in risks)

@@ -1,22 +1,28 @@
 """Regression as a method: the flow of each model."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from planrunner.engine import END, Flow, Step, always
+from planrunner.core.engine import END, Flow, Step, always
+from planrunner.core.findings import Findings, joined
 from planrunner.methods.answers_rows import on_answers_rows
-from planrunner.methods.context import Context
 from planrunner.methods.matched.population import joint_comparisons
-from planrunner.methods.registry import Work
+from planrunner.methods.method import Context, Method
 from planrunner.methods.regression import agreement, checks, dose_response
 from planrunner.methods.regression.families import family_of
 from planrunner.methods.regression.fitting import Fitting, Modelling, fit_model
-from planrunner.methods.regression.unit import REGRESSION_FAMILIES, RegressionFamily
+from planrunner.methods.regression.report.part import RegressionPart
+from planrunner.plan.families import (
+    FAMILIES,
+    REGRESSION_FAMILIES,
+    RegressionFamily,
+    measure_of_model,
+)
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.model_errors import error_rule
-from planrunner.plan.vocabulary import FAMILIES, MEASURES, measure_of_model
-from planrunner.report.regression.part import RegressionPart
-from planrunner.results.regression import Beside, ModelFit
+from planrunner.results.regression import Beside, ModelFit, model_findings
 
 MODEL_FLOW: Flow[Modelling] = Flow(
     Step(
@@ -70,12 +76,18 @@ def run_model(context: Context, model: Model) -> ModelFit:
     )
     state = Modelling(context, model, start)
     trail = MODEL_FLOW.run(state)
-    return state.result.model_copy(update={"steps": trail.steps, "cautions": trail.cautions})
+    return state.result.model_copy(update={"steps": trail.trail, "cautions": trail.cautions})
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     own = (m for m in context.analysis.models if isinstance(FAMILIES[m.family], RegressionFamily))
     return {"models": tuple(run_model(context, model) for model in own)}
 
 
-WORK = Work(run=_run, flows=(MODEL_FLOW,), report=RegressionPart(REGRESSION_FAMILIES))
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = joined(model_findings(fit, analysis) for fit in old["models"])
+    return replace(found, old_fields=old)
+
+
+REGRESSION = Method("regression", _run, RegressionPart(REGRESSION_FAMILIES))

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Groups
 from planrunner.messages import Message
 from planrunner.methods.curves import curves
@@ -15,7 +16,6 @@ from planrunner.methods.timed_cells import spells_of
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.question_blocks import Exposure
 from planrunner.plan.study import Analysis
-from planrunner.results.base import ChiSquare
 from planrunner.results.regression import SurvivalCurve
 from planrunner.stats.regression.log_rank import log_rank
 from planrunner.stats.regression.newton import Fit
@@ -24,13 +24,19 @@ from planrunner.stats.regression.survival import Cox
 
 def proportional_hazards(
     model: Model, design: DesignMatrix, groups: Groups, fit: Fit
-) -> list[ChiSquare]:
+) -> list[Estimate]:
     """For each variable or product, and last for the whole model."""
     if groups.sample:
-        return [ChiSquare(method="proportional_hazards", notes=(Message("note.not_under_design"),))]
+        return [
+            Estimate(
+                kind="test",
+                method="proportional_hazards",
+                notes=(Message("note.not_under_design"),),
+            )
+        ]
     if fit.drifting.size:
         notes = (Message("note.hazards_need_finite_terms"),)
-        return [ChiSquare(method="proportional_hazards", notes=notes)]
+        return [Estimate(kind="test", method="proportional_hazards", notes=notes)]
     terms: dict[str, list[int]] = {}
     for position, pieces in enumerate(design.columns):
         terms.setdefault("*".join(piece.variable for piece in pieces), []).append(position)
@@ -50,7 +56,7 @@ def proportional_hazards(
     ]
 
 
-def log_rank_test(model: Model, groups: Groups, exposure: Exposure) -> ChiSquare:
+def log_rank_test(model: Model, groups: Groups, exposure: Exposure) -> Estimate:
     """Of the curves as they are drawn: unadjusted, and without the model's strata."""
     statistic = log_rank(everyone_at_risk(model, groups), groups.factors[exposure.variable].codes)
     return as_test("log_rank", statistic, why=Message("note.never_at_risk_together"))

@@ -2,20 +2,21 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any
 
-from planrunner.engine import END, Done, Flow, Step, always
+from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Findings, Trail
+from planrunner.core.participants import Arm
 from planrunner.messages import Message
-from planrunner.methods.context import Context
 from planrunner.methods.frequencies.estimating import People, every_group
-from planrunner.methods.registry import Work
+from planrunner.methods.method import Context, Method
+from planrunner.methods.sampling.report import SamplingPart
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report.sampling import SamplingPart
-from planrunner.results.base import Arm, Effect
-from planrunner.results.sampling import Precision
+from planrunner.results.sampling import Precision, precision_row
 
 # After the standards of the US National Center for Health Statistics (Parker and others 2017).
 FEWEST_EFFECTIVE = 30
@@ -58,7 +59,7 @@ def _simple_variance(basis: str, arm: Arm) -> float:
     return (arm.risk or 0) * (1 - (arm.risk or 0)) / (people - 1)
 
 
-def _is_too_wide(basis: str, effect: Effect) -> bool:
+def _is_too_wide(basis: str, effect: Estimate) -> bool:
     if effect.estimate is None or effect.lower is None or effect.upper is None:
         return True
     width = effect.upper - effect.lower
@@ -77,7 +78,7 @@ def _precision(people: People) -> Precision:
     is_small = (effective or 0) < FEWEST_EFFECTIVE
     if basis == "rate":
         is_small = crude.arm.cases / max(ratio or 1, 1) < FEWEST_CASES
-    is_fixed = ratio == 0 and bool(crude.effect.df)
+    is_fixed = ratio == 0 and bool(crude.effect.error_df)
     return Precision(
         measure=people.measure,
         level=people.level,
@@ -114,10 +115,19 @@ PRECISION_FLOW: Flow[Judging] = Flow(
 )
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     state = Judging(context)
     trail = PRECISION_FLOW.run(state)
-    return {"precision": tuple(state.found), "steps": trail.steps}
+    return {"precision": tuple(state.found), "steps": trail.trail}
 
 
-WORK = Work(run=_run, flows=(PRECISION_FLOW,), report=SamplingPart())
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = Findings(
+        Estimates(precision_row(each, analysis) for each in old["precision"]),
+        Trail(old.pop("steps")),
+    )
+    return replace(found, old_fields=old)
+
+
+SAMPLING = Method("sampling", _run, SamplingPart())

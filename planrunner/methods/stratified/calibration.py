@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from planrunner.methods.registry import estimator_of
+from planrunner.core.findings import Caution, caution
 from planrunner.methods.stratified.question import Question
-from planrunner.results.base import Caution, caution
+from planrunner.stats.estimators import estimator_of
 from planrunner.stats.measures import Estimator
 from planrunner.stats.tables import Tables
 

@@ -1,12 +1,12 @@
 """The homogeneity tests, pooling methods and intervals that a plan's rules choose from."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from planrunner.messages import Message
-from planrunner.methods.context import Setting
-from planrunner.methods.registry import HomogeneityTest, Interval, Pooling, Tested
+from planrunner.methods.method import Setting
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.stats import boundary, homogeneity, intervals, survey
 from planrunner.stats.conditional import Conditional
@@ -17,12 +17,30 @@ from planrunner.stats.survey import SurveyTables
 from planrunner.stats.tables import Tables
 from planrunner.stats.timed_risks import RiskTables
 
-_ODDS = ("odds_ratio",)
-_RATIOS = ("risk_ratio", "prevalence_ratio", "odds_ratio", "rate_ratio")
-_RISKS = ("risk_ratio", "risk_difference", "prevalence_ratio", "prevalence_difference")
-_COUNTED = (*_RISKS, "odds_ratio", "rate_ratio", "rate_difference")
-
 Pooled = tuple[Limits, Sequence[Message]]
+
+
+@dataclass(frozen=True)
+class Tested:
+    """A homogeneity test's answer. `p_value` replaces the chi-square's, if it is given."""
+
+    statistic: Statistic
+    notes: Sequence[Message] = ()
+    p_value: Array | None = None
+    why: Message | None = None
+    """Why there is no test, if there is none and the usual causes do not apply."""
+
+
+HomogeneityTest = Callable[[Tables, Estimator, Setting], Tested]
+
+
+@dataclass(frozen=True)
+class Pooling:
+    """A way to pool strata. The message `pooling.<name>` describes it."""
+
+    pool: Callable[[Tables, Estimator, float], Pooled]
+    """It gives the estimate at a level of confidence, with its notes."""
+    weights: Callable[[Tables, Estimator], Array]
 
 
 def _left_out(t: Tables) -> list[Message]:
@@ -38,15 +56,13 @@ def _corrections(t: Tables) -> list[Message]:
 
 
 def _chi_square(
-    name: str,
     test: Callable[[Tables, Estimator], Statistic],
-    measures: tuple[str, ...] | None = None,
     adds_half: bool = False,
 ) -> HomogeneityTest:
     def tested(t: Tables, measure: Estimator, _setting: Setting) -> Tested:
         return Tested(test(t, measure), _corrections(t) if adds_half else _left_out(t))
 
-    return HomogeneityTest(name=name, measures=measures, test=tested, adds_half=adds_half)
+    return tested
 
 
 def _resampled(t: Tables, measure: Estimator, setting: Setting) -> Tested:
@@ -69,15 +85,15 @@ def _design_wald(t: Tables, measure: Estimator, _setting: Setting) -> Tested:
     )
 
 
-HOMOGENEITY_TESTS = (
-    _chi_square("woolf", homogeneity.woolf, adds_half=True),
-    _chi_square("wald", homogeneity.wald, adds_half=True),
-    _chi_square("breslow_day", homogeneity.breslow_day, _ODDS),
-    _chi_square("tarone", homogeneity.tarone, _ODDS),
-    _chi_square("likelihood_ratio", homogeneity.likelihood_ratio, _RATIOS),
-    HomogeneityTest(name="resampling", measures=_COUNTED, test=_resampled),
-    HomogeneityTest(name=DESIGN_WALD, test=_design_wald),
-)
+TESTS: dict[str, HomogeneityTest] = {
+    "woolf": _chi_square(homogeneity.woolf, adds_half=True),
+    "wald": _chi_square(homogeneity.wald, adds_half=True),
+    "breslow_day": _chi_square(homogeneity.breslow_day),
+    "tarone": _chi_square(homogeneity.tarone),
+    "likelihood_ratio": _chi_square(homogeneity.likelihood_ratio),
+    "resampling": _resampled,
+    DESIGN_WALD: _design_wald,
+}
 
 
 def boundary_limits(t: Tables, measure: Estimator, confidence: float) -> tuple[str, Limits] | None:
@@ -119,17 +135,15 @@ def _usual_weights(t: Tables, measure: Estimator) -> Array:
     return measure.weights(t)
 
 
-POOLING_METHODS = (
-    Pooling(name="mantel_haenszel", pool=_mantel_haenszel, weights=_usual_weights),
-    Pooling(
-        name="inverse_variance", pool=_inverse_variance, weights=_inverse_variances, adds_half=True
-    ),
-    Pooling(name="conditional_mle", measures=_ODDS, pool=_conditional, weights=_usual_weights),
-)
+POOLINGS = {
+    "mantel_haenszel": Pooling(_mantel_haenszel, _usual_weights),
+    "inverse_variance": Pooling(_inverse_variance, _inverse_variances),
+    "conditional_mle": Pooling(_conditional, _usual_weights),
+}
 
-INTERVALS = (
-    Interval(name="exact", measures=("odds_ratio", "rate_ratio"), limits=intervals.exact),
-    Interval(name="mid_p", measures=("odds_ratio", "rate_ratio"), limits=intervals.mid_p),
-    Interval(name="score", measures=(*_RISKS, "rate_difference"), limits=intervals.score),
-    Interval(name="test_based", measures=_RATIOS, limits=intervals.test_based),
-)
+LIMITS: dict[str, Callable[[Tables, Estimator, float], Limits]] = {
+    "exact": intervals.exact,
+    "mid_p": intervals.mid_p,
+    "score": intervals.score,
+    "test_based": intervals.test_based,
+}

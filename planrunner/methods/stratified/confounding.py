@@ -7,13 +7,14 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import caution
 from planrunner.messages import Message
 from planrunner.methods.stratified import pooling, standardizing
 from planrunner.methods.stratified.question import Question, Working
+from planrunner.plan.families import measure_of_model
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import measure_of_model
-from planrunner.results.base import Effect, caution
 from planrunner.results.stratified import Confounding, Direction
 
 _NOISE = 1e-10
@@ -63,7 +64,7 @@ def collapsible_measure(analysis: Analysis, measure: str) -> str:
 
 
 def lie_close(
-    effects: Sequence[Effect], summary: float | None, is_ratio: bool, threshold: float
+    effects: Sequence[Estimate], summary: float | None, is_ratio: bool, threshold: float
 ) -> bool:
     """Whether there are two or more, and all their limits lie within the threshold of a summary.
 
@@ -103,7 +104,7 @@ def _outside_strata(question: Question, crude: float) -> bool | None:
     return bool(crude < centres.min() - slack or crude > centres.max() + slack)
 
 
-def compared(question: Question, chosen: Effect, basis: Message | None) -> Confounding:
+def compared(question: Question, chosen: Estimate, basis: Message | None) -> Confounding:
     """The crude estimate beside `chosen`. `basis` says why that one, where it needs saying."""
     is_ratio, threshold = question.estimator.is_ratio, question.rules.confounding_threshold
     crude = float(question.estimator.wald(question.tables.collapsed()).settled().centre[0])

@@ -1,6 +1,6 @@
 """The stratified flow: what the engine runs, the report draws and the calibration tries."""
 
-from planrunner.engine import END, Flow, Step, always
+from planrunner.core.engine import END, Flow, Step, always
 from planrunner.methods.stratified import (
     confounding,
     homogeneity,

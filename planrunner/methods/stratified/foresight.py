@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
+from planrunner.core.findings import Caution, caution
 from planrunner.data.counts import Groups
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.strata import stratified
 from planrunner.methods.stratified import calibration
 from planrunner.methods.stratified.homogeneity import rests_on_large_strata
 from planrunner.methods.stratified.question import Question
 from planrunner.plan.vocabulary import applies
-from planrunner.results.base import Caution, caution
 from planrunner.stats.tables import SPARSE_BELOW
 
 

@@ -5,14 +5,15 @@ from enum import StrEnum
 
 import numpy as np
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test, reported
-from planrunner.methods.registry import HomogeneityTest
 from planrunner.methods.stratified import calibration
+from planrunner.methods.stratified.choices import TESTS
 from planrunner.methods.stratified.question import Question, Working
-from planrunner.plan.vocabulary import HOMOGENEITY_TESTS, applies
-from planrunner.results.base import Caution, ChiSquare, caution
+from planrunner.plan.vocabulary import applies
 from planrunner.results.stratified import LARGE_STRATA, Ground
 from planrunner.stats.numeric import Array
 from planrunner.stats.tables import SPARSE_BELOW, Tables
@@ -54,14 +55,13 @@ def verdicts(t: Tables, p_value: Array, alpha: float, holds_if_sparse: bool = Fa
     )
 
 
-def _one_test(question: Question, t: Tables, name: str, term: str = "") -> ChiSquare:
-    found = HOMOGENEITY_TESTS.of(name, HomogeneityTest).test(
-        t, question.estimator, question.setting
-    )
+def _one_test(question: Question, t: Tables, name: str, term: str = "") -> Estimate:
+    found = TESTS[name](t, question.estimator, question.setting)
     why = Message("note.few_strata" if t.informative.sum() < 2 else "note.summary_at_boundary")
     if found.p_value is None or np.isnan(found.p_value):
         return as_test(name, found.statistic, why=found.why or why, notes=found.notes, term=term)
-    return ChiSquare(
+    return Estimate(
+        kind="test",
         method=name,
         term=term,
         statistic=float(found.statistic.value),
@@ -70,7 +70,7 @@ def _one_test(question: Question, t: Tables, name: str, term: str = "") -> ChiSq
     )
 
 
-def _verdict(question: Question, deciding: ChiSquare) -> Verdict:
+def _verdict(question: Question, deciding: Estimate) -> Verdict:
     rules = question.rules
     if rules.assume:
         varies = rules.assume.effect == "varies"
@@ -118,7 +118,7 @@ def test_homogeneity(working: Working) -> Done:
     )
 
 
-def _name(test: ChiSquare) -> Message:
+def _name(test: Estimate) -> Message:
     return Message("name.test", method=test.method, of_large_strata=test.term == LARGE_STRATA)
 
 

@@ -6,16 +6,16 @@ from enum import StrEnum, auto
 
 import numpy as np
 
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import AnalysisData
-from planrunner.engine import Done
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.strata import complete
 from planrunner.methods.stratified import standardizing
 from planrunner.methods.stratified.question import Working
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.results.base import Effect
 from planrunner.stats import impact
 from planrunner.stats.numeric import Limits
 from planrunner.stats.survey import SurveyTables
@@ -54,7 +54,7 @@ def assess_impact(working: Working) -> Done:
     )
 
 
-def _obstacle(ratio: Effect) -> Message | None:
+def _obstacle(ratio: Estimate) -> Message | None:
     if ratio.estimate is None:
         return Message("note.no_ratio")
     if ratio.estimate == 0 or math.isinf(ratio.estimate):
@@ -62,7 +62,7 @@ def _obstacle(ratio: Effect) -> Message | None:
     return None
 
 
-def fractions(ratio: Effect, t: Tables, all_cases: float, confidence: float) -> list[Effect]:
+def fractions(ratio: Estimate, t: Tables, all_cases: float, confidence: float) -> list[Estimate]:
     """`all_cases` include those of any other exposed level."""
     if why := _obstacle(ratio):
         names = impact.PREVENTED if ratio.estimate == 0 else impact.ATTRIBUTABLE
@@ -90,24 +90,24 @@ def fractions(ratio: Effect, t: Tables, all_cases: float, confidence: float) -> 
         why = Message("note.fraction_against_ratio")
     else:
         return [own, whole]
-    return [own, Effect(method=whole.method, estimate=whole.estimate, notes=(why, *notes))]
+    return [own, Estimate(method=whole.method, estimate=whole.estimate, notes=(why, *notes))]
 
 
-def e_values(ratio: Effect, convert: Callable[[float], float] = float) -> list[Effect]:
+def e_values(ratio: Estimate, convert: Callable[[float], float] = float) -> list[Estimate]:
     """`convert` turns the ratio and its limits into risk ratios."""
     if why := _obstacle(ratio):
         return [no_effect("e_value", why)]
     assert ratio.estimate is not None
-    found = [Effect(method="e_value", estimate=impact.e_value(convert(ratio.estimate)))]
+    found = [Estimate(method="e_value", estimate=impact.e_value(convert(ratio.estimate)))]
     if ratio.lower is not None and ratio.upper is not None:
         nearer = impact.e_value_of_limit(convert(ratio.lower), convert(ratio.upper))
-        found.append(Effect(method="e_value", term="limit", estimate=nearer))
+        found.append(Estimate(method="e_value", term="limit", estimate=nearer))
     return found
 
 
 def e_values_of_model(
-    ratio: Effect, measure: str, data: AnalysisData, model: Model
-) -> list[Effect]:
+    ratio: Estimate, measure: str, data: AnalysisData, model: Model
+) -> list[Estimate]:
     """A hazard ratio stands for a risk ratio only if few of the model's people are cases."""
     if MEASURES[measure].basis != "hazard" or _obstacle(ratio):
         return e_values(ratio)

@@ -1,17 +1,19 @@
 """The stratified analysis as a method."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from planrunner.methods.context import Context
-from planrunner.methods.registry import Work
-from planrunner.methods.stratified.flow import CRUDE_FLOW, STRATIFIED_FLOW
+from planrunner.core.findings import Findings
+from planrunner.methods.method import Context, Method
+from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from planrunner.methods.stratified.population import analyse_population
 from planrunner.methods.stratified.profiles import confounder_profile
-from planrunner.report.stratified.part import StratifiedPart
+from planrunner.methods.stratified.report.part import StratifiedPart
+from planrunner.results.stratified import flow_findings
 
 
-def _run(context: Context) -> Mapping[str, Any]:
+def _old_tree(context: Context) -> Mapping[str, Any]:
     analysis, groups = context.analysis, context.data.groups
     profiled = () if context.setting.is_partial or analysis.sampling else analysis.confounders
     return {
@@ -20,4 +22,10 @@ def _run(context: Context) -> Mapping[str, Any]:
     }
 
 
-WORK = Work(run=_run, flows=(STRATIFIED_FLOW, CRUDE_FLOW), report=StratifiedPart(STRATIFIED_FLOW))
+def _run(context: Context) -> Findings:
+    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
+    found = flow_findings(old["everyone"], analysis)
+    return replace(found, old_fields=old)
+
+
+STRATIFIED = Method("stratified", _run, StratifiedPart(STRATIFIED_FLOW))

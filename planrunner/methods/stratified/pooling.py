@@ -3,15 +3,14 @@
 from collections.abc import Sequence
 from enum import StrEnum, auto
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, as_test
-from planrunner.methods.registry import Pooling
 from planrunner.methods.stratified import calibration, small_samples
-from planrunner.methods.stratified.choices import boundary_limits
+from planrunner.methods.stratified.choices import POOLINGS, boundary_limits
 from planrunner.methods.stratified.question import Question, Working
-from planrunner.plan.vocabulary import POOLING_METHODS, applies
-from planrunner.results.base import ChiSquare, Effect
+from planrunner.plan.vocabulary import applies
 from planrunner.results.stratified import Decision
 from planrunner.stats import (
     association,
@@ -72,24 +71,22 @@ def record_pooled(working: Working) -> None:
     working.small_sample = tuple(filter(None, others))
 
 
-def for_small_sample(question: Question, usual: Effect) -> Effect | None:
+def for_small_sample(question: Question, usual: Estimate) -> Estimate | None:
     """A pooled estimate with score or MOVER limits, if it needs them."""
     if question.estimator.basis not in ("risk", "rate") or usual.method == "test_based":
         return None
     return small_samples.pooled(question, usual, _weights(question, usual.method))
 
 
-def deciding_estimate(question: Question, method: str | None = None) -> Effect:
+def deciding_estimate(question: Question, method: str | None = None) -> Estimate:
     """Pooled by this method, or else the first, with the limits that hold for it."""
     usual = pooled(question, method or _methods(question)[0])
     return for_small_sample(question, usual) or usual
 
 
-def pooled(question: Question, method: str) -> Effect:
+def pooled(question: Question, method: str) -> Estimate:
     t = question.tables
-    limits, notes = POOLING_METHODS.of(method, Pooling).pool(
-        t, question.estimator, question.rules.confidence
-    )
+    limits, notes = POOLINGS[method].pool(t, question.estimator, question.rules.confidence)
     if method == "inverse_variance" and question.analysis.matched_set:
         notes = [Message("note.biased_in_sets"), *notes]
     why = Message("note.zero_cells_throughout" if t.informative.any() else "note.no_information")
@@ -104,7 +101,7 @@ def borrowed_variances(t: Tables, method: str = "") -> list[Message]:
     return [Message("note.variance_borrowed", strata=count)] if count else []
 
 
-def all_pooled(question: Question) -> tuple[Effect, ...]:
+def all_pooled(question: Question) -> tuple[Estimate, ...]:
     """Every method that the plan asks for, the deciding one first."""
     methods = _methods(question)
     found = [pooled(question, method) for method in methods]
@@ -122,7 +119,7 @@ def all_pooled(question: Question) -> tuple[Effect, ...]:
     return tuple(found)
 
 
-def boundary_interval(question: Question) -> Effect | None:
+def boundary_interval(question: Question) -> Estimate | None:
     """The exact or score interval of a Mantel-Haenszel ratio of 0 or infinity."""
     spare = boundary_limits(question.tables, question.estimator, question.rules.confidence)
     return as_effect(*spare) if spare else None
@@ -144,10 +141,10 @@ def pooling_weights(question: Question) -> Array:
 
 
 def _weights(question: Question, method: str) -> Array:
-    return POOLING_METHODS.of(method, Pooling).weights(question.tables, question.estimator)
+    return POOLINGS[method].weights(question.tables, question.estimator)
 
 
-def association_test(question: Question) -> ChiSquare:
+def association_test(question: Question) -> Estimate:
     """Where the limits of a difference are MOVER limits, the test is the one that they invert."""
     t, measure = question.tables, question.estimator
     if isinstance(t, SurveyTables | RiskTables):
@@ -168,7 +165,7 @@ def association_test(question: Question) -> ChiSquare:
     return as_test("mantel_haenszel", statistic, why=Message("note.no_information"), notes=notes)
 
 
-def welch_test(question: Question) -> ChiSquare | None:
+def welch_test(question: Question) -> Estimate | None:
     """Mantel's test of means takes the groups to have one variance, and the limits do not."""
     if not isinstance(t := question.tables, MeanTables):
         return None

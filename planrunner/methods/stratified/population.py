@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from planrunner.core.engine import Flow
 from planrunner.data.counts import Factor, Groups
-from planrunner.engine import Flow
 from planrunner.messages import Message
-from planrunner.methods.context import Setting
+from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_test
 from planrunner.methods.strata import Strata, stratified
 from planrunner.methods.stratified.flow import CRUDE_FLOW, STRATIFIED_FLOW
 from planrunner.methods.stratified.pooling import association_test, welch_test
 from planrunner.methods.stratified.question import Question, Working
 from planrunner.methods.stratified.single_tables import table_estimates
-from planrunner.plan.vocabulary import MEASURES
+from planrunner.plan.measures import MEASURES
 from planrunner.results.stratified import Comparison, Population, Stratification, Trend
 from planrunner.stats import association, survey, timed_risks
 
@@ -82,7 +82,7 @@ def run_flow(working: Working, flow: Flow[Working]) -> Stratification:
         standardized=working.standardized,
         decision=working.decision,
         confounding=working.confounding,
-        steps=trail.steps,
+        steps=trail.trail,
         cautions=trail.cautions,
     )
 

@@ -4,25 +4,25 @@ from typing import Literal
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.data.counts import Groups
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
-from planrunner.methods.registry import estimator_of
 from planrunner.methods.strata import stratified
+from planrunner.plan.measures import MEASURES, other_scale
 from planrunner.plan.study import Analysis
-from planrunner.plan.vocabulary import MEASURES, other_scale
-from planrunner.results.base import Effect
-from planrunner.results.record import ConfounderLevel, ConfounderProfile
+from planrunner.results.stratified import ConfounderLevel, ConfounderProfile
+from planrunner.stats.estimators import estimator_of
 from planrunner.stats.means import MeanTables
 from planrunner.stats.tables import Tables
 
 
-def _against_first(measure: str, tables: Tables, confidence: float) -> list[Effect]:
+def _against_first(measure: str, tables: Tables, confidence: float) -> list[Estimate]:
     """Each of the tables holds one level against the first."""
     limits = estimator_of(measure).wald(tables).limits(confidence)
     why = Message("note.group_of_one" if isinstance(tables, MeanTables) else "note.empty_cell")
     later = [as_effect("wald", limits.at(k), why=why) for k in range(1, len(tables.cases))]
-    return [Effect(method="reference", estimate=MEASURES[measure].null), *later]
+    return [Estimate(method="reference", estimate=MEASURES[measure].null), *later]
 
 
 def confounder_profile(analysis: Analysis, groups: Groups, name: str) -> ConfounderProfile:
@@ -44,7 +44,7 @@ def confounder_profile(analysis: Analysis, groups: Groups, name: str) -> Confoun
     if among == "person_time":
         notes = (Message("note.person_time_without_limits"),)
         with_exposure = [
-            Effect(method=e.method, estimate=e.estimate, notes=notes) for e in with_exposure
+            Estimate(method=e.method, estimate=e.estimate, notes=notes) for e in with_exposure
         ]
     unexposed = strata.tables_of((0, slice(None)), (0, first), MEASURES[measure].on_time)
     with_outcome = _against_first(measure, unexposed, confidence)

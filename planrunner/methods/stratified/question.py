@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from planrunner.methods.context import Setting
-from planrunner.methods.registry import estimator_of
+from planrunner.core.estimates import Estimate
+from planrunner.methods.method import Setting
 from planrunner.methods.strata import Strata
 from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
-from planrunner.results.base import ChiSquare, Effect
 from planrunner.results.stratified import Confounding, Decision, Ground, Standardized, Stratum
+from planrunner.stats.estimators import estimator_of
 from planrunner.stats.measures import Estimator
 from planrunner.stats.survey import design_based
 from planrunner.stats.tables import Tables
@@ -56,21 +56,21 @@ class Working:
     """The state of one run."""
 
     question: Question
-    crude: tuple[Effect, ...]
+    crude: tuple[Estimate, ...]
     is_answer: bool
     """Whether the strata are all of the analysis's, and not one confounder's alone."""
     sparse: bool = False
-    tests: tuple[ChiSquare, ...] = ()
+    tests: tuple[Estimate, ...] = ()
     ground: Ground = "unstratified"
-    pooled: tuple[Effect, ...] = ()
-    small_sample: tuple[Effect, ...] = ()
+    pooled: tuple[Estimate, ...] = ()
+    small_sample: tuple[Estimate, ...] = ()
     standardized: tuple[Standardized, ...] = ()
     chosen: Decision | None = None
     confounding: Confounding | None = None
     strata: tuple[Stratum, ...] = ()
     small_variation: bool = False
     without_comparison: float | None = None
-    impact: tuple[Effect, ...] = ()
+    impact: tuple[Estimate, ...] = ()
 
     @property
     def decision(self) -> Decision:

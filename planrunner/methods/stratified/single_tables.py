@@ -4,15 +4,15 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
-from planrunner.methods.registry import Interval
 from planrunner.methods.stratified import pooling, small_samples, standardizing
+from planrunner.methods.stratified.choices import LIMITS
 from planrunner.methods.stratified.confounding import lie_close
 from planrunner.methods.stratified.question import Question, Working
-from planrunner.plan.vocabulary import INTERVALS, applies
-from planrunner.results.base import Effect
+from planrunner.plan.vocabulary import applies
 from planrunner.results.stratified import Decision, Stratum, preferred
 from planrunner.stats.means import MeanTables
 from planrunner.stats.numeric import Array, Limits
@@ -95,7 +95,7 @@ def _lack(t: Tables, stratum: int) -> Message:
     return Message("note.empty_cells", cells=empty) if empty else Message("note.ratio_of_one")
 
 
-def table_estimates(question: Question, t: Tables) -> list[tuple[Effect, ...]]:
+def table_estimates(question: Question, t: Tables) -> list[tuple[Estimate, ...]]:
     """For each stratum, Wald's estimate and the plan's intervals.
 
     Where Wald's limits are too narrow or missing, an interval that holds is added if one exists.
@@ -103,9 +103,9 @@ def table_estimates(question: Question, t: Tables) -> list[tuple[Effect, ...]]:
     measure, confidence = question.estimator, question.rules.confidence
     asked = [name for name in question.rules.intervals if applies(name, question.measure)]
     found = {"wald": measure.wald(t).settled().limits(confidence)}
-    found |= {name: INTERVALS.of(name, Interval).limits(t, measure, confidence) for name in asked}
+    found |= {name: LIMITS[name](t, measure, confidence) for name in asked}
 
-    def effect(name: str, limits: Limits, stratum: int, *notes: Message) -> Effect:
+    def effect(name: str, limits: Limits, stratum: int, *notes: Message) -> Estimate:
         why = _lack(t, stratum) if np.isnan(limits.lower) else None
         return as_effect(name, limits, why=why, notes=notes)
 
@@ -124,7 +124,7 @@ def table_estimates(question: Question, t: Tables) -> list[tuple[Effect, ...]]:
         if row[0].estimate is not None and not preferred(row).has_limits
     ]
     if needy and spare and question.has_plain_counts and spare not in asked:
-        limits = INTERVALS.of(spare, Interval).limits(t.where(np.array(needy)), measure, confidence)
+        limits = LIMITS[spare](t.where(np.array(needy)), measure, confidence)
         for at, k in enumerate(needy):
             rows[k].append(effect(spare, limits.at(at), k, Message("note.wald_fails")))
     return [tuple(row) for row in rows]

@@ -6,10 +6,10 @@ the record, and the decision takes the one that is given here.
 
 import numpy as np
 
+from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
 from planrunner.methods.stratified.question import Question
-from planrunner.results.base import Effect
 from planrunner.results.stratified import SMALL_SAMPLE
 from planrunner.stats import intervals, small_samples, weighted_differences
 from planrunner.stats.measures import Estimator
@@ -30,7 +30,7 @@ def is_small(question: Question, t: Tables, keep: Array, is_stratified: bool) ->
     return weighted_differences.needs_mover(t, measure, keep, is_sparse)
 
 
-def _with_limits(usual: Effect, limits: Limits, method: str) -> Effect:
+def _with_limits(usual: Estimate, limits: Limits, method: str) -> Estimate:
     """The same estimate with other limits, and a note that names their method."""
     notes = [note for note in usual.notes if note.id != "note.zero_variance"]
     return as_effect(
@@ -41,7 +41,7 @@ def _with_limits(usual: Effect, limits: Limits, method: str) -> Effect:
     )
 
 
-def pooled(question: Question, usual: Effect, weights: Array) -> Effect | None:
+def pooled(question: Question, usual: Estimate, weights: Array) -> Estimate | None:
     """`weights` are those of the strata's differences. A ratio has Mantel and Haenszel's."""
     t, measure, confidence = question.tables, question.estimator, question.rules.confidence
     if measure.is_ratio:
@@ -59,7 +59,7 @@ def pooled(question: Question, usual: Effect, weights: Array) -> Effect | None:
     return _with_limits(usual, limits, "score")
 
 
-def standardized(question: Question, usual: Effect, weights: Array) -> Effect | None:
+def standardized(question: Question, usual: Estimate, weights: Array) -> Estimate | None:
     """`weights` are the standard's, in the strata that the estimate rests on."""
     t, measure, confidence = question.tables, question.estimator, question.rules.confidence
     if usual.lower is None or measure.basis == "mean":
@@ -77,8 +77,8 @@ def standardized(question: Question, usual: Effect, weights: Array) -> Effect | 
 
 
 def standardized_case_control(
-    question: Question, usual: Effect, weights: Array, kept: Array, is_thin: bool
-) -> Effect | None:
+    question: Question, usual: Estimate, weights: Array, kept: Array, is_thin: bool
+) -> Estimate | None:
     """Without limits, for no method is known to hold here. `kept` are the strata that it uses."""
     t = question.tables
     if usual.standard_error is None or isinstance(t, SurveyTables):
@@ -88,12 +88,12 @@ def standardized_case_control(
         return None
     notes = [note for note in usual.notes if note.id != "note.fragile_limits"]
     why = Message("note.no_case_control_limits", is_thin=is_thin)
-    return Effect(
+    return Estimate(
         method=usual.method, term=usual.term, estimate=usual.estimate, notes=(why, *notes)
     )
 
 
-def single_tables(question: Question, t: Tables) -> dict[int, Effect]:
+def single_tables(question: Question, t: Tables) -> dict[int, Estimate]:
     """Stratum → its estimate with score or MOVER limits, if Wald's are too narrow."""
     measure, confidence = question.estimator, question.rules.confidence
     if measure.basis not in ("risk", "rate"):
@@ -113,14 +113,14 @@ def single_tables(question: Question, t: Tables) -> dict[int, Effect]:
     return {k: own for k, own in found.items() if own.lower is not None and own.lower < np.inf}
 
 
-def _noted(method: str, limits: Limits, *notes: Message) -> Effect:
+def _noted(method: str, limits: Limits, *notes: Message) -> Estimate:
     return as_effect(method, limits, notes=[Message(SMALL_SAMPLE, method=method), *notes])
 
 
-def _of_plain_tables(t: Tables, measure: Estimator, confidence: float) -> dict[int, Effect]:
+def _of_plain_tables(t: Tables, measure: Estimator, confidence: float) -> dict[int, Estimate]:
     is_lone = small_samples.has_lone_cases(t, measure)
     is_needy = small_samples.needs_other_limits(t.apart(), measure, True, is_stratified=False)
-    found: dict[int, Effect] = {}
+    found: dict[int, Estimate] = {}
     if few := np.flatnonzero(t.has_both_groups & is_needy & ~is_lone).tolist():
         limits = intervals.score(t.where(np.array(few)), measure, confidence)
         found |= {k: _noted("score", limits.at(at)) for at, k in enumerate(few)}

@@ -5,16 +5,17 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, caution
+from planrunner.core.keys import term_of
 from planrunner.messages import Message
-from planrunner.methods.context import OutsideStandard
+from planrunner.methods.method import OutsideStandard
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.strata import Strata
 from planrunner.methods.stratified import small_samples
 from planrunner.methods.stratified.pooling import borrowed_variances
 from planrunner.methods.stratified.question import Question, Working
-from planrunner.results.base import Caution, Effect, caution
-from planrunner.results.entries import term_of
 from planrunner.results.stratified import Decision, Standardized, StandardizedArm, ThinStratum
 from planrunner.stats import fragility, frequencies, survey
 from planrunner.stats import standardize as formulas
@@ -40,7 +41,7 @@ def standardize(working: Working) -> Done:
     return Done(
         branch=Standardizing.STANDARDIZE,
         inputs={"method": summary.method, "confidence": question.rules.confidence},
-        rule=Message("standardize.rule", standard=entry.standard, ages=entry.ages_message),
+        rule=Message("standardize.rule", standard=entry.standard, ages=entry.ages),
         observed=Message("summary.observed", measure=question.measure, effect=summary),
         reason=Message("standardize.reason"),
         cautions=_cautions(question, entry),
@@ -158,7 +159,7 @@ def standardized(question: Question, name: str) -> Standardized:
         entire = _for_small_sample(
             question, _over(question, name, kept, weights, notes), kept, weights
         )
-        return entire.model_copy(update={"ages_message": population.ages})
+        return entire.model_copy(update={"ages": population.ages})
     whole = population.weights.sum() + sum(population.absent.values())
     covered = Message("note.overlap", share=weights.sum() / whole if whole else 0.0)
     partial = _over(question, name, kept, weights, [covered, *notes])
@@ -168,9 +169,7 @@ def standardized(question: Question, name: str) -> Standardized:
     )
     strata = [term_of(question.strata.levels(k)) for k in np.flatnonzero(lacking).tolist()]
     why = _why_lacking(question, lacking, [*strata, *population.absent])
-    return partial.model_copy(
-        update={"estimate": no_effect(name, why), "ages_message": population.ages}
-    )
+    return partial.model_copy(update={"estimate": no_effect(name, why), "ages": population.ages})
 
 
 def _for_small_sample(
@@ -196,7 +195,7 @@ def _why_lacking(question: Question, lacking: Array, strata: list[str]) -> Messa
     )
 
 
-def to_the_exposed(question: Question) -> Effect:
+def to_the_exposed(question: Question) -> Estimate:
     """The estimate for the exposed themselves, as far as there is anyone to compare them with."""
     entry = standardized(question, "exposed")
     return entry.shown

@@ -4,18 +4,18 @@ import math
 import re
 from itertools import pairwise
 
+from planrunner.core.findings import Caution, caution
+from planrunner.core.formatting import listed
 from planrunner.data.counts import AnalysisData
 from planrunner.data.parsing.recoding import Levels
 from planrunner.errors import DataError, PlanError, suggest
-from planrunner.methods.context import OutsideStandard
+from planrunner.methods.method import OutsideStandard
 from planrunner.methods.strata import occupied
 from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.method_blocks import Standard
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
-from planrunner.results.base import Caution, caution
-from planrunner.results.formatting import listed
 from planrunner.stats import age_standards
 
 Span = tuple[float, float]

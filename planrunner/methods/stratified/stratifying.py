@@ -3,11 +3,11 @@
 import math
 from enum import StrEnum, auto
 
-from planrunner.engine import Done
+from planrunner.core.engine import Done
+from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.methods.stratified.question import Question, Working
 from planrunner.plan.levels import is_plain_number
-from planrunner.results.base import Caution, caution
 from planrunner.stats.tables import SPARSE_BELOW
 
 _LOOKS_CONTINUOUS_FROM = 20

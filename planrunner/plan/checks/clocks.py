@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.clocks import MOST_BANDS, MOST_CLOCKS, Clocks
 from planrunner.plan.data_blocks import Variable
+from planrunner.plan.families import FAMILIES
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.resolve import resolved
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis, AnalysisEntry, Document
-from planrunner.plan.vocabulary import FAMILIES, MEASURES
 
 _NARROW = "To keep part of follow-up, give 'entry' and 'exit' formulas with greatest() and least()."
 _FIXED_ROLES = ("include", "outcome", "person_time", "matched_set", "sampling")

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.defaults import covariates_of
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.reference_block import SMR
 from planrunner.plan.study import AnalysisEntry, Document
-from planrunner.plan.vocabulary import MEASURES
 
 
 def disclosure_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:

@@ -7,11 +7,11 @@ from planrunner.plan.checks.mistakes import Mistake, misused, repeats, sole_expo
 from planrunner.plan.checks.propensity import propensity_mistakes
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import covariates_of
+from planrunner.plan.families import FAMILIES, families_of
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.model_errors import WITH_CLASSICAL_ERRORS
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import AnalysisEntry
-from planrunner.plan.vocabulary import FAMILIES, families_of
 
 
 def model_mistakes(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:

@@ -6,11 +6,13 @@ from planrunner.errors import suggest
 from planrunner.plan.checks.disclosure import disclosure_mistakes
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.default_answer import IMPLIED_MODEL
-from planrunner.plan.formula import names_in, parse_formula
+from planrunner.plan.families import FAMILIES
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import names_in
+from planrunner.plan.measures import MEASURES, measures_of
 from planrunner.plan.resolve import entries, resolved
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import FLOW, AnalysisEntry, Document
-from planrunner.plan.vocabulary import FAMILIES, MEASURES, measures_of
 
 _AN_EXPOSURE = "Add, say, 'exposure: {variable: smoker, exposed: yes, reference: no}'"
 

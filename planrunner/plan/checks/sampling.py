@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.counted_people import counted_person
+from planrunner.plan.families import FAMILIES
 from planrunner.plan.resolve import resolved
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import AnalysisEntry, Document
-from planrunner.plan.vocabulary import FAMILIES
 
 _RESTS_ON = ("sampling",)
 

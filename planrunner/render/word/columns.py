@@ -6,8 +6,8 @@ Word and LibreOffice would each fit a table in their own way. Lengths are in poi
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from planrunner.document.elements import Cell, RowKind, Table, TableKind, TableRow, marked
 from planrunner.render import typefaces
-from planrunner.report.document import Cell, RowKind, Table, TableKind, TableRow, marked
 
 USUAL_SIZE = 8.5
 INDENT = 9.0

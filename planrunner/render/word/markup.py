@@ -7,8 +7,8 @@ from docx.oxml.ns import qn
 from docx.text.paragraph import Paragraph
 from docx.text.run import Run
 
-from planrunner.report.document import Figure, Table, Text, joined
-from planrunner.report.figures.svg import showable
+from planrunner.document.elements import Figure, Table, Text, joined
+from planrunner.document.figures.svg import showable
 
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:

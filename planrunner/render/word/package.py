@@ -7,10 +7,10 @@ import docx
 from docx.document import Document as WordFile
 from docx.oxml.ns import qn
 
+from planrunner.document.figures.svg import showable
 from planrunner.plan.study import Study
-from planrunner.report.figures.svg import showable
 from planrunner.resources import TEMPLATES
-from planrunner.results import seals
+from planrunner.stored import seals
 
 _PARTS = {
     "[Content_Types].xml": "content_types.xml",

@@ -7,9 +7,9 @@ from docx.enum.section import WD_ORIENTATION
 from docx.section import Section
 from docx.shared import Inches, Length, Mm
 
+from planrunner.core.wording import Wording
 from planrunner.render.word.markup import add_field, add_text, styled
 from planrunner.render.word.package import shortened
-from planrunner.results.wording import Wording
 
 _SIZES = {"a4": (Mm(210), Mm(297)), "letter": (Inches(8.5), Inches(11))}
 _SIDE_MARGIN = Mm(17.5)

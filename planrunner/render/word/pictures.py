@@ -8,10 +8,10 @@ from docx.shared import Inches, Length, Mm
 from docx.text.paragraph import Paragraph
 from PIL import Image, ImageOps
 
+from planrunner.document.figures.svg import showable
 from planrunner.errors import PlanError, Problem
 from planrunner.render import png
 from planrunner.render.word.pages import Paper
-from planrunner.report.figures.svg import showable
 
 _ROOM_FOR_A_CAPTION = Mm(22)
 _LOGO_BOX = (Mm(50), Mm(14))

@@ -6,8 +6,8 @@ from docx.opc.constants import RELATIONSHIP_TYPE
 from docx.oxml.ns import qn
 from docx.text.paragraph import Paragraph
 
+from planrunner.document.elements import Prose
 from planrunner.render.word.markup import add_text, element
-from planrunner.report.document import Prose
 
 _CODE_FONT = "Courier New"
 

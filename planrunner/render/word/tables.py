@@ -7,11 +7,11 @@ from docx.shared import Pt
 from docx.table import _Cell, _Row
 from docx.text.paragraph import Paragraph
 
+from planrunner.document.elements import RowKind, Table, TableKind, TableRow, joined
+from planrunner.document.figures.svg import showable
 from planrunner.render.word import columns
 from planrunner.render.word.columns import Fit
 from planrunner.render.word.markup import add_text, element, flowing, styled
-from planrunner.report.document import RowKind, Table, TableKind, TableRow, joined
-from planrunner.report.figures.svg import showable
 
 _ROWS_KEPT_TOGETHER = 16
 _LETTERS_KEPT_TOGETHER = 1200

@@ -7,13 +7,8 @@ from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Pt, Twips
 from docx.text.paragraph import Paragraph as WordParagraph
 
-from planrunner.plan.study import Study
-from planrunner.render.word import markup, package, pictures, tables
-from planrunner.render.word.columns import fit_of, parts_of
-from planrunner.render.word.markup import add_text, flowing
-from planrunner.render.word.pages import Paper, add_running_text
-from planrunner.render.word.prose import add_prose
-from planrunner.report.document import (
+from planrunner.core.provenance import Appearance
+from planrunner.document.elements import (
     Bullets,
     Document,
     Element,
@@ -28,8 +23,13 @@ from planrunner.report.document import (
     joined,
     texts_of,
 )
+from planrunner.plan.study import Study
+from planrunner.render.word import markup, package, pictures, tables
+from planrunner.render.word.columns import fit_of, parts_of
+from planrunner.render.word.markup import add_text, flowing
+from planrunner.render.word.pages import Paper, add_running_text
+from planrunner.render.word.prose import add_prose
 from planrunner.report.provenance import template_notice
-from planrunner.results.provenance import Appearance
 
 _TONES = {
     Tone.PLAIN: "BodyText",

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report.parts import Analysed
-from planrunner.results.base import Arm
-from planrunner.results.formatting import places_for
-from planrunner.results.wording import Phrase, Wording
+from planrunner.core.formatting import places_for
+from planrunner.core.participants import Arm
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.parts import Analysed
+from planrunner.plan.measures import MEASURES
 
 
 def sentences(subject: Analysed) -> Iterator[Phrase]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names, values
+from planrunner.document.parts import Analysed
+from planrunner.methods.propensity.report import sentences as by_score
+from planrunner.methods.regression.report import sentences, sources
+from planrunner.methods.stratified.report import answers as flow
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report import names, values
-from planrunner.report.parts import Analysed
-from planrunner.report.propensity import sentences as by_score
-from planrunner.report.regression import sentences, sources
 from planrunner.report.result import absolute
-from planrunner.report.stratified import answers as flow
 from planrunner.results.answer import Answered
-from planrunner.results.wording import Phrase, Wording
 
 
 def paragraphs(subject: Analysed) -> Iterator[Sequence[Phrase]]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
-from planrunner.plan.vocabulary import MEASURES
-from planrunner.report import names
-from planrunner.report.document import Paragraph, Section, section
-from planrunner.report.parts import Analysed, Headline, Planned, ReportPart
-from planrunner.report.propensity.part import headline
-from planrunner.report.regression import sentences, sources
+from planrunner.core.wording import Phrase
+from planrunner.document import names
+from planrunner.document.elements import Paragraph, Section, section
+from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
+from planrunner.methods.propensity.report.part import headline
+from planrunner.methods.regression.report import sentences, sources
+from planrunner.methods.stratified.report import impact
+from planrunner.plan.measures import MEASURES
 from planrunner.report.result import opening
-from planrunner.report.stratified import impact
 from planrunner.results.answer import Answered
-from planrunner.results.wording import Phrase
 
 
 class ResultPart(ReportPart):

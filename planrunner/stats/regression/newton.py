@@ -168,7 +168,7 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> Statistic:
     elif gain <= 1e-8 + 1e-14 * abs(larger.log_likelihood):
         gain = 0.0
     statistic = chi_square(gain / (larger.dispersion or 1), larger.rank - smaller.rank)
-    return replace(statistic, denominator_df=larger.residual_df if larger.dispersion else None)
+    return replace(statistic, error_df=larger.residual_df if larger.dispersion else None)
 
 
 @dataclass(frozen=True)

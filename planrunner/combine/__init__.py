@@ -1,0 +1,1 @@
+"""What is done with any method: the answer, subgroups, lists and disclosure control."""

@@ -1,0 +1,1 @@
+"""What every method and every report shares: the record, the step engine and the wording."""

@@ -1,0 +1,79 @@
+"""The table of keyed estimates, which is the record of what an analysis found."""
+
+from typing import Literal, Self, Unpack
+
+from planrunner.core.base import Number
+from planrunner.core.keys import Key, Keyed, KeyedRows
+from planrunner.messages import Message
+
+
+class Estimate(Keyed):
+    """One row of the table. Where a number is missing, `notes` says why.
+
+    `step`, `method` and `term` complete the key, as the manual lists them for `estimates.csv`.
+    """
+
+    step: str = ""
+    method: str
+    term: str = ""
+    kind: Literal["estimate", "test", "count"] = "estimate"
+    """A `count` is any bare number with no sampling error to report, such as a dispersion."""
+    estimate: Number = None
+    lower: Number = None
+    upper: Number = None
+    standard_error: Number = None
+    scale: Literal["identity", "log", "logit"] | None = None
+    """The scale of `standard_error`. Limits that rest on none, such as exact ones, have neither."""
+    statistic: Number = None
+    """A test's chi-square."""
+    df: int | None = None
+    """A test's degrees of freedom."""
+    error_df: Number = None
+    """The degrees of freedom of the variance: for Student's limits, or for an F test."""
+    p_value: Number = None
+    is_main: bool = False
+    """Whether its method offers it as the result for its level and measure."""
+    made_by: str = ""
+    """The formula that gave the number, where `method` names something else, such as a model."""
+    places: tuple[int, ...] = ()
+    """Where the numbers are rounded: the decimal places of the estimate and of each limit."""
+    notes: tuple[Message, ...] = ()
+    """What a reader must know wherever the number is shown."""
+    remarks: tuple[Message, ...] = ()
+    """What only a reader of the bare table must know, since a report says it in other ways."""
+
+    @property
+    def estimator(self) -> str:
+        """The name of the formula that gave the number."""
+        return self.made_by or self.method
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether there are limits with some width between them."""
+        return self.lower is not None and self.lower != self.upper
+
+    def keyed(self, **key: Unpack[Key]) -> Self:
+        """Return a copy with these parts of the key. It remembers the formula that made it."""
+        is_renamed = key.get("method", self.estimator) != self.estimator
+        made_by = {"made_by": self.estimator if is_renamed else ""} if "method" in key else {}
+        return self.model_copy(update={**key, **made_by})
+
+    def note_of(self, message_id: str) -> Message | None:
+        """Return its note with this id, if it has one."""
+        return next((note for note in self.notes if note.id == message_id), None)
+
+    def noting(self, *notes: Message) -> Self:
+        """Return a copy with further notes."""
+        return self.model_copy(update={"notes": (*self.notes, *notes)})
+
+    def remarking(self, *remarks: Message) -> Self:
+        """Return a copy with further remarks."""
+        return self.model_copy(update={"remarks": (*self.remarks, *remarks)})
+
+
+Estimates = KeyedRows[Estimate]
+
+
+def count_row(value: float | None, *remarks: Message, **key: Unpack[Key]) -> Estimate:
+    """Return the row of a bare number, such as a count of people."""
+    return Estimate.model_validate({"kind": "count", "estimate": value, "remarks": remarks, **key})

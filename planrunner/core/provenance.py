@@ -1,0 +1,96 @@
+"""The record of where a run came from: its files, software, protocol and templates."""
+
+import datetime
+from typing import Literal
+
+from planrunner.core.base import Record
+from planrunner.messages import Message
+
+
+class JoinSide(Record):
+    """The rows on one side of a join."""
+
+    rows: int
+    matched: int
+    without_key: int
+    """Of those not matched: the rows whose key is missing."""
+
+
+class JoinedFile(Record):
+    """A file beside the data. Disclosure control leaves out its fingerprint and its counts."""
+
+    name: str
+    by: tuple[str, ...]
+    sha256: str | None = None
+    sha256_of: str | None = None
+    text_sha256: str | None = None
+    detected: dict[str, str] = {}
+    first: JoinSide | None = None
+    """The first file's rows, all of which stay."""
+    own: JoinSide | None = None
+    """Its own rows, of which only the matched are used."""
+    notes: tuple[Message, ...] = ()
+
+
+class Provenance(Record):
+    """Which plan, data and software made the numbers."""
+
+    plan_file: str
+    plan_sha256: str | None
+    """None where the plan holds counts that disclosure control must not give away."""
+    data_name: str
+    data_sha256: str
+    data_sha256_of: str
+    data_text_sha256: str | None = None
+    detected: dict[str, str] = {}
+    notes: tuple[Message, ...] = ()
+    software: dict[str, str]
+    joined: tuple[JoinedFile, ...] = ()
+    rate_tables: tuple[JoinedFile, ...] = ()
+    """The files of `reference_rates`."""
+
+    @property
+    def data_digests(self) -> frozenset[str]:
+        """The SHA-256 of every file of data."""
+        further = (file.sha256 for file in (*self.joined, *self.rate_tables))
+        return frozenset(filter(None, (self.data_sha256, *further)))
+
+
+class LockEntry(Record):
+    """One locking of the plan."""
+
+    date: datetime.date
+    fingerprint: str
+    changes: tuple[Message, ...] = ()
+    """Since the entry before it, in words."""
+
+
+class Protocol(Record):
+    """How the plan stands to its lock file."""
+
+    history: tuple[LockEntry, ...]
+    deviations: tuple[Message, ...] = ()
+    """How the plan differs from its newest lock, in words. Empty when it conforms."""
+    analyses: dict[str, Literal["prespecified", "amended", "added_later", "deviating"]]
+    relabelled: tuple[Message, ...] = ()
+    """The labels and titles that differ from those first locked, which no fingerprint covers."""
+    remarks: tuple[Message, ...] = ()
+    """On amendments whose dates do not fit the lock's, and on a default answer that has moved."""
+
+
+class Appearance(Record):
+    """The user's logo and templates, kept so that the reports can be rebuilt from the record."""
+
+    logo: str | None = None
+    """A data URI."""
+    templates: dict[str, str] = {}
+
+    def messages(self, folder: str | None) -> tuple[tuple[str, str], ...]:
+        """The files among them that reword messages, each named by its path from the plan."""
+        files = self.templates.items()
+        return tuple((f"{folder}/{n}", text) for n, text in files if is_of_messages(n, text))
+
+
+def is_of_messages(name: str, text: str) -> bool:
+    """A file in `messages/` that words no message is one that some page includes."""
+    return name.startswith("messages/") and "{#=" in text

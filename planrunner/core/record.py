@@ -1,0 +1,142 @@
+"""The record of a whole run: what `results.json` holds."""
+
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import Field, ValidationError
+
+from planrunner.core.base import Record
+from planrunner.core.estimates import Estimates
+from planrunner.core.findings import Cautions, Findings, Trail
+from planrunner.core.participants import Arm, QuantileGroup, Rows, SampleDesign, TableOne
+from planrunner.core.provenance import Appearance, Protocol, Provenance
+from planrunner.core.short_labels import ShortLabels
+from planrunner.core.wording import Wording
+from planrunner.errors import PlanError, Problem
+from planrunner.plan.study import Analysis, Study
+from planrunner.results.answer import Answer
+from planrunner.results.follow_up import FollowUp
+from planrunner.results.frequencies import Frequency
+from planrunner.results.indirect import Indirect
+from planrunner.results.modification import Ladder, Modifier
+from planrunner.results.propensity import Propensity
+from planrunner.results.regression import ModelFit
+from planrunner.results.release import ProtectedTable, Release
+from planrunner.results.sampling import Precision
+from planrunner.results.stratified import ConfounderProfile, Population
+
+RESULTS_FORMAT = 2
+
+Details = TypeVar("Details", bound=Record)
+
+
+def damaged(error: ValidationError, within: str = "", file: str | None = None) -> PlanError:
+    """Return the error for stored results that do not fit the format."""
+    first = error.errors()[0]
+    place = ".".join(filter(None, [within, *map(str, first["loc"])]))
+    message = f"the results are damaged at {place}: {first['msg']}"
+    return PlanError(Problem(message, file, hint="Run the plan again."))
+
+
+class AnalysisResult(Record):
+    """One analysis. Its settings are the entry of `plan.analyses` with the same id."""
+
+    id: str
+    rows: Rows
+    groups: dict[str, Arm] = {}
+    """Level of the exposure → its people, the reference first. Empty where counts stay inside."""
+    table_one: TableOne | None = None
+    quantile_groups: dict[str, tuple[QuantileGroup, ...]] = {}
+    """Of each variable in quantiles, and of a numeric exposure's quartiles."""
+    sampling: SampleDesign | None = None
+    clustered_by: str | None = None
+    """`data.person`, if someone had two events, so that errors are clustered by person."""
+    estimates: Estimates = Estimates()
+    trail: Trail = Trail()
+    cautions: Cautions = Cautions()
+    """Those without a `source` concern the analysis as a whole."""
+    details: dict[str, Any] = {}
+    """The name of a method → what only its own part of the report reads."""
+    exposures: "dict[str, AnalysisResult]" = {}
+    """Each exposure of a list → its analysis. The rest then describes everyone with an outcome."""
+
+    # TRANSITIONAL: the old tree
+    protected: ProtectedTable | None = None
+    release: Release | None = None
+    confounders: tuple[ConfounderProfile, ...] = ()
+    everyone: Population = Field(default_factory=lambda: Population(arms={}, comparisons=()))
+    modifiers: tuple[Modifier, ...] = ()
+    ladders: tuple[Ladder, ...] = ()
+    models: tuple[ModelFit, ...] = ()
+    answer: Answer | None = None
+    frequencies: tuple[Frequency, ...] = ()
+    precision: tuple[Precision, ...] = ()
+    propensity: tuple[Propensity, ...] = ()
+    follow_up: FollowUp | None = None
+    indirect: Indirect | None = None
+
+    def adding(self, source: str, found: Findings) -> Self:
+        """Return the result with what one method or combinator has found."""
+        named = found.keyed(source=source)
+        details = {} if found.details is None else {source: found.details}
+        return self.model_copy(
+            update={
+                "estimates": Estimates((*self.estimates, *named.estimates)),
+                "trail": Trail((*self.trail, *named.trail)),
+                "cautions": Cautions((*self.cautions, *named.cautions)),
+                "details": self.details | details,
+                **found.old_fields,
+            }
+        )
+
+    def details_of(self, source: str, kind: type[Details]) -> Details | None:
+        """Return a method's details as its own type, or None if it left none."""
+        if source not in self.details:
+            return None
+        try:
+            return kind.model_validate(self.details[source])
+        except ValidationError as error:
+            raise damaged(error, f"details.{source}") from None
+
+    def propensity_of(self, model: str | None) -> Propensity | None:
+        return next((found for found in self.propensity if found.id == model), None)
+
+    @property
+    def answer_model(self) -> str | None:
+        return self.answer.model if self.answer else None
+
+    @property
+    def participants(self) -> tuple[Rows, dict[str, Arm], TableOne | None]:
+        """Those whom the answer rests on."""
+        if self.answer and self.answer.rows:
+            return self.answer.rows, self.answer.arms, self.answer.table_one
+        return self.rows, self.groups, self.table_one
+
+
+class RunRecord(Record):
+    """The results of running a planrunner plan."""
+
+    format: Literal["planrunner-results"] = "planrunner-results"
+    version: Literal[2] = 2
+    plan: Study
+    provenance: Provenance
+    protocol: Protocol | None = None
+    labels: dict[str, str] = {}
+    """Variable → its name in the report: the plan's label, else the data file's."""
+    level_labels: dict[str, dict[str, str]] = {}
+    analyses: tuple[AnalysisResult, ...]
+    appearance: Appearance = Field(default_factory=Appearance)
+
+    def wording(self, analysis: Analysis) -> Wording:
+        """The built-in English, with the names, units and rounding of one analysis."""
+        short = ShortLabels.of(self.plan, self.labels, self.level_labels)
+        digits = self.plan.report.digits
+        return Wording(analysis, self.labels, self.level_labels, digits, short=short)
+
+    def wordings(self) -> list[Wording]:
+        """For a report: one for each analysis, with the user's own messages."""
+        own = self.appearance.messages(self.plan.report.templates)
+        every = self.wording(self.plan.analyses[0]).for_document(self.plan, own)
+        return [
+            words.about(words.analysis.clustered_by(result.clustered_by))
+            for words, result in zip(every, self.analyses, strict=True)
+        ]

@@ -1,0 +1,1 @@
+"""What reports are made of: sections, tables and figures, before any format."""

@@ -1,0 +1,241 @@
+"""A report before any format: sections of paragraphs, tables and figures.
+
+Elements hold phrases, which are messages with their values, or users' own text. They say what a
+part is, never how it looks: that is each renderer's business.
+"""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+from planrunner.core.wording import Phrase, Wording
+from planrunner.plan.authors_text import Style
+
+Text = Phrase | str
+"""A `str` is a user's text, or a symbol."""
+
+
+@dataclass(frozen=True)
+class Footnote:
+    """It stands under a table or figure once, however many cells bear its mark."""
+
+    mark: str
+    text: Phrase
+
+
+@dataclass(frozen=True)
+class Cell:
+    content: Text
+    footnotes: Sequence[Footnote] = ()
+    below: Text | None = None
+    """A second line, such as the counts behind an estimate."""
+
+
+class RowKind(Enum):
+    PLAIN = auto()
+    HEADING = auto()
+    """One cell across the table."""
+    INDENTED = auto()
+    ASIDE = auto()
+    """Beside the results, and not one of them."""
+    TOTAL = auto()
+    """The first row of a table's foot."""
+
+
+class TableRow:
+    """The first cell heads the row."""
+
+    def __init__(self, cells: Iterable[Cell | Text], kind: RowKind = RowKind.PLAIN) -> None:
+        self.cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in cells]
+        self.kind = kind
+
+
+def heading_row(title: Text) -> TableRow:
+    return TableRow([title], RowKind.HEADING)
+
+
+class TableKind(Enum):
+    NUMBERS = auto()
+    SUMMARY = auto()
+    """Numbers, of which the last are the result, and then a column of prose."""
+    PROSE = auto()
+    FACTS = auto()
+    """Prose in two columns: an item and its detail."""
+    TRAIL = auto()
+
+
+@dataclass
+class Table:
+    caption: Sequence[Text]
+    head: Sequence[Text]
+    rows: Sequence[TableRow]
+    notes: Sequence[Text] = ()
+    kind: TableKind = TableKind.NUMBERS
+    label: Text | None = None
+    number: int | None = None
+
+    @property
+    def footnotes(self) -> list[Footnote]:
+        cells = (cell for row in self.rows for cell in row.cells)
+        return list(dict.fromkeys(footnote for cell in cells for footnote in cell.footnotes))
+
+
+@dataclass
+class Figure:
+    """One SVG drawing, or several where it is taller than a page."""
+
+    caption: Sequence[Text]
+    drawings: Sequence[str]
+    name: str
+    """For its file."""
+    footnotes: Sequence[Footnote] = ()
+    label: Text | None = None
+    number: int | None = None
+
+
+class Tone(Enum):
+    PLAIN = auto()
+    ANSWER = auto()
+    ASIDE = auto()
+    ALERT = auto()
+    STATUS = auto()
+
+
+@dataclass
+class Paragraph:
+    sentences: Sequence[Text]
+    lead: Text | None = None
+    """Words that head it, in its first line."""
+    tone: Tone = Tone.PLAIN
+
+
+@dataclass
+class Bullets:
+    entries: Sequence[Text]
+    tone: Tone = Tone.PLAIN
+    is_bibliography: bool = False
+
+
+@dataclass(frozen=True)
+class Span:
+    text: Text
+    """A line break in it is one that the authors asked for."""
+    style: Style
+
+
+@dataclass
+class Prose:
+    """A paragraph of the authors' own, with its emphasis and links."""
+
+    spans: Sequence[Span]
+
+    def __str__(self) -> str:
+        return "".join(str(span.text) for span in self.spans)
+
+
+@dataclass
+class ProseList:
+    items: "Sequence[Sequence[Prose | ProseList]]"
+    start: int | None = None
+    """The first number. None for bullets."""
+
+
+@dataclass
+class Section:
+    """`key` names its block in the templates and, if it is optional, its entry in `sections`."""
+
+    key: str
+    title: Text | None
+    elements: "list[Element]" = field(default_factory=list)
+    anchor: str = ""
+    number: str = ""
+
+
+Element = Table | Figure | Paragraph | Bullets | Prose | ProseList | Section
+
+
+def section(key: str, title: Text | None, elements: Iterable[Element | None]) -> Section:
+    return Section(key, title, [element for element in elements if element is not None])
+
+
+def joined(sentences: Iterable[Text]) -> str:
+    """The text of some sentences."""
+    return " ".join(filter(None, map(str, sentences)))
+
+
+def marked(text: Text, footnotes: Iterable[Footnote]) -> str:
+    """With the marks of its footnotes."""
+    return "".join([str(text), *(footnote.mark for footnote in footnotes)])
+
+
+def texts_of(element: Element) -> list[Text]:
+    """Its own text, in reading order. A section's is its title."""
+    match element:
+        case Table():
+            cells = (cell.content for row in element.rows for cell in row.cells)
+            footnotes = (footnote.text for footnote in element.footnotes)
+            return [*element.caption, *element.head, *cells, *footnotes, *element.notes]
+        case Figure():
+            return list(element.caption)
+        case Paragraph():
+            return [element.lead or "", *element.sentences]
+        case Bullets():
+            return list(element.entries)
+        case Prose():
+            return [str(element)]
+        case ProseList():
+            return [text for item in element.items for part in item for text in texts_of(part)]
+        case Section():
+            return [element.title or ""]
+
+
+def prune(sections: Iterable[Section], hidden: set[str]) -> list[Section]:
+    """Without the hidden sections, and those left empty."""
+    kept = []
+    for entry in sections:
+        entry.elements = [
+            e for e in entry.elements if not isinstance(e, Section) or prune([e], hidden)
+        ]
+        if entry.elements and entry.key not in hidden:
+            kept.append(entry)
+    return kept
+
+
+def walk(elements: Iterable[Element]) -> Iterator[Element]:
+    for element in elements:
+        yield element
+        if isinstance(element, Section):
+            yield from walk(element.elements)
+
+
+@dataclass(frozen=True)
+class Document:
+    """Numbered sections and lettered appendices. `words` says what a page needs besides."""
+
+    words: Wording
+    body: list[Section]
+    appendices: list[Section]
+
+    def __post_init__(self) -> None:
+        """Number the sections, and the tables and figures that have no label of their own."""
+        for position, entry in enumerate(self.body, 1):
+            entry.number = str(position)
+        for position, entry in enumerate(self.appendices):
+            entry.number = chr(ord("A") + position)
+        counts: Counter[type] = Counter()
+        for element in self.elements():
+            if isinstance(element, Section):
+                counts[Section] += 1
+                element.anchor = f"{element.key}-{counts[Section]}"
+            elif isinstance(element, Table) and element.label is None:
+                counts[Table] += 1
+                element.number = counts[Table]
+                element.label = self.words("label.table", number=element.number)
+            elif isinstance(element, Figure) and element.label is None:
+                counts[Figure] += 1
+                element.number = counts[Figure]
+                element.label = self.words("label.figure", number=element.number)
+
+    def elements(self) -> Iterator[Element]:
+        return walk([*self.body, *self.appendices])

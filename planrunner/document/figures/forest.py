@@ -1,0 +1,249 @@
+"""Forest plots. Shape, not colour, tells the marks apart, so they read in grey."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from planrunner.core.estimates import Estimate
+from planrunner.core.formatting import plain, round_ticks
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document import values
+from planrunner.document.elements import Footnote, Text, marked
+from planrunner.document.figures.svg import (
+    ACCENT,
+    GREY,
+    INK,
+    LINE,
+    PALE,
+    WIDTH,
+    Canvas,
+    text_width,
+    wrapped,
+)
+from planrunner.plan.measures import MEASURES, Measure
+
+_TALLEST = 760
+_NARROWEST_AXIS = 150
+_BOLD = 1.04
+_REACH = math.log(12)
+_RATIO_TICKS = ((1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3), (1,))
+
+
+@dataclass(frozen=True)
+class Line:
+    """One row of a plot. Without an estimate it is a heading."""
+
+    label: Text
+    estimate: Estimate | None = None
+    mark: Literal["stratum", "crude", "summary", "other"] = "other"
+    counts: Sequence[Text] = ()
+    weight: float | None = None
+    footnotes: Sequence[Footnote] = ()
+
+
+def footnotes_of(lines: Sequence[Line]) -> list[Footnote]:
+    return list(dict.fromkeys(footnote for line in lines for footnote in line.footnotes))
+
+
+class _Axis:
+    """From display values to x. It holds the null and every estimate, and most of the limits."""
+
+    def __init__(
+        self, lines: Sequence[Line], measure: Measure, factor: float, left: float, right: float
+    ) -> None:
+        is_ratio, self.has_null = measure.is_ratio, measure.name != "mean"
+        self.is_ratio, self.factor, self.left, self.right = is_ratio, factor, left, right
+        found = [line.estimate for line in lines if line.estimate]
+        points = list(filter(math.isfinite, (self.scaled(e.estimate) for e in found)))
+        points += [0.0] if self.has_null or not points else []
+        limits = [
+            x for e in found for x in map(self.scaled, (e.lower, e.upper)) if math.isfinite(x)
+        ]
+        low, high = min(points), max(points)
+        widths = sorted(abs(x - (low + high) / 2) for x in limits)
+        reach = (
+            _REACH if is_ratio else max(high - low, 2 * widths[len(widths) // 2] if widths else 0)
+        )
+        low, high = max(min([low, *limits]), low - reach), min(max([high, *limits]), high + reach)
+        margin = (high - low) * 0.06 or 1.0
+        self.low, self.high = low - margin, high + margin
+
+    def scaled(self, value: float | None) -> float:
+        if value is None:
+            return math.nan
+        if self.is_ratio:
+            return math.log(value) if value > 0 else -math.inf
+        return value * self.factor
+
+    def x(self, scaled: float) -> float:
+        share = (min(max(scaled, self.low), self.high) - self.low) / (self.high - self.low)
+        return self.left + share * (self.right - self.left)
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """As many round values as have room for their labels, the null first."""
+        if not self.is_ratio or self.high - self.low < math.log(2):
+            ends = (
+                (math.exp(self.low), math.exp(self.high))
+                if self.is_ratio
+                else (self.low, self.high)
+            )
+            options = [round_ticks(*ends, most) for most in (8, 5, 3)]
+        else:
+            powers = range(
+                math.floor(self.low / math.log(10)), math.ceil(self.high / math.log(10)) + 1
+            )
+            options = [[m * 10.0**p for p in powers for m in steps] for steps in _RATIO_TICKS]
+        for option in options:
+            placed = [(self.scaled(v) if self.is_ratio else v, plain(v)) for v in option]
+            inside = sorted(
+                (t for t in placed if self.low <= t[0] <= self.high), key=lambda t: abs(t[0])
+            )
+            kept: list[tuple[float, str]] = []
+            for at, text in inside:
+                if all(
+                    abs(self.x(at) - x) > (text_width(text) + text_width(t)) / 2 + 5
+                    for x, t in kept
+                ):
+                    kept.append((self.x(at), text))
+            if len(kept) == len(inside):
+                break
+        return kept
+
+
+def _mark(canvas: Canvas, axis: _Axis, line: Line, y: float, heaviest: float) -> None:
+    assert line.estimate is not None
+    value, lower, upper = (
+        axis.scaled(getattr(line.estimate, k)) for k in ("estimate", "lower", "upper")
+    )
+    if math.isnan(value):
+        return
+    x, bounded = axis.x(value), axis.low <= lower <= upper <= axis.high
+    if line.mark == "summary" and bounded and axis.x(upper) - axis.x(lower) > 6:
+        canvas.polygon([(axis.x(lower), y), (x, y - 5), (axis.x(upper), y), (x, y + 5)], ACCENT)
+        return
+    if not math.isnan(lower):
+        canvas.line([(axis.x(lower), y), (axis.x(upper), y)])
+    for end in (value, lower, upper):
+        if end < axis.low or end > axis.high:
+            canvas.arrow([(axis.x(end) + math.copysign(7, axis.low - end), y), (axis.x(end), y)])
+    if not math.isfinite(value):
+        return
+    if line.mark == "stratum":
+        side = 3 + 8 * math.sqrt((line.weight or 0) / heaviest) if heaviest else 6
+        canvas.box((x, y), (side, side), INK)
+    elif line.mark == "crude":
+        canvas.box((x, y), (6.5, 6.5), "#fff", INK)
+    else:
+        canvas.polygon(
+            [(x - 4.5, y), (x, y - 4.5), (x + 4.5, y), (x, y + 4.5)],
+            ACCENT if line.mark == "summary" else "#fff",
+            ACCENT,
+        )
+
+
+class _Plot:
+    """Labels, counts, the marks and the estimates, from left to right."""
+
+    def __init__(
+        self,
+        words: Wording,
+        measure: str,
+        lines: Sequence[Line],
+        heads: Sequence[str],
+        rows_title: str,
+        last_head: str,
+    ) -> None:
+        self.words, self.lines, self.last_head = words, lines, last_head
+        self.texts = [
+            marked(values.limits(words, measure, row.estimate), row.footnotes)
+            if row.estimate
+            else ""
+            for row in lines
+        ]
+        widest = max(_BOLD * text_width(str(line.label)) for line in lines)
+        room = min(max(widest + 8, 90), 165 if heads else 270)
+        self.labels = [wrapped(str(line.label), (room - 4) / _BOLD) for line in lines]
+        self.rows_title = wrapped(rows_title, room - 4)
+        self.heads: list[tuple[float, list[str]]] = []
+        for column, head in enumerate(heads):
+            longest_word = min(max(map(text_width, head.split() or [""])), 80)
+            counts = (text_width(str(line.counts[column])) for line in lines if line.counts)
+            width = max(62, longest_word, min(text_width(head) / 2.5, 120), *counts)
+            room += width + 8
+            self.heads.append((room, wrapped(head, width)))
+        last = max(map(text_width, [*self.texts, last_head])) + 12
+        self.width = max(WIDTH, room + 14 + _NARROWEST_AXIS + last)
+        self.axis = _Axis(
+            lines, MEASURES[measure], words.factor(measure), room + 14, self.width - last
+        )
+
+    def drawing(self, start: int, title: Phrase) -> tuple[str, int]:
+        """As many lines from `start` as fit a page, and where the next drawing starts."""
+        canvas, top = (
+            Canvas(),
+            LINE * max(map(len, [self.rows_title, *(h for _, h in self.heads)])) + 5,
+        )
+        canvas.lines(0, top - 3 - LINE * len(self.rows_title) / 2, self.rows_title, colour=GREY)
+        for x, head in self.heads:
+            canvas.lines(x, top - 3 - LINE * len(head) / 2, head, "end", colour=GREY)
+        canvas.text(self.width, top - 9.5, self.last_head, "end", colour=GREY)
+        canvas.line([(0, top), (self.width, top)], PALE)
+        heaviest, behind = max(line.weight or 0 for line in self.lines), len(canvas.shapes)
+        y = top + 2.0
+        said: list[str] = []
+        for line, label, text in list(zip(self.lines, self.labels, self.texts, strict=True))[
+            start:
+        ]:
+            height = LINE * len(label) + 3
+            if said and y + height > _TALLEST:
+                break
+            middle = y + height / 2
+            canvas.lines(0, middle, label, bold=line.mark == "summary" or not line.estimate)
+            for (x, _), count in zip(self.heads, line.counts, strict=False):
+                canvas.text(x, middle, str(count), "end")
+            canvas.text(self.width, middle, text, "end", bold=line.mark == "summary")
+            if line.estimate:
+                _mark(canvas, self.axis, line, middle, heaviest)
+            y += height
+            said.append(f"{line.label} {text}".strip())
+        _draw_axis(canvas, self.axis, (top, y + 3), str(title), behind)
+        description = self.words.text("forest.description", axis=title, lines=said)
+        return canvas.drawing(y + 36, description, self.width), start + len(said)
+
+
+def forest(
+    words: Wording,
+    measure: str,
+    lines: Sequence[Line],
+    *,
+    heads: Sequence[Text] = (),
+    rows_title: Text = "",
+    title: Phrase | None = None,
+    interval: Phrase | None = None,
+) -> list[str]:
+    """One drawing, or several on one axis if the lines would overrun a page."""
+    title = title or words("axis.measure", measure=measure, is_ratio=MEASURES[measure].is_ratio)
+    interval = interval or words("name.interval", confidence=words.confidence)
+    last_head = words.text("forest.head", interval=interval)
+    plot = _Plot(words, measure, lines, list(map(str, heads)), str(rows_title), last_head)
+    drawings, start = [], 0
+    while start < len(lines):
+        drawing, start = plot.drawing(start, title)
+        drawings.append(drawing)
+    return drawings
+
+
+def _draw_axis(
+    canvas: Canvas, axis: _Axis, span: tuple[float, float], title: str, behind: int
+) -> None:
+    top, bottom = span
+    if axis.has_null:
+        canvas.line([(axis.x(0), top), (axis.x(0), bottom)], GREY, dashes="3 2")
+        canvas.shapes.insert(behind, canvas.shapes.pop())
+    canvas.line([(axis.left, bottom), (axis.right, bottom)], GREY)
+    for x, text in axis.ticks():
+        canvas.line([(x, bottom), (x, bottom + 3)], GREY)
+        canvas.text(x, bottom + 11, text, "middle")
+    middle = min((axis.left + axis.right) / 2, WIDTH - text_width(title) / 2)
+    canvas.text(middle, bottom + 25, title, "middle", colour=GREY)

@@ -1,0 +1,122 @@
+"""Curves of survival or of risk with their limits, told apart by their dashes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from planrunner.core.formatting import plain, round_ticks
+from planrunner.core.wording import Phrase, Wording
+from planrunner.document.figures.svg import ACCENT, GREY, INK, LINE, PALE, Canvas, Point, wrapped
+from planrunner.results.regression import SurvivalCurve
+
+_DASHES = ("5 3", "", "1.5 2.5", "9 3 2 3", "12 4")
+_COLOURS = ((INK, "rgba(27,31,36,0.1)"), (ACCENT, "rgba(23,99,170,0.16)"))
+_LEFT, _RIGHT, _TOP, _BOTTOM = 44, 480, 22, 180
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """`most` is the largest risk, in percent, that has room."""
+
+    first: float
+    last: float
+    most: float
+    as_risks: bool
+    has_steps: bool
+    """Whether the curves hold each time at which they change, and not only round ones."""
+
+    @classmethod
+    def of(cls, curves: Sequence[SurvivalCurve], as_risks: bool) -> "_Frame":
+        """Limits may take up to half as much room again as the curves."""
+        times = [time or 0.0 for curve in curves for time in curve.times]
+        highest = max(100 - 100 * (share or 0.0) for curve in curves for share in curve.survival)
+        limits = (100 - 100 * (low or 0.0) for curve in curves for _, low, _ in curve.limits)
+        most = max(0.1, 1.1 * highest, min(max(limits, default=0.0), 1.5 * highest))
+        first, last = min(times), max(times)
+        last = last if last > first else first + 1
+        return cls(first, last, min(most, 100.0), as_risks, has_steps=not curves[0].spacing)
+
+    def place(self, time: float | None, survival: float | None) -> Point:
+        across = ((time or 0.0) - self.first) / (self.last - self.first)
+        risk = min((100 - 100 * (survival or 0.0)) / self.most, 1.0) * (_BOTTOM - _TOP)
+        return _LEFT + across * (_RIGHT - _LEFT), _BOTTOM - risk if self.as_risks else _TOP + risk
+
+    def trace(self, points: Sequence[tuple[float | None, float | None]]) -> list[Point]:
+        if not self.has_steps:
+            return [self.place(*point) for point in points]
+        corners = [self.place(*points[0])]
+        for (_, before), (time, after) in pairwise(points):
+            corners += [self.place(time, before), self.place(time, after)]
+        return corners
+
+
+def survival_plot(
+    words: Wording, curves: Sequence[SurvivalCurve], time_axis: Phrase, as_risks: bool
+) -> str:
+    canvas, frame = Canvas(), _Frame.of(curves, as_risks)
+    _axes(canvas, words, frame, time_axis)
+    bottom = _at_risk(canvas, words, frame, curves)
+    for position, curve in enumerate(curves):
+        _limits(canvas, frame, curve, position, len(curves))
+    y = float(_TOP)
+    for position, curve in enumerate(curves):
+        colour, dashes = _COLOURS[position % 2][0], _DASHES[position % len(_DASHES)]
+        points = list(zip(curve.times, curve.survival, strict=True))
+        canvas.line(frame.trace(points), colour, 1.4, dashes if len(curves) > 1 else "")
+        if len(curves) > 1:
+            label = wrapped(words.group(curve.level), 130)
+            canvas.line([(_RIGHT + 14, y + 6), (_RIGHT + 40, y + 6)], colour, 1.4, dashes)
+            canvas.lines(_RIGHT + 46, y + LINE * len(label) / 2, label)
+            y += LINE * len(label) + 5
+    shares = [1 - (c.survival[-1] or 0.0) if as_risks else c.survival[-1] for c in curves]
+    ends = [
+        words("curves.end", level=c.level, survival=s) for c, s in zip(curves, shares, strict=True)
+    ]
+    description = words.text("curves.risks" if as_risks else "curves.description", ends=ends)
+    return canvas.drawing(max(bottom, y), description)
+
+
+def _axes(canvas: Canvas, words: Wording, frame: _Frame, time_axis: Phrase) -> None:
+    ends = (0.0, frame.most) if frame.as_risks else (100 - frame.most, 100.0)
+    for tick in round_ticks(*ends):
+        _, y = frame.place(frame.first, 1 - tick / 100 if frame.as_risks else tick / 100)
+        canvas.line([(_LEFT, y), (_RIGHT, y)], PALE, 0.5)
+        canvas.text(_LEFT - 6, y, plain(tick), "end")
+    canvas.line([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], GREY)
+    canvas.text(
+        0, 7, words.text("curves.risk" if frame.as_risks else "curves.survival"), colour=GREY
+    )
+    title = wrapped(str(time_axis), _RIGHT - _LEFT)[0]
+    canvas.text((_LEFT + _RIGHT) / 2, _BOTTOM + 25, title, "middle", colour=GREY)
+
+
+def _at_risk(
+    canvas: Canvas, words: Wording, frame: _Frame, curves: Sequence[SurvivalCurve]
+) -> float:
+    """Returns the height at which the rows end."""
+    canvas.text(_RIGHT + 34, _BOTTOM + 30, words.text("curves.at_risk"), colour=GREY)
+    row = _BOTTOM + 43.0
+    for position, curve in enumerate(curves):
+        for time, people in curve.at_risk:
+            x = frame.place(time, 1.0)[0]
+            if position == 0:
+                canvas.text(x, _BOTTOM + 10, plain(time or 0.0), "middle")
+            canvas.text(x, row, f"{people:,}", "middle")
+        for line in wrapped(words.group(curve.level), 140):
+            canvas.text(_RIGHT + 34, row, line)
+            row += LINE
+    return row - 3
+
+
+def _limits(canvas: Canvas, frame: _Frame, curve: SurvivalCurve, position: int, count: int) -> None:
+    """A band; or bars, each group's a little to the side of the next."""
+    colour, shade = _COLOURS[position % 2]
+    if curve.has_band and curve.limits:
+        lower = frame.trace([(time, low) for time, low, _ in curve.limits])
+        upper = frame.trace([(time, high) for time, _, high in curve.limits])
+        canvas.polygon([*lower, *reversed(upper)], shade)
+        return
+    for time, low, high in curve.limits:
+        (x, first), (_, second) = frame.place(time, low), frame.place(time, high)
+        x += 3 * (position - (count - 1) / 2)
+        canvas.line([(x, first), (x, second)], colour, 0.8)

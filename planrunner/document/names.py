@@ -1,0 +1,120 @@
+"""The names that several parts of a report share."""
+
+from collections.abc import Sequence
+
+from planrunner.core.estimates import Estimate
+from planrunner.core.formatting import readable
+from planrunner.core.wording import Phrase, Wording
+from planrunner.plan.measures import MEASURES
+from planrunner.plan.study import Analysis
+from planrunner.results.stratified import Decision
+
+
+def capitalised(phrase: Phrase) -> Phrase:
+    return phrase.words("value.capitalised", words=phrase)
+
+
+def lead(phrase: Phrase) -> Phrase:
+    """As the first words of a paragraph."""
+    return phrase.words("value.lead", words=phrase)
+
+
+def _title(own: Analysis) -> str | None:
+    return own.title or (readable(own.id) if own.id != own.role else None)
+
+
+def analysis(words: Wording) -> Phrase:
+    """`Sensitivity analysis: non-smokers`."""
+    return words("name.analysis", role=words.analysis.role, title=_title(words.analysis))
+
+
+def analysis_in_prose(words: Wording, every: Sequence[Analysis]) -> Phrase:
+    """`the primary analysis`, with its title where another has its role."""
+    own = words.analysis
+    is_alone = sum(other.role == own.role for other in every) == 1
+    return words("name.analysis_in_prose", role=own.role, title=None if is_alone else _title(own))
+
+
+def comparison(words: Wording, level: str, measure: str) -> Phrase:
+    """The measure, and the level where there are several."""
+    exposure = words.analysis.exposure
+    is_named = len(exposure.exposed) != 1
+    return words("name.comparison", measure=measure, level=level if is_named else None)
+
+
+def compared(words: Wording, level: str) -> Phrase:
+    """`Comparing smokers with non-smokers`."""
+    if per := words.analysis.exposure.per:
+        return words("answer.for_each", per=per)
+    return words("answer.comparing", level=level)
+
+
+def outcome_of(words: Wording, measure: str, response: str | None = None) -> Phrase:
+    """`for stroke`, or `in weight`."""
+    return words("name.of_outcome", is_mean=MEASURES[measure].basis == "mean", response=response)
+
+
+def subject(words: Wording, level: str | None, measure: str, response: str | None = None) -> Phrase:
+    """The start of a sentence on an estimate. With a level, it says what is compared."""
+    if level is None:
+        return words("answer.plain_subject", measure=measure)
+    of = outcome_of(words, measure, response)
+    return words("answer.subject", groups=compared(words, level), measure=measure, of=of)
+
+
+def with_unit(words: Wording, level: str, measure: str) -> Phrase:
+    """`Rate difference, per 1,000 person-years`, with the level where there are several."""
+    return words("name.with_unit", name=comparison(words, level, measure), measure=measure)
+
+
+def measure_with_unit(words: Wording, measure: str) -> Phrase:
+    return words("name.with_unit", name=words(f"measure.{measure}"), measure=measure)
+
+
+def groups(words: Wording, level: str) -> list[Phrase]:
+    """The exposed and the reference, as the heads of columns."""
+    return [words("name.group", level=g) for g in (level, words.analysis.exposure.reference)]
+
+
+def group_order(words: Wording) -> list[int]:
+    """The record has the reference, or the controls, first. Tables end with them."""
+    analysis = words.analysis
+    if analysis.is_case_control:
+        return [1, 0]
+    positions = list(range(len(analysis.exposure.levels)))
+    return [*positions[1:], 0] if analysis.exposure.kind == "levels" else positions
+
+
+def crude(words: Wording) -> Phrase:
+    return words("name.crude", matched=bool(words.analysis.matched_set))
+
+
+def counts(words: Wording, measure: str) -> Phrase:
+    """`cases / people`."""
+    if words.analysis.is_case_control:
+        return words("name.counts", of="controls")
+    if words.analysis.outcome.value:
+        return words("name.counts", of="values")
+    return words("name.counts", of="person_time" if MEASURES[measure].on_time else "people")
+
+
+def standardized(words: Wording, effect: Estimate) -> Phrase:
+    """`Standardized to the exposed`, with the ages if only part of an age standard was used."""
+    name = words("name.standardized", standard=effect.method, is_overlap=effect.term == "overlap")
+    return with_ages(words, name, effect)
+
+
+def with_ages(words: Wording, said: Phrase, effect: Estimate) -> Phrase:
+    """Words that end in a standard's name, and after them the ages of its bands."""
+    note = effect.note_of("note.ages")
+    return words("name.with_ages", name=said, ages=note.arguments["ages"]) if note else said
+
+
+def summary(words: Wording, decision: Decision) -> Phrase:
+    """`Pooled, Mantel-Haenszel`."""
+    chosen = decision.summary
+    if decision.branch == "standardize":
+        return standardized(words, chosen)
+    if decision.branch == "pool":
+        return words("name.pooled", method=chosen.method)
+    return words("name.not_adjusted")

@@ -1,0 +1,60 @@
+"""Says which methods an analysis calls for."""
+
+from collections.abc import Iterator
+
+from planrunner.document.parts import ReportPart
+from planrunner.methods.method import Method
+from planrunner.plan.propensity import PROPENSITY
+from planrunner.plan.reference_block import SMR
+from planrunner.plan.study import Analysis
+
+
+def methods_of(analysis: Analysis) -> Iterator[Method]:
+    """Yield the methods of an analysis, in the order in which they run and are reported.
+
+    Each is imported only where it is needed, because imports are most of a small run's time.
+    """
+    if analysis.exposure.variables:
+        return  # Each exposure of a list has an analysis of its own.
+    families = {model.family for model in analysis.models}
+    if analysis.flow_measures and not analysis.matched_set:
+        from planrunner.methods.stratified.method import STRATIFIED
+
+        yield STRATIFIED
+    if analysis.flow_measures and analysis.matched_set:
+        from planrunner.methods.matched.method import MATCHED
+
+        yield MATCHED
+    if analysis.flow_measures and analysis.modifiers:
+        from planrunner.methods.modification.method import MODIFICATION
+
+        yield MODIFICATION
+    if families - {PROPENSITY}:
+        from planrunner.methods.regression.method import REGRESSION
+
+        yield REGRESSION
+    if PROPENSITY in families:
+        from planrunner.methods.propensity.method import PROPENSITY_SCORES
+
+        yield PROPENSITY_SCORES
+    if SMR in analysis.measures:
+        from planrunner.methods.indirect.method import INDIRECT
+
+        yield INDIRECT
+    if analysis.frequencies:
+        from planrunner.methods.frequencies.method import FREQUENCIES
+
+        yield FREQUENCIES
+    if analysis.person_time and analysis.outcome.variable and not analysis.is_case_control:
+        from planrunner.methods.follow_up.method import FOLLOW_UP
+
+        yield FOLLOW_UP
+    if analysis.sampling and analysis.measures:
+        from planrunner.methods.sampling.method import SAMPLING
+
+        yield SAMPLING
+
+
+def parts_of(analysis: Analysis) -> list[ReportPart]:
+    """Return the parts that the methods of an analysis have in its report."""
+    return [method.report for method in methods_of(analysis)]

@@ -1,0 +1,61 @@
+"""What a method is, and what it is given."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from planrunner.core.findings import Findings
+from planrunner.data.counts import AnalysisData
+from planrunner.document.parts import ReportPart
+from planrunner.plan.study import Analysis
+
+
+@dataclass(frozen=True)
+class OutsideStandard:
+    """A standard population from outside the study, fitted to the levels of one confounder."""
+
+    variable: str
+    by_level: Mapping[str, float]
+    ages: tuple[float, float] | None = None
+    """The youngest age of its bands, and the first age past them."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What holds throughout one analysis."""
+
+    analysis: Analysis
+    standards: Mapping[str, OutsideStandard] = field(default_factory=dict)
+    is_partial: bool = False
+    """Whether disclosure control took strata away."""
+    exposure_order: tuple[str, ...] = ()
+    """The exposure's levels in the variable's own order, if it has one."""
+
+    @property
+    def graded_levels(self) -> tuple[str, ...]:
+        """The exposure's levels in the order in which a trend scores them."""
+        return self.exposure_order or self.analysis.exposure.levels
+
+    @property
+    def trend_scores(self) -> list[int]:
+        """The rank of each level of the exposure, the reference first."""
+        return [self.graded_levels.index(level) for level in self.analysis.exposure.levels]
+
+
+@dataclass(frozen=True)
+class Context:
+    setting: Setting
+    data: AnalysisData
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.setting.analysis
+
+
+@dataclass(frozen=True)
+class Method:
+    """A way to estimate something: it takes the data of an analysis and gives keyed findings."""
+
+    name: str
+    """It is the `source` of its rows, and the key of its details in the record."""
+    run: Callable[[Context], Findings]
+    report: ReportPart

@@ -1,0 +1,96 @@
+"""An effect against the value of the exposure, with its band."""
+
+import math
+from collections.abc import Sequence
+
+from planrunner.core.formatting import plain, round_ticks
+from planrunner.core.wording import Wording
+from planrunner.document.figures.svg import ACCENT, GREY, INK, PALE, WIDTH, Canvas, Point, wrapped
+from planrunner.plan.measures import MEASURES
+from planrunner.results.regression import CurvePoint, DoseResponse
+
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 30, 24, 224
+_BAND = "#dbe6f0"
+
+
+class _Frame:
+    """From the exposure's values and the effect to the page. Ratios are on the log scale."""
+
+    def __init__(self, words: Wording, measure: str, dose: DoseResponse) -> None:
+        self.is_ratio, self.factor = MEASURES[measure].is_ratio, words.factor(measure)
+        values = [point.value or 0.0 for point in dose.curve]
+        self.first, self.last = min(values), max(values)
+        drawn = [p.estimate for p in dose.check] + [
+            v for p in dose.curve for v in (p.lower, p.upper)
+        ]
+        heights = [0.0, *filter(math.isfinite, map(self.scaled, drawn))]
+        margin = 0.05 * (max(heights) - min(heights))
+        self.low, self.high = min(heights) - margin, max(heights) + margin
+
+    def scaled(self, effect: float | None) -> float:
+        if effect is None or (self.is_ratio and effect <= 0):
+            return math.nan
+        return math.log(effect) if self.is_ratio else effect * self.factor
+
+    def place(self, value: float, height: float) -> Point:
+        across = (value - self.first) / (self.last - self.first)
+        up = (height - self.low) / (self.high - self.low)
+        return _LEFT + across * (_RIGHT - _LEFT), _BOTTOM - up * (_BOTTOM - _TOP)
+
+    def trace(self, curve: Sequence[CurvePoint], part: str) -> list[Point]:
+        heights = ((p.value or 0.0, self.scaled(getattr(p, part))) for p in curve)
+        return [self.place(value, height) for value, height in heights if math.isfinite(height)]
+
+    def ticks(self) -> list[tuple[float, str]]:
+        if not self.is_ratio:
+            return [(tick, plain(tick)) for tick in round_ticks(self.low, self.high, 6)]
+        if self.high - self.low < math.log(4):
+            ratios = round_ticks(math.exp(self.low), math.exp(self.high), 6)
+        else:
+            lowest, highest = (math.floor(end / math.log(10)) for end in (self.low, self.high))
+            steps = (1, 2, 5) if highest - lowest < 4 else (1,)
+            powers = range(lowest, highest + 1, 1 + (highest - lowest) // 10)
+            ratios = [step * 10.0**power for power in powers for step in steps]
+        return [
+            (math.log(r), f"{r:g}")
+            for r in ratios
+            if r > 0 and self.low <= math.log(r) <= self.high
+        ]
+
+
+def dose_response_plot(words: Wording, measure: str, dose: DoseResponse) -> str | None:
+    """None for a model without an estimate, or an exposure with one value for nearly all."""
+    frame, canvas = _Frame(words, measure, dose), Canvas()
+    if frame.first == frame.last or frame.low == frame.high:
+        return None
+    for height, text in frame.ticks():
+        left, right = (frame.place(end, height) for end in (frame.first, frame.last))
+        canvas.line([left, right], PALE, 0.5)
+        canvas.text(_LEFT - 6, left[1], text, "end")
+    canvas.polygon(
+        [*frame.trace(dose.curve, "lower"), *frame.trace(dose.curve[::-1], "upper")], _BAND
+    )
+    canvas.line([frame.place(end, 0) for end in (frame.first, frame.last)], GREY, dashes="1.5 2.5")
+    canvas.line(frame.trace(dose.curve, "estimate"), ACCENT, 1.8)
+    if dose.check:
+        canvas.line(frame.trace(dose.check, "estimate"), INK, 1.1, "5 3")
+    chosen = [*map(float, words.analysis.exposure.at), dose.reference or 0.0]
+    marked = [p for p in dose.curve if any(math.isclose(p.value or 0.0, at) for at in chosen)]
+    for place in frame.trace(marked, "estimate"):
+        canvas.box(place, (5.5, 5.5), ACCENT)
+    for value in round_ticks(frame.first, frame.last, 8):
+        x = frame.place(value, 0)[0]
+        canvas.line([(x, _BOTTOM), (x, _BOTTOM + 3)], GREY)
+        canvas.text(x, _BOTTOM + 11, plain(value), "middle")
+    canvas.line([(_LEFT, _TOP), (_LEFT, _BOTTOM), (_RIGHT, _BOTTOM)], GREY)
+    axis = words.text("axis.measure", measure=measure, is_ratio=frame.is_ratio)
+    canvas.text(0, 7, axis, colour=GREY)
+    name = words.text("name.variables", variables=[words.analysis.exposure.variable])
+    canvas.text(
+        (_LEFT + _RIGHT) / 2, _BOTTOM + 26, wrapped(name, _RIGHT - _LEFT)[0], "middle", colour=GREY
+    )
+    first, last = dose.curve[0], dose.curve[-1]
+    ends = [
+        words("dose.end", measure=measure, effect=p.estimate, at=p.value) for p in (first, last)
+    ]
+    return canvas.drawing(_BOTTOM + 36, words.text("dose.description", measure=measure, ends=ends))

@@ -1,0 +1,67 @@
+"""`results.json`: the record as text, and back."""
+
+import json
+from typing import Any
+
+from pydantic import ValidationError
+
+from planrunner.core.record import RESULTS_FORMAT, RunRecord, damaged
+from planrunner.errors import PlanError, Problem
+from planrunner.stored.format_1 import from_format_1
+
+_encode = json.JSONEncoder(ensure_ascii=False).encode
+
+
+_ONE_A_LINE = ("estimates", "trail", "cautions")
+
+
+def _laid_out(value: Any, indent: str, name: str = "") -> str:
+    """JSON with each innermost object on one line, so that a diff shows one result a line."""
+    inner = indent + " "
+    if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+        lines = (_encode(item) if name in _ONE_A_LINE else _laid_out(item, inner) for item in value)
+        return "[\n" + ",\n".join(inner + line for line in lines) + f"\n{indent}]"
+    if isinstance(value, dict) and any(isinstance(v, dict | list) and v for v in value.values()):
+        items = (f"{inner}{_encode(key)}: {_laid_out(v, inner, key)}" for key, v in value.items())
+        return "{\n" + ",\n".join(items) + f"\n{indent}}}"
+    return _encode(value)
+
+
+def laid_out(value: Any) -> str:
+    """The text of a JSON file."""
+    return _laid_out(value, "") + "\n"
+
+
+def to_json(record: RunRecord) -> str:
+    """The text of `results.json`."""
+    return laid_out(record.model_dump(mode="json"))
+
+
+def from_json(raw: bytes, file: str) -> RunRecord:
+    """Read a record of this or any earlier format. Raises PlanError."""
+    try:
+        tree = json.loads(raw)
+    except (ValueError, RecursionError) as error:
+        raise PlanError(
+            Problem("this is not valid JSON", file, getattr(error, "lineno", None))
+        ) from None
+    if not isinstance(tree, dict) or tree.get("format") != "planrunner-results":
+        raise PlanError(Problem("this is not a results.json of planrunner", file))
+    if isinstance(version := tree.get("version"), int) and version > RESULTS_FORMAT:
+        message = (
+            f"these results are in format {version}, and this planrunner reads {RESULTS_FORMAT}"
+        )
+        raise PlanError(Problem(message, file, hint="Please upgrade planrunner."))
+    try:
+        record = from_format_1(tree) if version == 1 else RunRecord.model_validate(tree)
+    except ValidationError as error:
+        raise damaged(error, file=file) from None
+    if [a.id for a in record.plan.analyses] != [a.id for a in record.analyses]:
+        raise PlanError(Problem("the results do not match the plan that they hold", file))
+    return record
+
+
+def results_schema() -> dict[str, Any]:
+    """The JSON Schema of `results.json`."""
+    schema = RunRecord.model_json_schema(mode="serialization")
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}
