@@ -1,8 +1,9 @@
 """The record of how long people were followed, and of their risk over time."""
 
 from planrunner.core.base import Number, Record
-from planrunner.core.estimates import Estimate
-from planrunner.core.findings import Caution, StepTaken
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
+from planrunner.plan.study import Analysis
 from planrunner.results.regression import SurvivalCurve
 
 
@@ -38,3 +39,14 @@ class FollowUp(Record):
     """Level → its unadjusted risk at `risk_at`."""
     steps: tuple[StepTaken, ...] = ()
     cautions: tuple[Caution, ...] = ()
+
+
+def follow_up_findings(followed: FollowUp, analysis: Analysis) -> Findings:
+    name = analysis.exposure.variable
+    rows = [count_row(followed.people, method="people")]
+    for group in (group for group in followed.groups if group.level):
+        rows.append(count_row(group.people, method="people", exposure=name, level=group.level))
+    for level, risk in followed.risks.items():
+        rows.append(risk.keyed(exposure=name, level=level, measure="risk"))
+    table = Estimates(rows).keyed(step="follow_up")
+    return Findings(table, Trail(followed.steps), Cautions(followed.cautions))

@@ -134,9 +134,10 @@ def propensity_findings(score: Propensity, analysis: Analysis) -> Findings:
         e.keyed(step="model", level=levels[1], measure=m, term="", is_main=True)
         for m, e in score.effects.items()
     ]
-    for measure in (m for m in analysis.frequencies if m in score.group_values):
-        for level, effect in zip(levels, score.group_values[measure], strict=True):
-            rows.append(effect.keyed(step="model", level=level, measure=measure, term=""))
+    for measure, both in score.group_values.items():
+        step = "model" if measure in analysis.frequencies else "model_group"
+        for level, effect in zip(levels, both, strict=True):
+            rows.append(effect.keyed(step=step, level=level, measure=measure, term=""))
     for entry in score.balance:
         for step, value in (("balance", entry.after), ("balance_before", entry.before)):
             rows.append(
@@ -150,7 +151,9 @@ def propensity_findings(score: Propensity, analysis: Analysis) -> Findings:
         )
     ]
     for c in score.strata.comparisons if score.strata else ():
-        flow = Findings(stratification_findings(c.joint).estimates)
+        flow = stratification_findings(c.joint)
+        impact = Estimates(c.impact).keyed(step="model_impact")
+        flow = Findings(Estimates((*flow.estimates, *impact)))
         parts.append(
             flow.keyed(exposure=name, level=levels[1], measure=c.measure, adjusted_for=(score.id,))
         )
@@ -174,6 +177,8 @@ def propensity_findings(score: Propensity, analysis: Analysis) -> Findings:
                 level=level,
             )
         )
-    return joined([*parts, Findings(Estimates(checks).keyed(step="model_check"))]).keyed(
-        model=score.id
-    )
+    parts.append(Findings(Estimates(checks).keyed(step="model_check")))
+    if (events := score.events_by_then) is not None:
+        row = count_row(events, step="model_size", method=score.id, term="events_by_then")
+        parts.append(Findings(Estimates([row])))
+    return joined(parts).keyed(model=score.id)

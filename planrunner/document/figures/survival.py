@@ -1,22 +1,69 @@
-"""Curves of survival or of risk with their limits, told apart by their dashes."""
+"""Curves of survival or of risk over time, and the figure that draws them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from planrunner.core.base import Number, Record
 from planrunner.core.formatting import plain, round_ticks
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document import values
+from planrunner.document.elements import Figure
 from planrunner.document.figures.svg import ACCENT, GREY, INK, LINE, PALE, Canvas, Point, wrapped
-from planrunner.results.regression import SurvivalCurve
 
 _DASHES = ("5 3", "", "1.5 2.5", "9 3 2 3", "12 4")
 _COLOURS = ((INK, "rgba(27,31,36,0.1)"), (ACCENT, "rgba(23,99,170,0.16)"))
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 480, 22, 180
 
 
+class SurvivalCurve(Record):
+    """One group's Kaplan-Meier curve at round times, which are no one's own.
+
+    With competing events, `survival` is one minus the cumulative incidence.
+    """
+
+    level: str
+    times: tuple[Number, ...]
+    survival: tuple[Number, ...]
+    at_risk: tuple[tuple[Number, int], ...]
+    """Round times, the same for every curve, with the people under follow-up then."""
+    limits: tuple[tuple[Number, Number, Number], ...] = ()
+    """Times, each with the lower and the upper limit of `survival`."""
+    has_band: bool = False
+    """Whether there are limits at every time."""
+    spacing: Number = None
+    """The interval between `times`. Without one, survival holds from each time to the next."""
+
+
+def curves_figure(
+    words: Wording,
+    curves: Sequence[SurvivalCurve],
+    remarks: Sequence[Phrase],
+    axis: Phrase | None = None,
+) -> Figure:
+    """Return the figure of some curves, with `remarks` in its caption.
+
+    They rise as risks where events compete or the plan compares risks, and otherwise fall.
+    """
+    analysis = words.analysis
+    has_competing = bool(analysis.outcome.competing)
+    as_risks = has_competing or bool(analysis.risk_at)
+    caption = [words("curves.kind", has_competing=has_competing, as_risks=as_risks), *remarks]
+    if spacing := curves[0].spacing:
+        caption.append(words("curves.spacing", spacing=spacing))
+    if any(curve.limits for curve in curves):
+        caption.append(words("curves.limits", has_band=curves[0].has_band))
+    caption += values.weighting(words)
+    if analysis.exposure.kind == "number":
+        caption.append(words("curves.by_quartile"))
+    unit = analysis.person_time and analysis.person_time.unit
+    axis = axis or words("curves.axis", entry=None, unit=unit)
+    return Figure(caption, [survival_plot(words, curves, axis, as_risks)], "survival")
+
+
 @dataclass(frozen=True)
 class _Frame:
-    """`most` is the largest risk, in percent, that has room."""
+    """The plot's ranges. `most` is the largest risk, in percent, that has room."""
 
     first: float
     last: float
@@ -27,7 +74,7 @@ class _Frame:
 
     @classmethod
     def of(cls, curves: Sequence[SurvivalCurve], as_risks: bool) -> "_Frame":
-        """Limits may take up to half as much room again as the curves."""
+        """Return a frame in which limits take at most half as much room again as the curves."""
         times = [time or 0.0 for curve in curves for time in curve.times]
         highest = max(100 - 100 * (share or 0.0) for curve in curves for share in curve.survival)
         limits = (100 - 100 * (low or 0.0) for curve in curves for _, low, _ in curve.limits)
@@ -37,11 +84,13 @@ class _Frame:
         return cls(first, last, min(most, 100.0), as_risks, has_steps=not curves[0].spacing)
 
     def place(self, time: float | None, survival: float | None) -> Point:
+        """Return where a point of a curve lies on the canvas."""
         across = ((time or 0.0) - self.first) / (self.last - self.first)
         risk = min((100 - 100 * (survival or 0.0)) / self.most, 1.0) * (_BOTTOM - _TOP)
         return _LEFT + across * (_RIGHT - _LEFT), _BOTTOM - risk if self.as_risks else _TOP + risk
 
     def trace(self, points: Sequence[tuple[float | None, float | None]]) -> list[Point]:
+        """Return the corners of the line through some points, in steps if the curves have them."""
         if not self.has_steps:
             return [self.place(*point) for point in points]
         corners = [self.place(*points[0])]
@@ -53,6 +102,7 @@ class _Frame:
 def survival_plot(
     words: Wording, curves: Sequence[SurvivalCurve], time_axis: Phrase, as_risks: bool
 ) -> str:
+    """Return the drawing of some curves, told apart by their dashes, over the numbers at risk."""
     canvas, frame = Canvas(), _Frame.of(curves, as_risks)
     _axes(canvas, words, frame, time_axis)
     bottom = _at_risk(canvas, words, frame, curves)
@@ -93,7 +143,7 @@ def _axes(canvas: Canvas, words: Wording, frame: _Frame, time_axis: Phrase) -> N
 def _at_risk(
     canvas: Canvas, words: Wording, frame: _Frame, curves: Sequence[SurvivalCurve]
 ) -> float:
-    """Returns the height at which the rows end."""
+    """Write the numbers at risk under the axis, and return the height at which they end."""
     canvas.text(_RIGHT + 34, _BOTTOM + 30, words.text("curves.at_risk"), colour=GREY)
     row = _BOTTOM + 43.0
     for position, curve in enumerate(curves):
@@ -109,7 +159,7 @@ def _at_risk(
 
 
 def _limits(canvas: Canvas, frame: _Frame, curve: SurvivalCurve, position: int, count: int) -> None:
-    """A band; or bars, each group's a little to the side of the next."""
+    """Draw a curve's limits as a band, or as bars that stand a little apart from the others'."""
     colour, shade = _COLOURS[position % 2]
     if curve.has_band and curve.limits:
         lower = frame.trace([(time, low) for time, low, _ in curve.limits])

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from planrunner.core.engine import END, Done, Flow, Step, always
-from planrunner.core.findings import Caution, Cautions, Findings, Trail, caution
+from planrunner.core.findings import Caution, Findings, caution
 from planrunner.data.counts import AnalysisData, Followed, Groups
 from planrunner.messages import Message
 from planrunner.methods.curves import curves
@@ -19,7 +19,7 @@ from planrunner.methods.sampled_curves import curve_errors
 from planrunner.methods.strata import arms_of, stratified
 from planrunner.methods.timed_cells import spells_of
 from planrunner.plan.measures import MEASURES
-from planrunner.results.follow_up import FollowedGroup, FollowUp
+from planrunner.results.follow_up import FollowedGroup, FollowUp, follow_up_findings
 from planrunner.results.regression import SurvivalCurve
 from planrunner.stats.weighted_differences import is_thin
 
@@ -165,11 +165,7 @@ def _old_tree(context: Context) -> Mapping[str, Any]:
 
 def _run(context: Context) -> Findings:
     old = dict(_old_tree(context))  # TRANSITIONAL
-    found = (
-        Findings(trail=Trail(old["follow_up"].steps), cautions=Cautions(old["follow_up"].cautions))
-        if old
-        else Findings()
-    )
+    found = follow_up_findings(old["follow_up"], context.analysis) if old else Findings()
     return replace(found, old_fields=old)
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from planrunner.core.findings import Cautions, Findings, Trail
+from planrunner.core.findings import Findings
 from planrunner.plan.study import Analysis
-from planrunner.results.follow_up import FollowUp
+from planrunner.results.follow_up import FollowUp, follow_up_findings
 from planrunner.stored.format_1.texts import Json
 
 
@@ -13,9 +13,4 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     if not old.get("follow_up"):
         return Findings()
     tree: Json = {"follow_up": FollowUp.model_validate(old["follow_up"])}
-    return replace(
-        Findings(
-            trail=Trail(tree["follow_up"].steps), cautions=Cautions(tree["follow_up"].cautions)
-        ),
-        old_fields=tree,
-    )
+    return replace(follow_up_findings(tree["follow_up"], analysis), old_fields=tree)
