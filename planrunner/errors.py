@@ -13,12 +13,14 @@ _LONGEST_EXCERPT = 200
 
 
 def printable(text: str) -> str:
-    """One line of text with control characters spelled out, so it cannot steer a terminal."""
+    """Return one line of text with control characters spelled out, so that it cannot steer a
+    terminal.
+    """
     return _CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def _slips(first: str, second: str) -> int:
-    """The letters to add, drop, change or swap to turn one word into the other."""
+    """Count the letters to add, drop, change or swap to turn one word into the other."""
     rows = [list(range(len(second) + 1))]
     for i, letter in enumerate(first, 1):
         row = [i]
@@ -32,7 +34,10 @@ def _slips(first: str, second: str) -> int:
 
 
 def _is_misspelling(word: str, choice: str) -> bool:
-    """Each word must be near its like: `odds_difference` is no slip for `risk_difference`."""
+    """Return whether each word is near its like.
+
+    Whole names are not compared, since `odds_difference` is no slip for `risk_difference`.
+    """
     parts, others = (_WORD_BREAK.split(text) for text in (word, choice))
     if len(parts) != len(others):
         return _slips("".join(parts), "".join(others)) <= 1
@@ -43,7 +48,7 @@ def _is_misspelling(word: str, choice: str) -> bool:
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:
-    """The choice that `word` is a misspelling of, if any."""
+    """Return the choice that `word` is a misspelling of, if there is one."""
     folded = {choice.casefold(): choice for choice in choices}
     word = word.casefold()[:_LONGEST_EXCERPT]
     close = difflib.get_close_matches(word, folded, n=5, cutoff=0.7)
@@ -51,7 +56,7 @@ def nearest(word: str, choices: Iterable[str]) -> str | None:
 
 
 def suggest(word: str, choices: Iterable[str], noun: str = "choices") -> str:
-    """A hint that offers the nearest choice or, when none is near, lists them."""
+    """Return a hint that offers the nearest choice or, when none is near, lists the choices."""
     options = list(choices)
     if close := nearest(word, options):
         return f"Did you mean '{close}'?"

@@ -4,6 +4,7 @@ from enum import StrEnum, auto
 
 
 class Graph(StrEnum):
+    """The branches of the step that checks an analysis against the causal graph."""
     OPEN_PATH = auto()
     BIASED_SELECTION = auto()
     NOT_CHECKED = auto()

@@ -24,7 +24,7 @@ class _Checked:
 
 
 def check_graph(study: Study, analysis: Analysis) -> Done:
-    """Warns of open paths and of selection on an effect, and names a set that would mend them."""
+    """Warn of open paths and of selection on an effect, and name a set that would mend them."""
     model = CausalModel(study, analysis)
     rules = of_rules(study, analysis)
     sufficient = model.sufficient(rules)
@@ -65,7 +65,9 @@ def check_graph(study: Study, analysis: Analysis) -> Done:
 
 
 def _is_only_a_check(analysis: Analysis) -> bool:
-    """Whether the flow merely stands beside a model's answer. Its subgroups would be results."""
+    """Return whether the flow merely stands beside a model's answer. Its subgroups would be
+    results.
+    """
     return bool(analysis.answer_model) and not analysis.modifiers
 
 
@@ -76,7 +78,7 @@ def _grave(*sentences: Message) -> Caution:
 def _overall(
     study: Study, analysis: Analysis, model: CausalModel, rules: tuple[Condition, ...]
 ) -> Iterator[_Checked]:
-    """The stratified analysis and then each model. None of them conditions on a modifier."""
+    """Check the stratified analysis and then each model. None of them conditions on a modifier."""
 
     def adjusting(names: Sequence[str]) -> tuple[Condition, ...]:
         return (*rules, *(of_variable(name, "adjusted", study, analysis) for name in names))
@@ -100,7 +102,9 @@ def _overall(
 def _subgroups(
     study: Study, analysis: Analysis, model: CausalModel, stratified: _Checked
 ) -> Iterator[_Checked]:
-    """Each modifier, and each pair of modifiers that are sound alone, as pairs are fitted too."""
+    """Check each modifier, and each pair of modifiers that are sound alone, as pairs are fitted
+    too.
+    """
 
     def within(*modifiers: Condition) -> _Checked:
         conditions = (*stratified.conditions, *modifiers)
@@ -119,7 +123,9 @@ def _subgroups(
 
 
 def _biased(every: Sequence[_Checked], analysis: Analysis) -> dict[Downstream, bool]:
-    """The conditions that bias an estimate with no reason given → whether odds ratios escape."""
+    """Return the conditions that bias an estimate with no reason given, each with whether odds
+    ratios escape.
+    """
     spared: dict[Downstream, bool] = {}
     for checked in every:
         for effect in checked.verdict.downstream:
@@ -132,7 +138,7 @@ def _biased(every: Sequence[_Checked], analysis: Analysis) -> dict[Downstream, b
 
 
 def _remarks(every: Sequence[_Checked], blamed: set[Condition]) -> Iterator[Caution]:
-    """What deserves a word, though not on the first page."""
+    """Yield the cautions that deserve a word, though not on the first page."""
     for checked in every:
         for effect in checked.verdict.downstream:
             if effect.condition.reason is not None:
@@ -154,7 +160,7 @@ def _remarks(every: Sequence[_Checked], blamed: set[Condition]) -> Iterator[Caut
 def _finding(
     opened: dict[Message, OpenPath], biased: Sequence[Downstream], unchecked: bool
 ) -> tuple[Message, Graph]:
-    """What the step observed, and its branch."""
+    """Return what the step observed, and its branch."""
     if opened:
         return Message("graph.open_in", estimates=opened), Graph.OPEN_PATH
     if biased:

@@ -8,7 +8,9 @@ from planrunner.plan.dag_conditions import Condition
 
 
 def remedy(sufficient: tuple[str, ...] | None, selection: GraphVerdict) -> Message:
-    """`selection` is the verdict on the eligibility rules alone."""
+    """Name a set that would close the open paths. `selection` is the verdict on the eligibility
+    rules alone.
+    """
     is_due_to_rules = bool(selection.downstream or (selection.path and selection.path.opened_by))
     return Message("graph.remedy", sufficient=sufficient, is_due_to_rules=is_due_to_rules)
 
@@ -30,12 +32,14 @@ def _act(condition: Condition) -> Message:
 
 
 def _acts(conditions: Iterable[Condition]) -> list[Message]:
-    """The conditions that a reader would not look for: plain adjustment goes without saying."""
+    """Name the conditions that a reader would not look for: plain adjustment goes without saying.
+    """
     return list(dict.fromkeys(_act(c) for c in conditions if c.role != "adjusted" or not c.holds))
 
 
 def open_paths(paths: Mapping[Message, OpenPath]) -> Message:
-    """`paths` maps the estimates concerned to a path that is open in them."""
+    """Describe the open paths. `paths` maps the estimates concerned to a path that is open in them.
+    """
     return Message(
         "graph.open_paths",
         are_back_doors=all(path.is_back_door for path in paths.values()),
@@ -47,6 +51,7 @@ def open_paths(paths: Mapping[Message, OpenPath]) -> Message:
 
 
 def bias(effect: Downstream, spares_odds_ratio: bool) -> Message:
+    """Describe the bias from conditioning on a mediator or on an effect of the outcome."""
     act = _act(effect.condition)
     if effect.position == "mediator":
         return Message("graph.mediator", act=act, node=effect.node)
@@ -56,6 +61,7 @@ def bias(effect: Downstream, spares_odds_ratio: bool) -> Message:
 
 
 def excused(effect: Downstream) -> Message:
+    """Give the plan's own reason for conditioning on an effect of the exposure."""
     condition = effect.condition
     return Message(
         "graph.excused",
@@ -66,4 +72,5 @@ def excused(effect: Downstream) -> Message:
 
 
 def harmless(effect: Downstream) -> Message:
+    """Say that conditioning on an effect of the exposure opens no path here."""
     return Message("graph.harmless", act=_act(effect.condition), node=effect.node)

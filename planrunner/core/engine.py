@@ -48,7 +48,7 @@ class Step(Generic[State]):
 
 
 def always(branches: type[StrEnum], step: str) -> dict[Any, str]:
-    """Every branch leads to one step."""
+    """Return the branches of a step that all lead to one next step."""
     return dict.fromkeys(branches, step)
 
 
@@ -85,7 +85,7 @@ class Flow(Generic[State]):
         )
 
     def path(self, branches: Mapping[str, str]) -> list[str]:
-        """The ids of the steps passed, given the branch taken at each step that forks."""
+        """Return the ids of the steps passed, given the branch taken at each step that forks."""
         found = []
         step = next(iter(self.steps.values()), None)
         while step:

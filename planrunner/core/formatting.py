@@ -13,7 +13,7 @@ def capitalised(text: str) -> str:
 
 
 def heading(label: str) -> str:
-    """A label at the start of a cell. One such as `pH` or `age0` stays as it is."""
+    """Write a label for the start of a cell. One such as `pH` or `age0` stays as it is."""
     first = label.split(" ")[0]
     is_word = first.replace("-", "").rstrip(":;,").isalpha() and first.isascii()
     return capitalised(label) if is_word and first.islower() else label
@@ -25,7 +25,7 @@ def listed(
     conjunction: str = "and",
     more: Callable[[int], str] = "{:,} more".format,
 ) -> str:
-    """`a, b and c`, cut short after `most`."""
+    """Write `a, b and c`, cut short after `most` items."""
     words = list(items)
     if len(words) > most:
         words = [*words[: most - 1], more(len(words) - most + 1)]
@@ -33,11 +33,12 @@ def listed(
 
 
 def counted(number: float, singular: str, plural: str = "") -> str:
+    """Write a number with its noun, such as `1 row` or `1,200 rows`."""
     return f"{number:,.0f} {singular if number == 1 else plural or singular + 's'}"
 
 
 def fixed(value: float | None, places: int) -> str:
-    """Rounded half up, with a true minus sign."""
+    """Write a number to so many places, rounded half up and with a true minus sign."""
     if value is None:
         return NOTHING
     if math.isinf(value):
@@ -51,31 +52,31 @@ def fixed(value: float | None, places: int) -> str:
 
 
 def plain(value: float) -> str:
-    """A number from the plan, as short as it can be."""
+    """Write a number without trailing zeros."""
     return f"{value:,.10f}".rstrip("0").rstrip(".").replace("-", "−")
 
 
 def amount(value: float | None) -> str:
-    """Person-time or a count."""
+    """Write person-time or a count."""
     if value is None:
         return NOTHING
     return fixed(value, 0 if value == round(value) else places_for(value, 3, 0))
 
 
 def places_for(size: float, significant: int, fewest: int) -> int:
-    """Enough decimal places to show so many significant digits of `size`."""
+    """Return enough decimal places to show so many significant digits of `size`."""
     if not size or not math.isfinite(size):
         return fewest
     return min(max(fewest, significant - 1 - math.floor(math.log10(abs(size)))), 12)
 
 
 def significant(value: float, digits: int) -> str:
-    """To so many digits, or all those before the point."""
+    """Write a number to so many digits, or to all those before the point."""
     return plain(round(value, places_for(value, digits, 0)))
 
 
 def rounded_up(value: float) -> str:
-    """To the next whole number, as a number of people needed is."""
+    """Write the next whole number, as a number of people needed is written."""
     return fixed(math.ceil(value - 1e-9) if math.isfinite(value) else value, 0)
 
 
@@ -84,7 +85,7 @@ def quoted(text: str) -> str:
 
 
 def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
-    """Round numbers between two bounds."""
+    """Return round numbers between two bounds, for an axis."""
     rough = (high - low) / most
     unit = 10 ** math.floor(math.log10(rough))
     step = next(unit * m for m in (1, 2, 5, 10) if unit * m >= rough)
@@ -94,7 +95,7 @@ def round_ticks(low: float, high: float, most: int = 5) -> list[float]:
 
 
 def percent(share: float | None, places: int = 0) -> str:
-    """With more places near 0% and 100%, so that it is not rounded to either."""
+    """Write a percentage, with more places near 0% and 100% so that it is not rounded to either."""
     if share is None or math.isinf(share):
         return fixed(share, 0)
     near_end = min(abs(100 * share), abs(100 - 100 * share))
@@ -102,7 +103,9 @@ def percent(share: float | None, places: int = 0) -> str:
 
 
 def p_text(p: float | None, alpha: float = 0.05) -> str:
-    """Two significant digits, or as many as keep it on its own side of `alpha`."""
+    """Write a p-value to two significant digits, or to as many as keep it on its own side of
+    `alpha`.
+    """
     if p is None:
         return NOTHING
     if p < min(0.001, alpha):
@@ -116,5 +119,5 @@ def p_text(p: float | None, alpha: float = 0.05) -> str:
 
 
 def readable(name: str) -> str:
-    """A column's name or an id as words: `ice.cream` and `age_band` lose their joints."""
+    """Write a column's name or an id as words: `ice.cream` and `age_band` lose their joints."""
     return re.sub(r"(?<=[^\W_])_+(?=[^\W_])|(?<=[^\W\d_])\.(?=[^\W_]{2})", " ", name)

@@ -86,11 +86,14 @@ class Appearance(Record):
     templates: dict[str, str] = {}
 
     def messages(self, folder: str | None) -> tuple[tuple[str, str], ...]:
-        """The files among them that reword messages, each named by its path from the plan."""
+        """Return the files that reword messages, each named by its path from the plan."""
         files = self.templates.items()
         return tuple((f"{folder}/{n}", text) for n, text in files if is_of_messages(n, text))
 
 
 def is_of_messages(name: str, text: str) -> bool:
-    """A file in `messages/` that words no message is one that some page includes."""
+    """Return whether a user's file rewords messages.
+
+    A file in `messages/` that words no message is one that some page includes.
+    """
     return name.startswith("messages/") and "{#=" in text

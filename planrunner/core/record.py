@@ -127,13 +127,13 @@ class RunRecord(Record):
     appearance: Appearance = Field(default_factory=Appearance)
 
     def wording(self, analysis: Analysis) -> Wording:
-        """The built-in English, with the names, units and rounding of one analysis."""
+        """Return the built-in English, with the names, units and rounding of one analysis."""
         short = ShortLabels.of(self.plan, self.labels, self.level_labels)
         digits = self.plan.report.digits
         return Wording(analysis, self.labels, self.level_labels, digits, short=short)
 
     def wordings(self) -> list[Wording]:
-        """For a report: one for each analysis, with the user's own messages."""
+        """Return the wording of each analysis for a report, with the user's own messages."""
         own = self.appearance.messages(self.plan.report.templates)
         every = self.wording(self.plan.analyses[0]).for_document(self.plan, own)
         return [

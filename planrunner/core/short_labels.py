@@ -13,7 +13,7 @@ _ENDS_A_SENTENCE = re.compile(r"[?!:;]|\.$")
 
 
 def _words_within(words: list[str], room: int) -> list[str]:
-    """The first words that fit."""
+    """Return the first words that fit."""
     kept: list[str] = []
     for word in words:
         if len(" ".join([*kept, word])) > room:
@@ -23,7 +23,7 @@ def _words_within(words: list[str], room: int) -> list[str]:
 
 
 def _abridged(label: str) -> str:
-    """Its start and its end, since related questions differ at either."""
+    """Keep the start and the end of a long label, since related questions differ at either."""
     words, half = label.split(), _LONGEST // 2
     if len(label) <= _LONGEST:
         return label
@@ -33,7 +33,7 @@ def _abridged(label: str) -> str:
 
 
 def _for_prose(labels: Mapping[str, str], own: set[str]) -> dict[str, str]:
-    """The unwieldy labels in quotes, abridged unless two would then read alike."""
+    """Return the unwieldy labels in quotes, abridged unless two would then read alike."""
     unwieldy = {
         name: label
         for name, label in labels.items()
@@ -48,7 +48,7 @@ def _for_prose(labels: Mapping[str, str], own: set[str]) -> dict[str, str]:
 
 @dataclass(frozen=True)
 class ShortLabels:
-    """A plan's own labels are never changed."""
+    """The short forms of a data file's labels. A plan's own labels are never changed."""
 
     variables: Mapping[str, str] = field(default_factory=dict)
     levels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
@@ -58,6 +58,7 @@ class ShortLabels:
     def of(
         cls, study: Study, labels: Mapping[str, str], level_labels: Mapping[str, Mapping[str, str]]
     ) -> "ShortLabels":
+        """Shorten the labels of the variables that a study uses, and of their levels."""
         used = {name: labels[name] for name in study.names if name in labels}
         own = {name for name, variable in study.variables.items() if variable.label}
         levels = {}

@@ -29,6 +29,7 @@ _WORDING = "the wording"
 
 
 class HasLimits(Protocol):
+    """Anything that holds an estimate and its limits."""
     @property
     def estimate(self) -> float | None: ...
     @property
@@ -50,7 +51,9 @@ class Phrase:
 
 @dataclass(frozen=True, eq=False)
 class Wording:
-    """Without `own_messages`, a user's files by name, it speaks the built-in English."""
+    """The words of one analysis. Without `own_messages`, a user's files by name, they are the
+    built-in English.
+    """
 
     analysis: Analysis
     labels: Mapping[str, str]
@@ -70,7 +73,7 @@ class Wording:
         labels: Mapping[str, str],
         code_labels: Mapping[str, Mapping[str, str]],
     ) -> "Wording":
-        """With the plan's labels in front of those that came with the data."""
+        """Return a wording that puts the plan's labels before those that came with the data."""
         names = {**labels, **{name: v.label for name, v in study.variables.items() if v.label}}
         levels = {name: dict(found) for name, found in code_labels.items()}
         for name, variable in study.variables.items():
@@ -82,7 +85,7 @@ class Wording:
     def for_document(
         self, study: Study, own_messages: tuple[tuple[str, str], ...]
     ) -> "list[Wording]":
-        """One for each analysis. Together they number the sources that they cite."""
+        """Return one wording for each analysis. Together they number the sources that they cite."""
         cited: list[str] = []
         return [
             replace(self, analysis=a, own_messages=own_messages, cited=cited)
@@ -90,21 +93,22 @@ class Wording:
         ]
 
     def about(self, analysis: Analysis) -> "Wording":
-        """The same wording for another analysis."""
+        """Return the same wording for another analysis."""
         return replace(self, analysis=analysis)
 
     def built_in(self, id: str, /, **arguments: Any) -> Phrase:
-        """A message that no user may reword."""
+        """Return a phrase that no user may reword."""
         return replace(self, own_messages=())(id, **arguments)
 
     def __call__(self, id: str, /, **arguments: Any) -> Phrase:
-        """A message, for a document. Another phrase may be an argument."""
+        """Return a phrase for a document. Another phrase may be an argument."""
         return Phrase(Message(id, **{k: _unbound(v) for k, v in arguments.items()}), self)
 
     def phrase(self, message: Message) -> Phrase:
         return Phrase(message, self)
 
     def say(self, message: Message) -> str:
+        """Return the text of a message."""
         if message not in self._said:
             context = {name: self._argument(value) for name, value in message.arguments.items()}
             context |= {_WORDING: self, "the": self._facts}
@@ -112,7 +116,7 @@ class Wording:
         return self._said[message]
 
     def text(self, id: str, /, **arguments: Any) -> str:
-        """A message, said at once."""
+        """Make a message and return its text at once."""
         return str(self(id, **arguments))
 
     def _argument(self, value: Any) -> Any:
@@ -125,7 +129,7 @@ class Wording:
         return _Facts(self)
 
     def cite(self, *keys: str) -> str:
-        """` [1, 2]` for those of the keys that have a source."""
+        """Write ` [1, 2]` for those of the keys that have a source."""
         known = [key for key in dict.fromkeys(keys) if f"source.{key}" in english()]
         self.cited.extend(key for key in known if key not in self.cited)
         numbers = ", ".join(str(self.cited.index(key) + 1) for key in known)
@@ -139,18 +143,18 @@ class Wording:
         )
 
     def variable(self, name: str) -> str:
-        """Its label, short enough for a sentence, or else its name as words."""
+        """Return a variable's label, short enough for a sentence, or else its name as words."""
         return self.short.variables.get(name) or self.labels.get(name) or formatting.readable(name)
 
     def path(self, text: str) -> str:
-        """A path in the causal graph, with the labels of its nodes."""
+        """Write a path in the causal graph with the labels of its nodes."""
         return "".join(
             piece if _ARROW.fullmatch(piece) else self.variable(piece)
             for piece in _ARROW.split(text)
         )
 
     def term(self, text: str) -> str:
-        """A model's term as `estimates.csv` names it, such as `age*sex=male`, with labels."""
+        """Write a model's term, which `estimates.csv` names as `age*sex=male`, with labels."""
         names = {name for name, _ in self.analysis.uses}
         if not names:
             return text
@@ -169,7 +173,7 @@ class Wording:
         return self.text("term.piece", variable=name, level=level)
 
     def model(self, id: str) -> str:
-        """`Cox model`, or `second Cox model` where the analysis has several."""
+        """Name a model, as `Cox model`, or as `second Cox model` where the analysis has several."""
         if not (alike := self._models_like(id)):
             return self.text("name.other_model", name=formatting.readable(id))
         position = [model.id for model in alike].index(id) + 1 if self.has_namesake(id) else None
@@ -192,6 +196,7 @@ class Wording:
         return self.listed(map(self.variable, names), most=20)
 
     def level(self, variable: str, level: str) -> str:
+        """Return a level's label, or else the level with its signs set for reading."""
         if (label := label_of(self.level_labels.get(variable, {}), level)) is not None:
             return label
         shown = level.replace(">=", "≥")
@@ -202,20 +207,22 @@ class Wording:
         return self.short.levels.get(variable, {}).get(shown, shown)
 
     def level_in_prose(self, variable: str, level: str) -> str:
-        """A level that cannot stand alone, such as `1`, follows its variable's name."""
+        """Name a level in a sentence. One that cannot stand alone, such as `1`, follows its
+        variable's name.
+        """
         shown = self._short_level(variable, level)
         stands_alone = shown[:1].isalpha() and len(shown) > 2 and shown.lower() not in _ANSWERS
         return shown if stands_alone else f"{self.variable(variable)} {shown}"
 
     def stratum(self, levels: Iterable[tuple[str, str]]) -> str:
-        """`Sex: male; Age: <45`."""
+        """Name a stratum in full, as in `Sex: male; Age: <45`."""
         return "; ".join(f"{self.variable(v)}: {self.level(v, level)}" for v, level in levels)
 
     def stratum_in_prose(self, levels: Iterable[tuple[str, str]]) -> str:
         return ", ".join(self.level_in_prose(*pair) for pair in levels)
 
     def stratum_in_table(self, levels: Sequence[tuple[str, str]]) -> str:
-        """Its levels alone, where the table's head names the variables."""
+        """Name a stratum by its levels alone, where the table's head names the variables."""
         names = []
         for variable, level in levels:
             shown = self.level(variable, level)
@@ -224,12 +231,12 @@ class Wording:
         return "; ".join(names)
 
     def is_labelled(self, level: str) -> bool:
-        """Whether a level of the exposure has a label that can stand alone, unlike `Yes`."""
+        """Return whether a level of the exposure has a label that can stand alone, unlike `Yes`."""
         label = label_of(self.level_labels.get(self.analysis.exposure.variable, {}), level)
         return label is not None and label.casefold() not in _ANSWERS
 
     def group(self, level: str) -> str:
-        """Those at a level of the exposure: its label, or else `variable = level`."""
+        """Name those at a level of the exposure by its label, or else as `variable = level`."""
         exposure = self.analysis.exposure
         if not (variable := exposure.variable):
             return self.text("name.everyone")
@@ -239,7 +246,8 @@ class Wording:
         return shown if self.is_labelled(level) else f"{self.variable(variable)} = {shown}"
 
     def people(self, level: str) -> str:
-        """`smokers`, or `the group smoker = yes` where the level has no label."""
+        """Name a group in a sentence: `smokers`, or `the group smoker = yes` where it has no label.
+        """
         if self.analysis.exposure.kind == "number" and level not in self.analysis.exposure.levels:
             return self.text("name.at_dose", value=level)
         variable = self.analysis.exposure.variable
@@ -249,6 +257,7 @@ class Wording:
         return self.text("name.unlabelled_group", level=level)
 
     def measure(self, name: str) -> str:
+        """Name a measure, with its time or its cause where the analysis has one."""
         if self.analysis.risk_at and name in MEASURES and MEASURES[name].is_of_risks:
             return self.text("name.at_a_time", measure=Message(f"measure.{name}"))
         if name == "hazard_ratio" and self.analysis.outcome.competing:
@@ -271,6 +280,7 @@ class Wording:
 
     @property
     def time_unit(self) -> str:
+        """The unit of person-time, such as `person-years`."""
         time = self.analysis.person_time
         if time and time.unit.lower().startswith(("person", "patient")):
             return time.unit
@@ -281,7 +291,7 @@ class Wording:
         return self.analysis.person_time.per if self.analysis.person_time else 1.0
 
     def factor(self, measure: str) -> float:
-        """What a measure is multiplied by for display."""
+        """Return what a measure is multiplied by for display."""
         factors = {None: 1.0, "percent": 100.0, "percentage_points": 100.0, "per_time": self.per}
         return factors[MEASURES[measure].unit]
 
@@ -290,7 +300,7 @@ class Wording:
         return self.text(f"unit.{unit}") if unit else ""
 
     def numbers(self, measure: str, *values: float | None) -> list[str]:
-        """Values that are read together, in display units and rounded alike."""
+        """Write values that are read together, in display units and rounded alike."""
         scaled = [None if v is None else float(f"{v * self.factor(measure):.12g}") for v in values]
         finite = [v for v in scaled if v is not None and math.isfinite(v)]
         if MEASURES[measure].is_frequency and MEASURES[measure].unit and finite:
@@ -314,35 +324,36 @@ class Wording:
         ]
 
     def to_places(self, measure: str, values: Iterable[float], places: Iterable[int]) -> list[str]:
-        """Values in display units, with the digits that were released: more would be false."""
+        """Write values in display units, with the digits that were released: more would be false.
+        """
         factor = self.factor(measure)
         shift = places_for(factor, 1, -12)
         pairs = zip(values, places, strict=True)
         return [fixed(float(f"{value * factor:.12g}"), max(n + shift, 0)) for value, n in pairs]
 
     def value(self, measure: str, value: float | None) -> str:
-        """One value with its unit."""
+        """Write one value with its unit."""
         return f"{self.numbers(measure, value)[0]} {self.unit(measure)}".strip()
 
     def limits(self, measure: str, effect: HasLimits) -> str:
-        """`1.42 (1.15 to 1.76)`, for a table."""
+        """Write `1.42 (1.15 to 1.76)`, for a table."""
         return self.text("value.limits", measure=measure, effect=effect)
 
     def estimate(self, measure: str, effect: HasLimits, by: str | None = None) -> str:
-        """`11.4 per 10,000 person-years (95% CI 5.4 to 17.5)`, for a sentence."""
+        """Write `11.4 per 10,000 person-years (95% CI 5.4 to 17.5)`, for a sentence."""
         return self.text("value.estimate", measure=measure, effect=effect, by=by)
 
     def risk(self, risk: float | None) -> str:
         return NOTHING if risk is None else fixed(100 * risk, places_for(100 * risk, 2, 1)) + "%"
 
     def rate(self, rate: float | None) -> str:
-        """In display units, without them."""
+        """Write a rate in display units, without naming them."""
         if rate is None:
             return NOTHING
         return fixed(rate * self.per, places_for(rate * self.per, 2, 1))
 
     def p(self, p: float | None) -> str:
-        """`p = 0.037` or `p < 0.001`."""
+        """Write `p = 0.037` or `p < 0.001`."""
         text = formatting.p_text(p, self.analysis.rules.homogeneity_alpha)
         return f"p\u00a0{text[0]}\u00a0{text[1:]}" if text[0] in "<>" else f"p\u00a0=\u00a0{text}"
 
@@ -397,7 +408,7 @@ class _Facts:
         return self._words.analysis.risk_at or 0.0
 
     def unit_of_time(self, amount: float) -> str:
-        """`months`, or `month` for one."""
+        """Return `months`, or `month` for one."""
         time = self._words.analysis.person_time
         unit = re.sub(r"(?i)^(person|patient)[- ]?", "", time.unit if time else "")
         return unit.removesuffix("s") if amount == 1 else unit
@@ -413,6 +424,7 @@ class _Facts:
 
     @property
     def outcome(self) -> str:
+        """The outcome's label, or else the column and level that mark a case."""
         words, outcome = self._words, self._words.analysis.outcome
         if outcome.name in words.labels:
             return words.variable(outcome.name)
@@ -424,7 +436,7 @@ class _Facts:
 
 
 def _worded(function: Callable[..., Any]) -> Callable[..., Any]:
-    """A filter that gets the wording of its message as its first argument."""
+    """Return a filter that gets the wording of its message as its first argument."""
 
     @jinja2.pass_context
     def in_context(context: Any, /, *arguments: Any, **named: Any) -> Any:
@@ -480,14 +492,14 @@ _PLAIN_FILTERS: dict[str, Callable[..., Any]] = {
 
 @cache
 def phrasebook(own_messages: tuple[tuple[str, str], ...] = ()) -> Phrasebook:
-    """Raises PlanError for a mistake in a user's messages."""
+    """Return the phrasebook for a user's messages. Raises PlanError for a mistake in them."""
     filters = _PLAIN_FILTERS | {name: _worded(f) for name, f in _WORDED_FILTERS.items()}
     names = {"cite": _worded(Wording.cite), "the": None, "br": "\n", "nbsp": "\u00a0"}
     return Phrasebook(filters, names, dict(own_messages))
 
 
 def in_plain_english(message: Message) -> str:
-    """For a message that belongs to no one analysis, and so reads nothing of one."""
+    """Say a message that belongs to no one analysis, and so reads nothing of one."""
     return Wording(Analysis.model_construct(), {}, {}).say(message)
 
 

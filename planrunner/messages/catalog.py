@@ -35,7 +35,7 @@ class Template:
 
 
 def templates_in(text: str, file: str) -> Iterator[Template]:
-    """Whatever stands before the first message is a comment."""
+    """Yield the messages of a file. Whatever stands before the first one is a comment."""
     headers = list(_HEADER.finditer(text))
     ends = [header.start() for header in headers[1:]] + [len(text)]
     line, counted = 1, 0
@@ -46,14 +46,11 @@ def templates_in(text: str, file: str) -> Iterator[Template]:
 
 @cache
 def english() -> dict[str, Template]:
-    """Every built-in message, by id."""
+    """Return every built-in message, by id."""
     found: dict[str, Template] = {}
     for path in sorted((TEMPLATES / "messages" / "en").glob("*.j2")):
-        add(found, path.read_text(encoding="utf-8"), path.name)
+        for template in templates_in(path.read_text(encoding="utf-8"), path.name):
+            if found.setdefault(template.id, template) is not template:
+                place = f"{path.name}:{template.line}"
+                raise ValueError(f"{place}: the message '{template.id}' stands twice")
     return found
-
-
-def add(catalog: dict[str, Template], text: str, file: str) -> None:
-    for template in templates_in(text, file):
-        if catalog.setdefault(template.id, template) is not template:
-            raise ValueError(f"{file}:{template.line}: the message '{template.id}' stands twice")

@@ -83,10 +83,10 @@ class Message:
         if not isinstance(value, Mapping) or not isinstance(value.get("id"), str):
             raise ValueError("a message needs an id")
         arguments = {name: item for name, item in value.items() if name not in ("id", "english")}
-        if (text := value.get("english")) is None:
+        if not isinstance(text := value.get("english"), str):
             return cls(value["id"], **arguments)
         try:
-            return cls(value["id"], **arguments).with_english(str(text))
+            return cls(value["id"], **arguments).with_english(text)
         except ValueError:
             return verbatim(text).with_english(text)
 
@@ -103,7 +103,8 @@ class Message:
 
 
 def verbatim(text: str) -> Message:
-    """Text that has no id, as the results of an earlier release hold it."""
+    """Return a message for text that has no id, as the results of an earlier release may hold it.
+    """
     return Message("verbatim", text=text)
 
 
@@ -120,7 +121,7 @@ def _truth(value: Any) -> bool:
 
 
 def _number(value: Any) -> float | None:
-    """To twelve digits, as every number of the record. NaN is no number."""
+    """Round to twelve digits, as every number of the record is. NaN is no number."""
     if value is None or math.isnan(float(value)):
         return None
     return float(f"{float(value):.12g}") + 0.0
@@ -152,7 +153,10 @@ TYPES: dict[str, Callable[[Any], Any]] = {
 
 
 def _typed(value: Any, kind: str) -> Any:
-    """`kind` is one of TYPES, `[kind]` for a list, `kind?` if it may be none, or `this|that`."""
+    """Check and normalize an argument.
+
+    `kind` is one of TYPES, `[kind]` for a list, `kind?` if it may be none, or `this|that`.
+    """
     if kind.endswith("?"):
         return None if value is None else _typed(value, kind[:-1])
     if kind.startswith("["):

@@ -56,7 +56,7 @@ class Dag(Block):
 
     @property
     def edges(self) -> tuple[tuple[str, str], ...]:
-        """Each arrow once, as (cause, effect)."""
+        """The arrows, each once, as (cause, effect)."""
         pairs = (pair for chain in self.arrows for pair in pairwise(chain.split(" -> ")))
         return tuple(dict.fromkeys(pairs))
 

@@ -27,7 +27,7 @@ class AuthorsText(Block):
 
     @property
     def parts(self) -> dict[str, str]:
-        """Those that are written."""
+        """The sections that the authors have written, by name."""
         return self.model_dump(exclude_none=True)
 
 

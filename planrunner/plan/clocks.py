@@ -21,7 +21,7 @@ class Clock:
 
     @property
     def has_bands(self) -> bool:
-        """Without a `cut`, each calendar year is one."""
+        """Whether it has bands. Without a `cut`, each calendar year is one."""
         return bool(self.cut) or self.is_calendar
 
 
@@ -39,11 +39,15 @@ class Clocks:
             self._found[name] = clock
 
     def of(self, name: str) -> Clock | None:
-        """A name is matched as the data's are: exactly, or else in any letter case."""
+        """Return the clock behind a variable, or None if the variable is fixed.
+
+        A name is matched as the data's are: exactly, or else in any letter case.
+        """
         if name in self._found:
             return self._found[name]
         alike = [own for own in self._found if own.casefold() == name.casefold()]
         return self._found[alike[0]] if len(alike) == 1 else None
 
     def among(self, names: Iterable[str]) -> tuple[Clock, ...]:
+        """Return the clocks behind some variables, each once."""
         return tuple(dict.fromkeys(filter(None, map(self.of, names))))

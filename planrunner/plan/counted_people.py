@@ -5,7 +5,7 @@ from planrunner.plan.study import Analysis
 
 
 def counted_person(data: Data | None, analysis: Analysis) -> str | None:
-    """The column of people, if `data.id` says that each row of counts is one.
+    """Return the column of people, if `data.id` says that each row of counts is one.
 
     People differ in their rates, so their counts vary more than Poisson's or the binomial law
     allows. A design or matched sets name the independent units themselves.

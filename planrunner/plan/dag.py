@@ -14,12 +14,13 @@ MOST_NODES = 200
 
 
 def dag_of(study: Study) -> Dag:
+    """Return the `dag` block of a plan that has one."""
     assert study.dag is not None
     return study.dag
 
 
 def graph_of(study: Study) -> "nx.DiGraph":
-    """Shared between callers, and therefore frozen."""
+    """Return the plan's graph. Callers share it, so it is frozen."""
     return _graph(dag_of(study).arrows)
 
 
@@ -29,13 +30,15 @@ def _graph(arrows: tuple[str, ...]) -> "nx.DiGraph":
 
 
 def node_named(name: str, study: Study) -> str | None:
-    """The node of that name, in any case."""
+    """Return the node of that name, in any letter case."""
     graph = graph_of(study)
     return name if name in graph else {node.casefold(): node for node in graph}.get(name.casefold())
 
 
 def node_of(name: str, study: Study) -> str | None:
-    """The node that stands for a variable: itself, or else the one variable it is made from."""
+    """Return the node that stands for a variable: itself, or else the one variable that it is made
+    from.
+    """
     seen = set()
     while name not in seen:
         seen.add(name)
@@ -48,7 +51,8 @@ def node_of(name: str, study: Study) -> str | None:
 
 
 def ends_of(study: Study, analysis: Analysis) -> tuple[str, str]:
-    """The nodes of the exposure and the outcome, which a plan that loaded is sure to have."""
+    """Return the nodes of the exposure and the outcome, which a plan that loaded is sure to have.
+    """
     exposure = node_of(analysis.exposure.variable, study)
     outcome = node_of(analysis.outcome.name, study)
     assert exposure and outcome
@@ -56,7 +60,7 @@ def ends_of(study: Study, analysis: Analysis) -> tuple[str, str]:
 
 
 def refusals(study: Study, source: Source) -> list[Problem]:
-    """The mistakes in a graph, and adjustments that it forbids."""
+    """Return the mistakes in a graph, and the adjustments that it forbids."""
     if problems := list(_graph_faults(study, source)):
         return problems
     for position, analysis in enumerate(study.analyses):

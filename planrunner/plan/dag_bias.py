@@ -46,6 +46,7 @@ class Downstream:
 
 @dataclass(frozen=True)
 class GraphVerdict:
+    """What is wrong with an estimate, if the graph is right."""
     path: OpenPath | None
     downstream: tuple[Downstream, ...]
     spares_odds_ratio: bool
@@ -71,6 +72,8 @@ class CausalModel:
         self.positions |= dict.fromkeys(after_outcome - {self.exposure}, "outcome")
 
     def verdict(self, conditions: Sequence[Condition]) -> GraphVerdict:
+        """Return the open path and the biasing conditions of an estimate that conditions on these.
+        """
         graph, given = self._with(conditions)
         downstream = self._downstream(conditions)
         late = {d.condition.node for d in downstream if d.position == "outcome"}
@@ -85,7 +88,8 @@ class CausalModel:
     def sufficient(
         self, conditions: Sequence[Condition], also_unmeasured: bool = False
     ) -> tuple[str, ...] | None:
-        """A minimal set to adjust for on top of the conditions. None if no set would do."""
+        """Return a minimal set to adjust for on top of the conditions, or None if no set would do.
+        """
         unexcused = [d for d in self._downstream(conditions) if d.condition.reason is None]
         late = {d.condition.node for d in unexcused if d.position == "outcome"}
         if any(d.position == "mediator" for d in unexcused) or (late and not self.is_case_control):
@@ -110,7 +114,7 @@ class CausalModel:
         )
 
     def _with(self, conditions: Sequence[Condition]) -> tuple["nx.DiGraph", set[Hashable]]:
-        """A copy of the graph with a node for each condition, and those nodes."""
+        """Return a copy of the graph with a node for each condition, and those nodes."""
         graph = nx.DiGraph(self.graph.edges)
         graph.add_edges_from((node, c) for c in conditions if not c.holds for node in c.reads)
         return graph, {c.node for c in conditions if c.reads}

@@ -36,7 +36,7 @@ class Condition:
 
     @property
     def node(self) -> Hashable:
-        """What is conditioned on: the node that it holds, or else itself as a new node."""
+        """The node that it holds constant, or else itself as a new node."""
         return self.reads[0] if self.holds else self
 
     def __str__(self) -> str:
@@ -44,7 +44,7 @@ class Condition:
 
 
 def of_variable(name: str, role: Role, study: Study, analysis: Analysis) -> Condition:
-    """Adjusting for a variable, or dividing people by it."""
+    """Return the condition that comes of adjusting for a variable, or of dividing people by it."""
     reads, lacking = _origins((name,), study)
     node = node_of(name, study)
     return Condition(
@@ -58,7 +58,7 @@ def of_variable(name: str, role: Role, study: Study, analysis: Analysis) -> Cond
 
 
 def of_rules(study: Study, analysis: Analysis) -> tuple[Condition, ...]:
-    """The eligibility rules, with a condition for each part that must hold by itself."""
+    """Return a condition for each part of the eligibility rules that must hold by itself."""
     complete = (analysis.exposure.variable, analysis.outcome.name, *analysis.stratifiers)
     needless = [Call("not", (Call("is_null", (Name(name),)),)) for name in complete]
     ends = ends_of(study, analysis)
@@ -88,14 +88,17 @@ def _reason(names: tuple[str, ...], study: Study) -> str | None:
 
 
 def _defined_as(name: str, study: Study) -> str | None:
-    """The entry of `variables` that a name refers to. Case matters only to tell two apart."""
+    """Return the entry of `variables` that a name refers to. Case matters only to tell two apart.
+    """
     if name in study.variables:
         return name
     return next((other for other in study.variables if other.casefold() == name.casefold()), None)
 
 
 def _origins(names: tuple[str, ...], study: Study) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """The nodes that some variables are made from, and the columns among them that have no node."""
+    """Return the nodes that some variables are made from, and the columns among them that have no
+    node.
+    """
     nodes: list[str] = []
     lacking, waiting = [], list(names)
     for name in waiting:
@@ -112,7 +115,8 @@ def _origins(names: tuple[str, ...], study: Study) -> tuple[tuple[str, ...], tup
 
 
 def _nodes_made_from(column: str, study: Study) -> list[str]:
-    """The nodes that only recode a column: a rule on cigarettes a day selects on `smoker`."""
+    """Return the nodes that only recode a column: a rule on cigarettes a day selects on `smoker`.
+    """
     recodings = {column.casefold()}
     nodes: list[str] = []
     for name, variable in study.variables.items():
@@ -124,7 +128,10 @@ def _nodes_made_from(column: str, study: Study) -> list[str]:
 
 
 def _conjuncts(formula: Node, study: Study) -> Iterator[Node]:
-    """`a and b` selects on each by itself, whereas `a or b` ties the two together."""
+    """Yield the parts of a formula that must each be true.
+
+    `a and b` selects on each by itself, whereas `a or b` ties the two together.
+    """
     waiting, expanded = [formula], set()
     while waiting:
         match part := waiting.pop():
@@ -142,7 +149,7 @@ def _conjuncts(formula: Node, study: Study) -> Iterator[Node]:
 
 
 def _formula_of(name: str, study: Study) -> str | None:
-    """The formula that a name is short for, unless the graph has a node of that name."""
+    """Return the formula that a name is short for, unless the graph has a node of that name."""
     variable = study.variables.get(name)
     if variable is None or variable.groups or node_named(name, study):
         return None
@@ -150,7 +157,7 @@ def _formula_of(name: str, study: Study) -> str | None:
 
 
 def _held_node(part: Node, study: Study) -> str | None:
-    """The node that a condition leaves one value of, if any."""
+    """Return the node that a condition leaves one value of, if there is one."""
     match part:
         case Name(name) | Call("=" | "in", (Name(name), Constant())):
             return _same_node(name, study)
@@ -172,7 +179,8 @@ def _is_one_of_two(value: object, name: str, study: Study) -> bool:
 
 
 def _same_node(name: str, study: Study) -> str | None:
-    """The node that a variable is, or only renames. One band of age still holds many ages."""
+    """Return the node that a variable is, or only renames. One band of age still holds many ages.
+    """
     for _ in range(len(study.variables) + 1):
         if node := node_named(name, study):
             return node

@@ -10,13 +10,14 @@ _Visit = tuple[Hashable, bool]
 
 
 def with_ancestors(graph: "nx.DiGraph", nodes: Iterable[Hashable]) -> set[Hashable]:
+    """Return some nodes together with everything that causes them."""
     return {node for layer in nx.bfs_layers(nx.reverse_view(graph), list(nodes)) for node in layer}
 
 
 def open_path(
     graph: "nx.DiGraph", start: Hashable, end: Hashable, given: Collection[Hashable]
 ) -> tuple[Hashable, ...]:
-    """A shortest path that `given` leaves open. Empty if `given` d-separates the two ends.
+    """Return a shortest path that `given` leaves open, or nothing if it d-separates the two ends.
 
     A path is open if each collider on it is given or causes something given, and no other node on
     it is given. Whether a walk may go on thus depends only on how it reached its last node, so a

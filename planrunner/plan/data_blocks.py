@@ -21,6 +21,7 @@ from planrunner.plan.formula_tree import names_in
 
 
 def quantile_levels(count: int) -> tuple[str, ...]:
+    """Return the names of so many quantile groups, from `Q1` up."""
     return tuple(f"Q{number}" for number in range(1, count + 1))
 
 
@@ -93,7 +94,7 @@ class Variable(Block):
         return self
 
     def inputs(self, name: str) -> tuple[str, ...]:
-        """The columns and earlier variables that the variable called `name` is made from."""
+        """Return the columns and earlier variables that the variable called `name` is made from."""
         if self.is_clock:
             return names_in(moment_tree(self.since)) if self.since else ()
         return names_in(parse_formula(self.formula)) if self.formula else (self.source or name,)

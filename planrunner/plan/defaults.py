@@ -10,7 +10,10 @@ from planrunner.plan.vocabulary import applies
 
 
 def with_defaults(analysis: Analysis) -> Analysis:
-    """Where none of a rule's choices applies to a measure, the default joins the list."""
+    """Return an analysis with its default rules and covariates.
+
+    Where none of a rule's choices applies to a measure, the default joins the list.
+    """
     rules, measures = analysis.rules, analysis.flow_measures
     tests, pooling, standards = rules.homogeneity, rules.pooling, rules.standard
     if analysis.sampling and measures:
@@ -33,6 +36,7 @@ def with_defaults(analysis: Analysis) -> Analysis:
 
 
 def covariates_of(model: Model, confounders: tuple[str, ...]) -> tuple[str, ...]:
+    """Return a model's covariates, which are the confounders unless it names its own."""
     if model.covariates is not None:
         return model.covariates
     return tuple(name for name in confounders if name not in model.strata)

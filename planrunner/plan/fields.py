@@ -36,7 +36,7 @@ class Block(BaseModel):
 
 
 def key(description: str, **options: Any) -> Any:
-    """A plan key with the description that editors and the reference page show."""
+    """Declare a plan key, with the description that editors and the reference page show."""
     return Field(description=description, **options)
 
 
@@ -79,7 +79,8 @@ def _formula(text: str) -> str:
 
 
 def moment_tree(text: str) -> Node:
-    """Of a point in time: a number, a date, a column whose name needs no quotes, or a formula."""
+    """Parse a point in time: a number, a date, a column whose name needs no quotes, or a formula.
+    """
     if is_number(text):
         return Constant(float(text))
     if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
@@ -98,7 +99,7 @@ def _moment(text: str) -> str:
 
 
 def none_when_said(value: Any) -> Any:
-    """`none` or `null` in place of a block switches it off."""
+    """Return None for `none` or `null`, which switch a block off."""
     return None if isinstance(value, str) and value.lower() in NOTHING else value
 
 

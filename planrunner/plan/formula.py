@@ -10,7 +10,7 @@ __all__ = ["Call", "Constant", "Name", "Node", "names_in", "parse_formula"]
 
 @lru_cache(maxsize=1024)
 def parse_formula(text: str) -> Node:
-    """The tree of a SQL expression in DuckDB's dialect.
+    """Return the tree of a SQL expression in DuckDB's dialect.
 
     Raises ValueError with the cause, worded to follow the key's name, and a hint on a second line.
     """
@@ -20,7 +20,7 @@ def parse_formula(text: str) -> Node:
 
 
 def name_in_formula(name: str) -> str:
-    """A column as a formula names it: in double quotes, unless it can do without."""
+    """Write a column as a formula names it: in double quotes, unless it can do without."""
     with suppress(ValueError):
         if parse_formula(name) == Name(name):
             return name
@@ -28,5 +28,5 @@ def name_in_formula(name: str) -> str:
 
 
 def text_in_formula(text: str) -> str:
-    """Text in the single quotes of a formula."""
+    """Write text in the single quotes of a formula."""
     return "'" + text.replace("'", "''") + "'"

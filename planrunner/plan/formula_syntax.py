@@ -62,7 +62,7 @@ def _refusal(cause: str, hint: str = _ALLOWED) -> ValueError:
 
 
 def parse(text: str) -> Node:
-    """See `formula.parse_formula`."""
+    """Return the tree of a formula. Raises ValueError as `formula.parse_formula` describes."""
     if len(text) > MOST_CHARACTERS:
         raise _refusal(f"is longer than {MOST_CHARACTERS:,} characters", "Split it into variables.")
     dialect = sqlglot.Dialect.get_or_raise("duckdb")
@@ -79,7 +79,7 @@ def parse(text: str) -> Node:
 
 
 def _unparsed(error: Exception, tokens: list[Token]) -> ValueError:
-    """Why the parser gave up. Some versions of sqlglot wrap a RecursionError in their own."""
+    """Say why the parser gave up. Some versions of sqlglot wrap a RecursionError in their own."""
     if isinstance(error, RecursionError) or isinstance(error.__cause__, RecursionError):
         return _refusal("is nested too deeply", "Split it into variables.")
     kinds = [token.token_type for token in tokens]
@@ -116,6 +116,7 @@ def _not(node: Node) -> Node:
 
 
 class _Converter:
+    """Turns sqlglot's tree into ours, with one method for each kind of node that is allowed."""
     def __init__(self) -> None:
         self.count = 0
         self.special: dict[type, Callable[[Any, int], Node]] = {
@@ -138,6 +139,7 @@ class _Converter:
         }
 
     def node(self, tree: Any, depth: int) -> Node:
+        """Convert any node, or refuse it."""
         self.count += 1
         if depth > MOST_DEPTH or self.count > MOST_NODES:
             limit = f"{MOST_DEPTH} operations deep or {MOST_NODES:,} in all"
@@ -159,12 +161,14 @@ class _Converter:
         return Call(operation, tuple(self.node(tree, depth + 1) for tree in trees))
 
     def negative(self, tree: Any, depth: int) -> Node:
+        """Convert a minus sign. Before a number it becomes part of the constant."""
         inner = self.node(tree.this, depth + 1)
         if isinstance(inner, Constant) and isinstance(inner.value, float):
             return Constant(-inner.value)
         return Call("*", (Constant(-1.0), inner))
 
     def literal(self, tree: Any, depth: int) -> Node:
+        """Convert text, or a number that a double can hold."""
         if tree.is_string:
             return Constant(str(tree.this))
         try:
@@ -175,12 +179,13 @@ class _Converter:
         raise _refusal(f"holds '{tree.this}', which is not a usable number")
 
     def column(self, tree: Any, depth: int) -> Node:
-        """A dotted name is one column, as R writes them."""
+        """Convert a name. A dotted name is one column, as R writes them."""
         if not all(isinstance(p, exp.Column | exp.Dot | exp.Identifier) for p in tree.walk()):
             raise self.unknown(tree)
         return Name(".".join(part.name for part in tree.parts))
 
     def function(self, tree: Any, depth: int) -> Node:
+        """Convert a call of one of the allowed functions."""
         name = tree.name.removeprefix(_CALL)
         if name not in FUNCTIONS:
             raise _refusal(f"uses the function '{name}', which is not allowed")
@@ -191,6 +196,7 @@ class _Converter:
         return self.call(operation, depth, *tree.expressions)
 
     def between(self, tree: Any, depth: int) -> Node:
+        """Convert `between` to its two comparisons."""
         if tree.args.get("symmetric"):
             raise self.unknown(tree)
         low = self.call(">=", depth, tree.this, tree.args["low"])
@@ -202,6 +208,7 @@ class _Converter:
         return self.call("in", depth, tree.this, *tree.expressions)
 
     def identity(self, tree: Any, depth: int) -> Node:
+        """Convert `is null`, `is true` or `is false`, none of which is ever null."""
         if isinstance(tree.expression, exp.Null):
             return self.call("is_null", depth, tree.this)
         if not isinstance(tree.expression, exp.Boolean):
@@ -210,6 +217,7 @@ class _Converter:
         return Call("coalesce", (value if tree.expression.this else _not(value), Constant(False)))
 
     def case(self, tree: Any, depth: int) -> Node:
+        """Convert either form of `case` to conditions, results and a default."""
         parts: list[Node] = []
         for branch in tree.args["ifs"]:
             parts.append(
@@ -221,6 +229,7 @@ class _Converter:
         return Call("case", (*parts, self.node(tree.args.get("default") or exp.Null(), depth + 1)))
 
     def cast(self, tree: Any, depth: int) -> Node:
+        """Convert a cast. A date that is written out becomes a constant."""
         operation = _CASTS.get(getattr(tree.to.this, "name", ""))
         if operation is None:
             raise _refusal("may cast to integer, double, text, date or boolean only")

@@ -30,7 +30,7 @@ Node = Name | Constant | Call
 
 
 def names_in(node: Node) -> tuple[str, ...]:
-    """The columns and variables that a formula reads, each once."""
+    """Return the columns and variables that a formula reads, each once."""
     if isinstance(node, Call):
         return tuple(dict.fromkeys(name for part in node.arguments for name in names_in(part)))
     return (node.name,) if isinstance(node, Name) else ()

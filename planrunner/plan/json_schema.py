@@ -6,6 +6,7 @@ from planrunner.plan.study import Document
 
 
 def plan_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a plan, for editors."""
     schema = Document.model_json_schema()
     schema["properties"]["data"].pop("default")
     for name in ("version", "title"):

@@ -25,19 +25,21 @@ _BEFORE_NUMBER = re.compile(
 
 
 def is_plain_number(text: str) -> bool:
-    """Whether a level is a number. A code with leading zeros, such as `010`, is text."""
+    """Return whether a level is a number. A code with leading zeros, such as `010`, is text."""
     return bool(_PLAIN_NUMBER.fullmatch(text))
 
 
 def tidy_text(text: str) -> str:
-    """Text without stray spaces at its ends, with plain spaces inside and composed accents."""
+    """Return text without stray spaces at its ends, with plain spaces inside and composed accents.
+    """
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text).replace("\r\n", "\n")).strip(
         " \t\r\n"
     )
 
 
 def same_level(text: str) -> str:
-    """The spelling that all forms of one level share: trimmed, composed, and `1` for `1.0`."""
+    """Return the spelling that all forms of one level share: trimmed, composed, and `1` for `1.0`.
+    """
     if text.isascii() and text.isdigit():
         return text
     text = tidy_text(text)
@@ -49,14 +51,18 @@ def same_level(text: str) -> str:
 
 
 def same_name(text: str) -> str:
-    """As `same_level`, for names in a plan: what may be a code such as `250.10` stays as it is."""
+    """Return `same_level` of a name in a plan, except that what may be a code, such as `250.10`,
+    stays as it is.
+    """
     level = same_level(text)
     may_be_code = "." in level or len(level) == _DIGITS_OF_A_DIAGNOSIS
     return tidy_text(text) if may_be_code else level
 
 
 def level_named(name: str, levels: Sequence[str]) -> str | None:
-    """The level that a plan's name stands for: as it is written, as a number, or in any case."""
+    """Return the level that a plan's name stands for: as it is written, as a number, or in any
+    case.
+    """
     for form in (tidy_text, same_level, lambda text: same_level(text).casefold()):
         if len(found := [level for level in levels if form(level) == form(name)]) == 1:
             return found[0]
@@ -64,7 +70,9 @@ def level_named(name: str, levels: Sequence[str]) -> str | None:
 
 
 def labels_by_level(labels: Mapping[str, str]) -> dict[str, str]:
-    """A plan's labels as `label_of` looks them up. Twins such as `1.1` and `1.10` stay apart."""
+    """Return a plan's labels as `label_of` looks them up. Twins such as `1.1` and `1.10` stay
+    apart.
+    """
     uses = Counter(map(same_level, labels))
     return {
         name if uses[same_level(name)] > 1 else same_level(name): label
@@ -73,6 +81,7 @@ def labels_by_level(labels: Mapping[str, str]) -> dict[str, str]:
 
 
 def label_of(labels: Mapping[str, str], level: str) -> str | None:
+    """Return the label of a level, however the level is spelt."""
     return labels.get(level, labels.get(same_level(level)))
 
 
@@ -82,7 +91,8 @@ def is_band(level: str) -> bool:
 
 
 def natural_order(level: str) -> tuple[object, ...]:
-    """A sort key that puts `site 2` before `site 10`, and `<5` before `5-14` before `15+`."""
+    """Return a sort key that puts `site 2` before `site 10`, and `<5` before `5-14` before `15+`.
+    """
     if is_plain_number(level):
         return (("", Decimal(level), 0), level)
     parts = _DIGITS.split(level.casefold())
@@ -93,7 +103,9 @@ def natural_order(level: str) -> tuple[object, ...]:
 
 
 def _band_start(words: str, number: Decimal) -> tuple[str, Decimal, int]:
-    """The words before a level's first number, that number, and on which side of it a band lies."""
+    """Return the words before a level's first number, that number, and on which side of it the band
+    lies.
+    """
     found = _BEFORE_NUMBER.fullmatch(words)
     assert found is not None
     side = -1 if found["below"] else 1 if found["above"] else 0
@@ -103,7 +115,7 @@ def _band_start(words: str, number: Decimal) -> tuple[str, Decimal, int]:
 
 
 def spelled(value: object) -> str:
-    """A stored value as the text that a plan would name it by."""
+    """Write a stored value as the text that a plan would name it by."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):

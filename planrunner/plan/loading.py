@@ -40,7 +40,7 @@ class Plan:
         return self.path.with_suffix(".lock")
 
     def key_of(self, analysis: Analysis, *path: str | int) -> KeyPath:
-        """Where one of an analysis's keys is written, for `source.problem`."""
+        """Return where one of an analysis's keys is written, for `source.problem`."""
         position = [a.id for a in self.study.analyses].index(analysis.id)
         if path[0] == "include" and len(path) > 1 and isinstance(path[1], int):
             inherited = _inherited_rules(self.source)
@@ -89,7 +89,10 @@ def parse_plan(raw: bytes, path: Path) -> Plan:
 
 
 def _blanks(source: Source) -> list[Problem]:
-    """What `planrunner init` left to the user, which would set off errors that mislead."""
+    """Return a problem for each blank that `planrunner init` left to the user.
+
+    They are reported alone, because they would set off other errors that mislead.
+    """
     hint = "Replace it with what its comment asks for."
     keyed = set(source.lines.values())
     return [
@@ -100,7 +103,7 @@ def _blanks(source: Source) -> list[Problem]:
 
 
 def _as_listed(path: KeyPath) -> KeyPath:
-    """The path that a key has once a bare mapping is read as a list of one."""
+    """Return the path that a key has once a bare mapping is read as a list of one."""
     listed: list[str | int] = []
     keys: tuple[str, ...] = ()
     for part in path:

@@ -46,25 +46,28 @@ class Citation:
 
 @dataclass(frozen=True)
 class Piece:
+    """Some words in one style, or a citation."""
     content: str | Citation
     style: Style
 
 
 @dataclass(frozen=True)
 class Passage:
+    """A paragraph or a heading."""
     pieces: Sequence[Piece]
     heading_level: int | None = None
 
 
 @dataclass(frozen=True)
 class Listing:
+    """A list with bullets or numbers."""
     items: "Sequence[Sequence[Passage | Listing]]"
     start: int | None
     """The first number. None for bullets."""
 
 
 def _citation(typed: str) -> Citation:
-    """It is a YAML mapping, whose first entry may be a bare step."""
+    """Parse a citation, which is a YAML mapping whose first entry may be a bare step."""
     try:
         mapping = yaml.compose(typed, yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError):
@@ -99,7 +102,7 @@ def _citation_rule(state: StateInline, silent: bool) -> bool:
 
 
 def _emphasis_rule(state: StateInline, silent: bool) -> bool:
-    """Emphasis starts before a word and ends after one.
+    """Let emphasis start only before a word, and end only after one.
 
     CommonMark lets it do so within a word, which would take the stars from `age*sex and a*b`.
     """
@@ -116,8 +119,9 @@ def _emphasis_rule(state: StateInline, silent: bool) -> bool:
 
 
 class _Parser(MarkdownIt):
+    """A Markdown parser that leaves it to us to judge links."""
     def validateLink(self, url: str) -> bool:  # noqa: N802
-        """Every link is read, so that an unsafe one is an error rather than odd text."""
+        """Accept every link, so that an unsafe one is an error rather than odd text."""
         return True
 
 
@@ -176,7 +180,7 @@ def _blocks(parent: SyntaxTreeNode, depth: int) -> Iterator[Passage | Listing]:
 
 
 def parse(text: str) -> list[Passage | Listing]:
-    """Raises TextError."""
+    """Return the paragraphs, headings and lists of a text. Raises TextError for a mistake."""
     try:
         return list(_blocks(SyntaxTreeNode(_parser().parse(text)), depth=0))
     except RecursionError:
@@ -184,6 +188,7 @@ def parse(text: str) -> list[Passage | Listing]:
 
 
 def citations_in(blocks: Sequence[Passage | Listing]) -> Iterator[Citation]:
+    """Yield the citations of a text, in their order."""
     for block in blocks:
         if isinstance(block, Listing):
             yield from (citation for item in block.items for citation in citations_in(item))

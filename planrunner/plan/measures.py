@@ -162,13 +162,14 @@ MeasureName = Annotated[str, OneOf(measure.name for measure in _MEASURES if meas
 
 
 def measures_of(design: str) -> list[str]:
-    """Those that a plan of this design may list."""
+    """Return the measures that a plan of this design may list."""
     design = arithmetic_of(design)
     return [m.name for m in MEASURES.values() if design in m.designs and m.is_planned]
 
 
 def other_scale(measure: str, design: str) -> str | None:
-    """The difference that goes with a ratio, or the reverse. Case-control designs have none."""
+    """Return the difference that goes with a ratio, or the reverse. Case-control designs have none.
+    """
     own = MEASURES[measure]
     wanted = ("risk" if own.basis == "odds" else own.basis, not own.is_ratio)
     others = (MEASURES[name] for name in measures_of(design))

@@ -60,6 +60,7 @@ class ExposureEntry(Block):
         return self
 
     def resolved(self) -> "Exposure":
+        """Return the exposure as an analysis holds it."""
         is_list = len(self.variable) > 1
         return Exposure(
             variable="" if is_list else self.variable[0],
@@ -84,6 +85,7 @@ class Exposure(Block):
 
     @property
     def kind(self) -> Literal["levels", "number", "list", "none"]:
+        """The form of the exposure: levels, a number, a list of variables, or none at all."""
         if self.variables:
             return "list"
         if not self.variable:
@@ -103,7 +105,7 @@ class Exposure(Block):
 
     @property
     def compared(self) -> tuple[str, ...]:
-        """What gets an estimate against the reference: exposed levels, or values of a number."""
+        """The levels, or the values of a number, that get an estimate against the reference."""
         return (PER_UNITS,) if self.per else self.at or self.exposed
 
 
@@ -147,12 +149,12 @@ class Outcome(Block):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every variable or column that the outcome is read from."""
+        """The variables or columns that the outcome is read from."""
         return tuple(filter(None, (self.name, self.non_case_count, self.total_count)))
 
     @property
     def levels(self) -> tuple[str, ...]:
-        """Those that the plan names."""
+        """The levels that the plan names."""
         return tuple(filter(None, (self.case, self.non_case, *self.competing)))
 
     @property

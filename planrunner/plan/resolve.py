@@ -10,7 +10,7 @@ from planrunner.plan.study import Analysis, AnalysisEntry, Document, Header, Set
 
 
 def entries(document: Document) -> list[AnalysisEntry]:
-    """Each analysis with the top-level keys that it inherits."""
+    """Return each analysis with the top-level keys that it inherits."""
     top = {name: getattr(document, name) for name in Settings.model_fields}
     if document.data and document.data.pairs:
         top |= {name: top[name] or value for name, value in _pair_defaults().items()}
@@ -39,7 +39,7 @@ def _pair_defaults() -> dict[str, Any]:
 
 
 def resolve(document: Document) -> Study:
-    """The study that a plan without mistakes describes."""
+    """Return the study that a plan without mistakes describes."""
     header = {name: getattr(document, name) for name in Header.model_fields}
     has_quantiles = any(variable.quantiles for variable in document.variables.values())
     return Study.model_construct(

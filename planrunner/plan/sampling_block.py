@@ -31,6 +31,6 @@ class Sampling(Block):
 
     @property
     def roles(self) -> dict[str, str]:
-        """Each of its keys that is set → the variable."""
+        """The variable of each key that is set."""
         named = {"weight": self.weight, "strata": self.strata, "cluster": self.cluster}
         return {role: name for role, name in named.items() if name}

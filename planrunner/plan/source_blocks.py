@@ -18,7 +18,7 @@ PairCount = Annotated[int, Field(ge=0, le=MOST_PAIRS)]
 
 
 def portable(path: str) -> str:
-    """A path as outputs may show it: an absolute one is cut to its last part."""
+    """Return a path as outputs may show it: an absolute one is cut to its last part."""
     parts = PureWindowsPath(path)
     return parts.name if parts.root else path
 
@@ -210,7 +210,9 @@ class Data(Reading):
         return joins
 
     def for_outputs(self, is_protected: bool) -> Self:
-        """Without any path of the machine, any typed-in row and, if protected, any raw count."""
+        """Return a copy without any path of the machine, any typed-in row and, if protected, any
+        raw count.
+        """
         unpinned: dict[str, Any] = {"sha256": None} if is_protected else {}
         joins = tuple(j.model_copy(update={"path": portable(j.path)} | unpinned) for j in self.join)
         changes = {"path": self.path and self.name, "join": joins} | unpinned
@@ -219,7 +221,9 @@ class Data(Reading):
         return self.without_rows().model_copy(update=changes)
 
     def without_rows(self) -> Self:
-        """With the SHA-256 of a typed-in table in its place, so that a change to it still shows."""
+        """Return a copy with the SHA-256 of a typed-in table in its place, so that a change to it
+        still shows.
+        """
         if self.inline is None or re.fullmatch(_IN_PLACE_OF_ROWS, self.inline):
             return self
         digest = hashlib.sha256(self.inline.encode()).hexdigest()

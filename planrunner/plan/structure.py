@@ -44,7 +44,7 @@ _BOUNDS = {"gt": "above", "ge": "at least", "lt": "below", "le": "at most"}
 
 
 def validate(tree: dict[str, Any], source: Source) -> tuple[Document, set[KeyPath], list[Problem]]:
-    """The sound part of a plan, the keys that had to be left out of it, and why.
+    """Return the sound part of a plan, the keys that had to be left out of it, and why.
 
     Leaving faulty keys out lets the checks of meaning run on the rest, so that one run reports
     every mistake.
@@ -71,7 +71,7 @@ def validate(tree: dict[str, Any], source: Source) -> tuple[Document, set[KeyPat
 
 
 def _unit(path: KeyPath) -> KeyPath:
-    """The key to leave out for a mistake: a top-level one, or one of a single analysis."""
+    """Return the key to leave out for a mistake: a top-level one, or one of a single analysis."""
     in_analysis = path[0] == "analyses" and len(path) > 2 and path[2] != "id"
     return path[:3] if in_analysis else path[:1]
 
@@ -83,7 +83,7 @@ def _block_in(annotation: Any) -> type[BaseModel] | None:
 
 
 def _keys_at(path: KeyPath) -> dict[str, Any]:
-    """The fields of the block at a path."""
+    """Return the fields of the block at a path."""
     fields = Document.model_fields
     expects_name = False
     for part in path:
@@ -97,6 +97,7 @@ def _keys_at(path: KeyPath) -> dict[str, Any]:
 
 
 def _meant(finding: ErrorDetails) -> KeyPath | None:
+    """Return the key that an unknown one is a misspelling of, if there is one."""
     *parent, name = finding["loc"]
     close = nearest(str(name), _keys_at(tuple(parent)))
     return (*parent, close) if close else None
@@ -113,6 +114,7 @@ def _found(value: Any) -> str:
 
 
 def _worded(finding: ErrorDetails, source: Source) -> Problem:
+    """Put one of pydantic's findings into words for an epidemiologist."""
     path, kind, value = finding["loc"], finding["type"], finding["input"]
     context, name = finding.get("ctx", {}), _name(path)
     hint = ""
@@ -155,7 +157,7 @@ def _worded(finding: ErrorDetails, source: Source) -> Problem:
 
 
 def _description(path: KeyPath) -> str:
-    """What the nearest enclosing key is for: the hint of last resort."""
+    """Say what the nearest enclosing key is for, which is the hint of last resort."""
     for end in range(len(path), 0, -1):
         if field := _keys_at(path[: end - 1]).get(str(path[end - 1])):
             return f"'{path[end - 1]}': {field.description}"

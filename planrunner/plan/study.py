@@ -149,7 +149,10 @@ class Analysis(Block):
         return self.person_time.risk_at if self.person_time else None
 
     def clustered_by(self, person: str | None) -> "Analysis":
-        """As it is run where one person can have several events: each person is a cluster."""
+        """Return the analysis as it is run where one person can have several events.
+
+        Each person is then a cluster, unless the plan has a sampling design of its own.
+        """
         if not person or self.sampling:
             return self
         tests = {"homogeneity": (DESIGN_WALD,)} if self.flow_measures else {}
@@ -161,24 +164,27 @@ class Analysis(Block):
 
     @property
     def frequencies(self) -> tuple[str, ...]:
-        """Risks, prevalences, rates and means."""
+        """The risks, prevalences, rates and means among its measures."""
         own = (MEASURES[name] for name in self.measures)
         return tuple(m.name for m in own if m.is_frequency and not m.is_indirect)
 
     @property
     def associations(self) -> tuple[str, ...]:
+        """The measures that compare groups."""
         return tuple(name for name in self.measures if not MEASURES[name].is_frequency)
 
     @property
     def flow_measures(self) -> tuple[str, ...]:
-        """Those that the stratified flow estimates. For a hazard ratio it shows the rate ratio."""
+        """The measures that the stratified flow estimates. For a hazard ratio it shows the rate
+        ratio.
+        """
         if not self.exposure.exposed:
             return ()
         return tuple(dict.fromkeys(MEASURES[m].comparable_with or m for m in self.associations))
 
     @property
     def counted_measures(self) -> tuple[str, ...]:
-        """Those of the flow but for risks at a time, which no table of counts gives."""
+        """The flow's measures, apart from risks at a time, which no table of counts gives."""
         return tuple(m for m in self.flow_measures if MEASURES[m].on_time or not self.risk_at)
 
     @property
@@ -211,7 +217,7 @@ class Analysis(Block):
 
     @property
     def parts(self) -> tuple["Analysis", ...]:
-        """Of a list of exposures: an analysis of each, which is not adjusted for itself."""
+        """The analysis of each exposure in a list, none of which is adjusted for itself."""
         return tuple(map(self._part, self.exposure.variables))
 
     def _part(self, variable: str) -> "Analysis":
@@ -236,7 +242,9 @@ class Analysis(Block):
 
     @property
     def without_parts(self) -> "Analysis":
-        """Itself or, of a list of exposures, the description of everyone with an outcome."""
+        """The analysis itself or, for a list of exposures, the description of everyone with an
+        outcome.
+        """
         if not self.exposure.variables:
             return self
         described = dict.fromkeys([*self.confounders, *self.modifiers, *self.table_one])
@@ -261,7 +269,7 @@ class Analysis(Block):
 
     @property
     def uses(self) -> tuple[tuple[str, KeyPath], ...]:
-        """Each variable or column that this analysis reads, with the key that names it."""
+        """The variables and columns that this analysis reads, each with the key that names it."""
         time = self.person_time
         groups: list[tuple[Iterable[str | None], KeyPath]] = [
             (self.exposure.names, ("exposure", "variable")),
@@ -298,7 +306,7 @@ class Study(Header):
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Every variable or column that the plan mentions."""
+        """The variables and columns that the plan mentions anywhere."""
         found = [
             *(name for analysis in self.analyses for name, _ in analysis.uses),
             *(n for name, variable in self.variables.items() for n in variable.inputs(name)),
@@ -317,11 +325,15 @@ class Study(Header):
         return tuple(dict.fromkeys(a.reference_rates for a in self.analyses if a.reference_rates))
 
     def is_listed(self, analysis: Analysis) -> bool:
-        """Whether it is that of one exposure in a list, and so no analysis of the plan's own."""
+        """Return whether an analysis is that of one exposure in a list, and so not one of the
+        plan's own.
+        """
         return any(own.id == analysis.id and own.exposure.variables for own in self.analyses)
 
     def for_outputs(self) -> "Study":
-        """Without any path of the machine and, under disclosure control, any raw count."""
+        """Return a copy without any path of the machine and, under disclosure control, any raw
+        count.
+        """
         files = {k: portable(v) for k in ("logo", "templates") if (v := getattr(self.report, k))}
         return self.model_copy(
             update={

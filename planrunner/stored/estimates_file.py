@@ -1,4 +1,4 @@
-"""The record → one result a row, as `estimates.csv` holds them."""
+"""The record as `estimates.csv`, with one result a row."""
 
 import csv
 import io
@@ -79,7 +79,8 @@ def rows_of(record: RunRecord) -> list[Row]:
 
 
 def _cell(value: str | float | None) -> str:
-    """Text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """Write one cell. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """
     if isinstance(value, str):
         return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value
     if value is None:
@@ -88,12 +89,12 @@ def _cell(value: str | float | None) -> str:
 
 
 def to_csv(rows: Iterable[Row]) -> str:
-    """The text of `estimates.csv`."""
+    """Return the text of `estimates.csv`."""
     return table_text(COLUMNS, (vars(row).values() for row in rows))
 
 
 def table_text(head: Iterable[str], rows: Iterable[Iterable[str | float | None]]) -> str:
-    """A table as CSV in which no cell is a formula."""
+    """Write a table as CSV in which no cell is a formula."""
     text = io.StringIO()
     plain = csv.writer(text, lineterminator="\n")
     # Where `;` or a tab parts cells, an unquoted one could start a formula in mid-cell.

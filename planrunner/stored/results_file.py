@@ -16,7 +16,9 @@ _ONE_A_LINE = ("estimates", "trail", "cautions")
 
 
 def _laid_out(value: Any, indent: str, name: str = "") -> str:
-    """JSON with each innermost object on one line, so that a diff shows one result a line."""
+    """Write JSON with each row, and each innermost object, on one line, so that git shows changes
+    well.
+    """
     inner = indent + " "
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         lines = (_encode(item) if name in _ONE_A_LINE else _laid_out(item, inner) for item in value)
@@ -28,12 +30,12 @@ def _laid_out(value: Any, indent: str, name: str = "") -> str:
 
 
 def laid_out(value: Any) -> str:
-    """The text of a JSON file."""
+    """Return the text of a JSON file."""
     return _laid_out(value, "") + "\n"
 
 
 def to_json(record: RunRecord) -> str:
-    """The text of `results.json`."""
+    """Return the text of `results.json`."""
     return laid_out(record.model_dump(mode="json"))
 
 
@@ -62,6 +64,6 @@ def from_json(raw: bytes, file: str) -> RunRecord:
 
 
 def results_schema() -> dict[str, Any]:
-    """The JSON Schema of `results.json`."""
+    """Return the JSON Schema of `results.json`."""
     schema = RunRecord.model_json_schema(mode="serialization")
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema}

@@ -38,11 +38,12 @@ def checked(dag, where=None, **keys):
     flow = Flow(Step("check_graph", lambda a: check_graph(study, a), always(Graph, END)))
     trail, say = flow.run(study.analyses[0]), Wording.of(study, study.analyses[0], {}, {}).say
     step, cautions = with_english((trail.trail[0], trail.cautions), say)
-    return SimpleNamespace(**vars(step), cautions=list(cautions))
+    words = {name: getattr(step, name).english for name in ("observed", "branch", "reason")}
+    return SimpleNamespace(**vars(step) | words, cautions=list(cautions))
 
 
 def said(done, code="open_back_door"):
-    return " ".join(caution.text for caution in done.cautions if caution.code == code)
+    return " ".join(caution.message.english for caution in done.cautions if caution.code == code)
 
 
 @pytest.mark.parametrize("where", ["s = 1", "s > 1", "d = 1", "S in (1, 2)", "s is not null"])

@@ -17,7 +17,7 @@ _FIXED_ROLES = ("include", "outcome", "person_time", "matched_set", "sampling")
 
 
 def clock_mistakes(document: Document) -> Iterator[Mistake]:
-    """In the variables themselves."""
+    """Yield the mistakes in the definitions of variables that change during follow-up."""
     earlier: dict[str, Variable] = {}
     for name, variable in document.variables.items():
         for key, message, hint in _definition(name, variable, Clocks(earlier), earlier):
@@ -61,7 +61,8 @@ def _definition(
 
 
 def follow_up_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
-    """In what an analysis does with clocks, or with several rows for a person."""
+    """Yield the mistakes in what an analysis does with clocks, or with several rows for a person.
+    """
     clocks, person = Clocks(document.variables), document.data and document.data.person
     if not (entry.design and entry.outcome and (person or clocks.among(document.variables))):
         return
@@ -90,11 +91,12 @@ def follow_up_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mis
 
 
 def _spread(person: object, changing: list[str]) -> str:
-    """Why one person can be in several groups."""
+    """Say why one person can be in several groups."""
     return "a person has several rows" if person else f"'{changing[0]}' changes during follow-up"
 
 
 def _unfollowed(analysis: Analysis, document: Document) -> tuple[str, str] | None:
+    """Return why an analysis cannot follow people through time, with a hint, or None if it can."""
     if analysis.design not in ("cohort", "trial") or analysis.outcome.value:
         hint = "For rows that share a person, write 'sampling: {cluster: PERSON}'."
         return "which needs a cohort or a trial that counts cases", hint
@@ -109,6 +111,7 @@ def _unfollowed(analysis: Analysis, document: Document) -> tuple[str, str] | Non
 
 
 def _role(name: str, path: KeyPath, analysis: Analysis, clocks: Clocks) -> Iterator[Mistake]:
+    """Yield a mistake if a variable that changes cannot play the role that `path` gives it."""
     clock, model = clocks.of(name), None
     assert clock is not None
     if path[0] == "models":

@@ -11,6 +11,9 @@ Mistake = tuple[KeyPath, str, str, tuple[str, ...]]
 
 
 def repeats(path: KeyPath, items: Sequence[str], as_levels: bool = False) -> Iterator[Mistake]:
+    """Yield a mistake for each item that a list holds twice. Levels count as one however they are
+    spelt.
+    """
     seen = set()
     for position, item in enumerate(items):
         identity = same_name(item) if as_levels else item
@@ -21,13 +24,13 @@ def repeats(path: KeyPath, items: Sequence[str], as_levels: bool = False) -> Ite
 
 
 def sole_exposure(entry: AnalysisEntry) -> str | None:
-    """None for a list, each of whose exposures may be a confounder of the others."""
+    """Return the exposure, or None for a list, whose exposures may be confounders of each other."""
     names = entry.exposure.variable if entry.exposure else ()
     return names[0] if len(names) == 1 else None
 
 
 def taken(entry: AnalysisEntry) -> dict[str, str]:
-    """The variables that have a role of their own → that role."""
+    """Return the variables that have a role of their own, each with that role."""
     roles = dict.fromkeys(entry.outcome.names if entry.outcome else (), "outcome")
     if exposure := sole_exposure(entry):
         roles[exposure] = "exposure"
@@ -37,6 +40,8 @@ def taken(entry: AnalysisEntry) -> dict[str, str]:
 
 
 def misused(path: KeyPath, names: Iterable[str], entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield a mistake for each of some names that is the exposure, the outcome or the matched set.
+    """
     roles = taken(entry)
     for position, name in enumerate(names):
         if name in roles:

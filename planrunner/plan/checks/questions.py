@@ -18,6 +18,7 @@ _AN_EXPOSURE = "Add, say, 'exposure: {variable: smoker, exposed: yes, reference:
 
 
 def question_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield the mistakes in an analysis's measures, exposure and answer."""
     whose = f"the analysis '{entry.id}'" if document.analyses else "the plan"
     yield from _measures(entry)
     yield from _exposure(entry) if entry.exposure else _description(entry, whose)
@@ -59,6 +60,7 @@ def _measures(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _description(entry: AnalysisEntry, whose: str) -> Iterator[Mistake]:
+    """Yield the mistakes of an analysis that names no exposure, and so only describes."""
     rests_on = ("exposure", "data")
     compared = [*_associations(entry), *(f"model '{model.id}'" for model in entry.models)]
     if compared or not entry.measures:
@@ -142,14 +144,18 @@ def _answer(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _has_only_other_responses(entry: AnalysisEntry) -> bool:
-    """Whether a numeric exposure, which has no tables, has only models of other variables."""
+    """Return whether a numeric exposure, which has no tables, has only models of other variables.
+    """
     if not (entry.outcome and entry.exposure and entry.models) or entry.exposure.exposed:
         return False
     return all(model.response not in (None, entry.outcome.value) for model in entry.models)
 
 
 def quantile_mistakes(document: Document) -> Iterator[Mistake]:
-    """Quantiles are of the people who pass the top-level rules, so both must be known first."""
+    """Yield the mistakes in the use of quantiles.
+
+    They are taken among the people who pass the top-level rules, so no such rule can rest on them.
+    """
     ranked = [name for name, variable in document.variables.items() if variable.quantiles]
     resting = {name.casefold() for name in ranked}
     for name, variable in document.variables.items():

@@ -26,7 +26,7 @@ _REQUIRED = {
 
 
 def check(document: Document, broken: set[KeyPath], source: Source) -> list[Problem]:
-    """Every mistake of meaning, except those that rest on a key known to be `broken`."""
+    """Return every mistake of meaning, except those that rest on a key known to be `broken`."""
     problems = [
         source.problem(path, message, hint)
         for path, message, hint, _ in _whole_plan(document)
