@@ -16,6 +16,10 @@ class Estimate(Keyed):
     step: str = ""
     method: str
     term: str = ""
+    parts: tuple[tuple[str, str | None], ...] = ()
+    """The variables that `term` names, each with its level or value, if it has one."""
+    shape: tuple[Message, ...] = ()
+    """For a term of a model: how it differs from a plain line, such as `squared` or `per 10`."""
     kind: Literal["estimate", "test", "count"] = "estimate"
     """A `count` is any bare number with no sampling error to report, such as a dispersion."""
     estimate: Number = None
