@@ -4,6 +4,7 @@ from planrunner.core.base import Number, Record
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
 from planrunner.core.keys import term_of
+from planrunner.document.figures.survival import SurvivalCurve as SurvivalCurve  # TRANSITIONAL
 from planrunner.messages import Message
 from planrunner.plan.model_errors import ErrorRule
 from planrunner.plan.study import Analysis
@@ -27,25 +28,6 @@ class Marginal(Record):
     reference_risk: Estimate
     contrasts: dict[str, Estimate]
     """Measure → its marginal estimate."""
-
-
-class SurvivalCurve(Record):
-    """A Kaplan-Meier curve at round times, which are no one's own.
-
-    With competing events, `survival` is one minus the cumulative incidence.
-    """
-
-    level: str
-    times: tuple[Number, ...]
-    survival: tuple[Number, ...]
-    at_risk: tuple[tuple[Number, int], ...]
-    """Round times, the same for every curve, with the people under follow-up then."""
-    limits: tuple[tuple[Number, Number, Number], ...] = ()
-    """Times, each with the lower and the upper limit of `survival`."""
-    has_band: bool = False
-    """Whether there are limits at every time."""
-    spacing: Number = None
-    """Of `times`. None before release 1.3.0, where survival holds from each time to the next."""
 
 
 class Beside(Record):
