@@ -1,10 +1,14 @@
 """The table of keyed estimates, which is the record of what an analysis found."""
 
+from collections.abc import Sequence
 from typing import Literal, Self, Unpack
 
 from planrunner.core.base import Number
 from planrunner.core.keys import Key, Keyed, KeyedRows
 from planrunner.messages import Message
+
+SMALL_SAMPLE = "note.small_sample"
+"""The note of an estimate whose score or MOVER limits take the place of the usual ones."""
 
 
 class Estimate(Keyed):
@@ -81,3 +85,8 @@ Estimates = KeyedRows[Estimate]
 def count_row(value: float | None, *remarks: Message, **key: Unpack[Key]) -> Estimate:
     """Return the row of a bare number, such as a count of people."""
     return Estimate.model_validate({"kind": "count", "estimate": value, "remarks": remarks, **key})
+
+
+def preferred(estimates: Sequence[Estimate]) -> Estimate:
+    """Return the one to show of a single table's estimates: the first, unless cases are few."""
+    return next((row for row in estimates if row.note_of(SMALL_SAMPLE)), estimates[0])
