@@ -8,8 +8,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from planrunner.data import fingerprints
 from planrunner.data.counts import AnalysisData, StudyData
+from planrunner.data.counts_digest import counts_digest
 from planrunner.data.origin import JoinedOrigin, Origin
 from planrunner.data.parsing.column_types import Styles
 from planrunner.data.parsing.numbered_labels import labels_of_codes
@@ -64,7 +64,7 @@ def _reduce(plan: Plan, table: SourceTable, rates: RateTables, is_frame: bool) -
     analyses, styles = _analyses(passes, rates), passes.reader.styles
     origin = table.origin()
     if not origin.sha256:
-        origin = replace(origin, sha256=fingerprints.of_counts(analyses), sha256_of="the counts")
+        origin = replace(origin, sha256=counts_digest(analyses), sha256_of="the counts")
     _require_pin(plan, ("data",), data, origin)
     notes = (*origin.notes, *sorted(passes.notes, key=repr))
     if data.engine == "duckdb" and not is_frame:

@@ -82,10 +82,7 @@ def _splits(study: Study, analysis: Analysis, tabled: frozenset[Clock]) -> list[
 
 def _of_time(groups: Groups) -> Groups:
     """As cases and person-time alone, since its people would not add up."""
-    sample = groups.sample and replace(groups.sample, non_cases=None)
-    return replace(
-        groups, non_cases=None, non_case_time=None, competing=None, own_time=None, sample=sample
-    )
+    return groups.without("non_cases", "non_case_time", "competing", "duration")
 
 
 def _of_answer(study: Study, analysis: Analysis, data: AnalysisData) -> AnalysisData | None:

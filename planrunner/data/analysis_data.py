@@ -1,0 +1,170 @@
+"""What the data become for each analysis: its samples, and an account of every row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from planrunner.data.origin import Origin
+from planrunner.data.sample import Sample
+from planrunner.doubts import Doubt
+from planrunner.messages import Message
+from planrunner.stats.numeric import Array
+
+
+@dataclass(frozen=True)
+class RuleCount:
+    """The rows that an eligibility rule removed from those that the earlier rules left."""
+
+    label: str
+    failed: int
+    unknown: int
+
+
+@dataclass(frozen=True)
+class RowAccount:
+    """Where every row went: read = removed by rules + incomplete + analysed."""
+
+    read: int
+    rules: tuple[RuleCount, ...]
+    incomplete: int
+    lacking: Mapping[str, int]
+    """Variable → the eligible rows that lack it. A row may lack several."""
+    analysed: int
+
+
+@dataclass(frozen=True)
+class Moments:
+    """A numeric variable within one column of Table 1, each person counted once."""
+
+    known: float
+    missing: float
+    mean: float
+    variance: float
+    """With the divisor n − 1. NaN with fewer than two people, as the mean is with none."""
+
+
+@dataclass(frozen=True)
+class Band:
+    """The values that one quantile group holds."""
+
+    level: str
+    lowest: float
+    highest: float
+
+
+@dataclass(frozen=True)
+class Followed:
+    """The follow-up of the analysed people."""
+
+    people: float
+    time: float
+    longest: float
+    quartiles: tuple[float, ...]
+    """Empty unless the analysis needs each person's own time anyway."""
+    ever: tuple[float, ...]
+    """For each level of the exposure, the people who were ever at it."""
+    endings: Array
+    """By the level at which they left: those who left as a case, by a competing event, or else."""
+    repeaters: int
+    """The people with more than one event."""
+    is_fixed: bool
+    """Whether everyone has one row and one level of the exposure."""
+    on_cut: Mapping[str, tuple[float, float]]
+    """Clock → the people, and the cases among them, who left just as its band would change."""
+    weighted_mean: float | None = None
+    """Of a person's time, under sampling weights. The quartiles are then weighted too."""
+
+
+@dataclass(frozen=True)
+class OpenBand:
+    """The person-time from an outside table's last edge on, and from one band's width past it."""
+
+    variable: str
+    edge: float
+    time: float
+    far_edge: float
+    far_time: float
+
+
+@dataclass(frozen=True)
+class Expected:
+    groups: Sample
+    """The analysis's own groups, with the cases that outside rates predict as their `time`."""
+    open_bands: tuple[OpenBand, ...]
+    ordered: tuple[str, ...]
+    """The modifiers whose levels rise, so that they can have a trend."""
+
+    @property
+    def sample(self) -> Sample:  # TRANSITIONAL: this becomes the field
+        return self.groups
+
+
+@dataclass(frozen=True)
+class AnalysisData:
+    """All that one analysis needs from the data."""
+
+    account: RowAccount
+    groups: Sample
+    """By exposure, confounders, matched set and modifiers. Only a modifier can be MISSING."""
+    model_groups: Mapping[str, Sample] = field(default_factory=dict)
+    """Model id → the analysed rows by exposure, matched set and that model's variables."""
+    table_one_groups: Mapping[str, Sample] = field(default_factory=dict)
+    """Categorical variable of `table_one`, or one of `medians` → the rows by exposure and it."""
+    table_one_moments: Mapping[str, tuple[Moments, ...]] = field(default_factory=dict)
+    """Numeric variable of `table_one` → one entry for each level of the exposure, or for
+    controls and then cases in a case-control design."""
+    cut_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Confounder made by `cut` → its lowest and highest analysed value. Given at least when
+    the rules name an age standard."""
+    doubts: tuple[Doubt | Message, ...] = ()
+    """Doubts, and whole sentences on lesser slips, such as a value that no row has."""
+    bands: Mapping[str, tuple[Band, ...]] = field(default_factory=dict)
+    """Variable in quantiles, or a numeric exposure → its groups that hold anyone."""
+    dates: tuple[str, ...] = ()
+    """The models' numbers that are dates."""
+    exposure_order: tuple[str, ...] = ()
+    """The exposure's levels in the variable's own order, if it has one."""
+    of_answer: "AnalysisData | None" = None
+    """Where the model that gives the answer has fewer rows: their account, strata and Table 1."""
+    parts: "Mapping[str, AnalysisData]" = field(default_factory=dict)
+    """Each exposure of a list → its own data."""
+    follow_up: Followed | None = None
+    expected: Expected | None = None
+    at_entry: "AnalysisData | None" = None
+    """Where one person can be in several groups: everyone once, as they entered."""
+    clustered_by: str | None = None
+    """The column of people, if someone has two events and errors must allow for that."""
+    repeats_ids: bool = False
+    """Whether rows that are not eligible share an identifier with others."""
+
+    @property
+    def sample(self) -> Sample:  # TRANSITIONAL: these four become the fields
+        return self.groups
+
+    @property
+    def model_samples(self) -> Mapping[str, Sample]:
+        return self.model_groups
+
+    @property
+    def table_one_samples(self) -> Mapping[str, Sample]:
+        return self.table_one_groups
+
+    @property
+    def slips(self) -> tuple[Message, ...]:
+        return tuple(slip for slip in self.doubts if isinstance(slip, Message))
+
+    @property
+    def people(self) -> "AnalysisData":
+        """The data in which each person stands once."""
+        return self.at_entry or self
+
+
+@dataclass(frozen=True)
+class StudyData:
+    """The data of every analysis in a plan, by its id."""
+
+    origin: Origin
+    analyses: Mapping[str, AnalysisData]
+    labels: Mapping[str, str] = field(default_factory=dict)
+    """Variable → the label that the data file gives it."""
+    level_labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """Variable → code → the label that the data file gives it."""
