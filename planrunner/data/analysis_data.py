@@ -1,7 +1,7 @@
 """What the data become for each analysis: its samples, and an account of every row."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from planrunner.data.origin import Origin
 from planrunner.data.sample import Sample
@@ -156,6 +156,10 @@ class AnalysisData:
     def people(self) -> "AnalysisData":
         """The data in which each person stands once."""
         return self.at_entry or self
+
+    def with_sample(self, sample: Sample) -> "AnalysisData":
+        """Return the same data with another sample for the tables."""
+        return replace(self, groups=sample)
 
 
 @dataclass(frozen=True)
