@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from planrunner.data.counts import Factor, Groups
+from planrunner.data.sample import Factor, Sample
 from planrunner.methods.method import Setting
 from planrunner.methods.modification.method import analyse_modifier
 from planrunner.methods.modification.product_models import ProductModels, product_test
@@ -98,12 +98,12 @@ def analysis_of(measure: str, confounders: str) -> Analysis:
     return parse_plan(text.encode(), Path("plan.yaml")).study.analyses[0]
 
 
-def groups_of(t: Tables, m: Sequence[int], c: Sequence[int]) -> Groups:
+def groups_of(t: Tables, m: Sequence[int], c: Sequence[int]) -> Sample:
     """`m` and `c` give each stratum's modifier and confounder."""
     codes = {"x": np.repeat([1, 0], len(m)), "m": np.tile(m, 2), "c": np.tile(c, 2)}
     cases, people = np.concatenate(t.columns[:2]), np.concatenate(t.columns[2:])
     factors = {name: Factor(("0", "1"), own) for name, own in codes.items()}
-    return Groups(factors, {}, people, cases, people - cases, None)
+    return Sample(factors, {}, people, cases, people - cases, None)
 
 
 def subgroups() -> Iterator[Result]:

@@ -22,7 +22,7 @@ def methods_of(analysis: Analysis) -> Iterator[Method]:
 
         yield STRATIFIED
     if analysis.flow_measures and analysis.matched_set:
-        from planrunner.methods.matched.method import MATCHED
+        from planrunner.methods.stratified.method import MATCHED
 
         yield MATCHED
     if analysis.flow_measures and analysis.modifiers:

@@ -9,6 +9,7 @@ from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Tra
 from planrunner.core.keys import term_of
 from planrunner.core.participants import Arm
 from planrunner.messages import Message
+from planrunner.methods.set_patterns import SetPattern as SetPattern  # TRANSITIONAL
 from planrunner.plan.study import Analysis
 
 LARGE_STRATA = "large_strata"
@@ -176,17 +177,6 @@ class Trend(Record):
     test: Estimate
     levels: tuple[str, ...] = ()
     """In the order of their scores, if that is not the plan's."""
-
-
-class SetPattern(Record):
-    """The matched sets that share one make-up."""
-
-    exposed_cases: int
-    cases: int
-    exposed_controls: int
-    controls: int
-    sets: int
-    discordant: bool
 
 
 class Matching(Record):

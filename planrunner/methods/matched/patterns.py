@@ -1,38 +1,11 @@
 """The make-up of matched sets, and exact inference on them."""
 
-import numpy as np
-
 from planrunner.core.estimates import Estimate
 from planrunner.messages import Message
+from planrunner.methods.set_patterns import set_patterns as set_patterns  # TRANSITIONAL
 from planrunner.methods.stratified.question import Question
-from planrunner.results.stratified import Matching, SetPattern
+from planrunner.results.stratified import Matching
 from planrunner.stats.conditional import Conditional
-from planrunner.stats.numeric import Array
-from planrunner.stats.tables import Tables
-
-
-def set_patterns(t: Tables) -> list[SetPattern]:
-    """The sets that have a case and a control, counted by their make-up."""
-    complete = (t.cases > 0) & (t.non_cases > 0)
-    columns: list[Array] = [
-        c[complete] for c in (t.cases, t.non_cases, t.exposed_cases, t.exposed_non_cases)
-    ]
-    order = np.lexsort(columns[::-1])
-    ranked = np.stack(columns)[:, order].astype(int)
-    starts = np.flatnonzero(np.diff(ranked, prepend=-1).any(axis=0))
-    return [
-        SetPattern(
-            cases=cases,
-            controls=controls,
-            exposed_cases=exposed_cases,
-            exposed_controls=exposed_controls,
-            sets=sets,
-            discordant=0 < exposed_cases + exposed_controls < cases + controls,
-        )
-        for (cases, controls, exposed_cases, exposed_controls), sets in zip(
-            ranked[:, starts].T.tolist(), np.diff(starts, append=len(order)).tolist(), strict=True
-        )
-    ]
 
 
 def matching_of(question: Question) -> Matching:

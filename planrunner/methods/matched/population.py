@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from planrunner.core.engine import Flow
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.methods.matched.flow import MATCHED_FLOW
 from planrunner.methods.matched.patterns import matching_of
 from planrunner.methods.method import Setting
@@ -23,7 +23,7 @@ def flow_of(analysis: Analysis) -> Flow[Working]:
 
 def analyse_by_design(
     setting: Setting,
-    groups: Groups,
+    groups: Sample,
     stratifiers: Sequence[str],
     subgroup: tuple[str, str] | None = None,
 ) -> Population:
@@ -40,7 +40,7 @@ def analyse_by_design(
     return population.model_copy(update={"matching": matching})
 
 
-def joint_comparisons(setting: Setting, groups: Groups, measure: str) -> list[Comparison]:
+def joint_comparisons(setting: Setting, groups: Sample, measure: str) -> list[Comparison]:
     """The flow on all of the strata together, for a measure that the plan need not list."""
     analysis = with_defaults(setting.analysis.model_copy(update={"measures": (measure,)}))
     setting = replace(setting, analysis=analysis)

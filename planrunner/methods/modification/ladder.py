@@ -6,7 +6,7 @@ from enum import StrEnum, auto
 
 from planrunner.core.engine import END, Done, Flow, Step, always
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.modification.product_models import (
     ProductModels,
@@ -28,7 +28,7 @@ class Climb:
     """The state of one ladder."""
 
     analysis: Analysis
-    groups: Groups
+    groups: Sample
     level: int
     measure: str
     pair: Pair

@@ -9,7 +9,7 @@ import numpy as np
 
 from planrunner.core.engine import END, Flow, Step, always
 from planrunner.core.findings import Findings
-from planrunner.data.counts import Groups, combined_codes
+from planrunner.data.sample import Sample, combined_codes
 from planrunner.methods.matched.population import analyse_by_design
 from planrunner.methods.method import Context, Method, Setting
 from planrunner.methods.modification.additivity import Additivity, assess_interaction
@@ -41,7 +41,7 @@ def scales(analysis: Analysis) -> list[str]:
     return list(dict.fromkeys(measure for pair in pairs for measure in pair if measure))
 
 
-def _splits_sets(analysis: Analysis, groups: Groups, modifier: str) -> bool:
+def _splits_sets(analysis: Analysis, groups: Sample, modifier: str) -> bool:
     """Whether some matched set holds several levels of the modifier."""
     if not analysis.matched_set:
         return False
@@ -67,7 +67,7 @@ def _modified_level(level: str, states: Sequence[Subgroups]) -> ModifiedLevel:
     )
 
 
-def analyse_modifier(setting: Setting, groups: Groups, modifier: str) -> Modifier:
+def analyse_modifier(setting: Setting, groups: Sample, modifier: str) -> Modifier:
     analysis = setting.analysis
     known = complete(groups, [modifier])
     factor = known.factors[modifier]

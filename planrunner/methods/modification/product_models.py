@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test
 from planrunner.methods.regression.design_matrix import Piece, Term
@@ -46,7 +46,7 @@ class ProductModels:
     """
 
     analysis: Analysis
-    groups: Groups
+    groups: Sample
     level: int
     measure: str
     modifiers: tuple[str, ...]
@@ -107,7 +107,7 @@ class ProductModels:
 
 def modifier_models(
     analysis: Analysis,
-    groups: Groups,
+    groups: Sample,
     level: int,
     measure: str,
     modifier: str,

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.method import Setting
 from planrunner.methods.modification.joint_effects import joint_effects
@@ -41,7 +41,7 @@ class Subgroups:
     """The state of the flow that compares them."""
 
     setting: Setting
-    groups: Groups
+    groups: Sample
     modifier: str
     level: int
     measure: str

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from planrunner.core.findings import Caution, caution
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.methods.method import Setting
 from planrunner.methods.strata import stratified
 from planrunner.methods.stratified import calibration
@@ -13,7 +13,7 @@ from planrunner.plan.vocabulary import applies
 from planrunner.stats.tables import SPARSE_BELOW
 
 
-def foreseen_cautions(setting: Setting, groups: Groups) -> Iterator[Caution]:
+def foreseen_cautions(setting: Setting, groups: Sample) -> Iterator[Caution]:
     """The outcome is never crossed with the exposure for these."""
     analysis, rules = setting.analysis, setting.analysis.rules
     if (

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from planrunner.core.engine import Flow
-from planrunner.data.counts import Factor, Groups
+from planrunner.data.sample import Factor, Sample
 from planrunner.messages import Message
 from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_test
@@ -22,7 +22,7 @@ from planrunner.stats import association, survey, timed_risks
 
 def analyse_population(
     setting: Setting,
-    groups: Groups,
+    groups: Sample,
     stratifiers: Sequence[str],
     subgroup: tuple[str, str] | None = None,
     flow: Flow[Working] = STRATIFIED_FLOW,
@@ -87,14 +87,14 @@ def run_flow(working: Working, flow: Flow[Working]) -> Stratification:
     )
 
 
-def in_graded_order(setting: Setting, groups: Groups) -> Groups:
+def in_graded_order(setting: Setting, groups: Sample) -> Sample:
     """With the exposure's levels in the order in which a trend scores them."""
     name = setting.analysis.exposure.variable
     codes = np.array(setting.trend_scores)[groups.factors[name].codes]
     return replace(groups, factors={**groups.factors, name: Factor(setting.graded_levels, codes)})
 
 
-def _trends(setting: Setting, groups: Groups, each: Sequence[Strata]) -> tuple[Trend, ...]:
+def _trends(setting: Setting, groups: Sample, each: Sequence[Strata]) -> tuple[Trend, ...]:
     exposure, levels = setting.analysis.exposure, setting.graded_levels
     if levels == exposure.levels:
         levels = ()

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
 from planrunner.methods.strata import stratified
@@ -25,7 +25,7 @@ def _against_first(measure: str, tables: Tables, confidence: float) -> list[Esti
     return [Estimate(method="reference", estimate=MEASURES[measure].null), *later]
 
 
-def confounder_profile(analysis: Analysis, groups: Groups, name: str) -> ConfounderProfile:
+def confounder_profile(analysis: Analysis, groups: Sample, name: str) -> ConfounderProfile:
     """Its tie to the exposure in the source population, and to the outcome among the unexposed."""
     strata = stratified(groups, analysis.exposure.variable, [name])
     measure, confidence = analysis.flow_measures[0], analysis.rules.confidence

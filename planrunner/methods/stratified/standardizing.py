@@ -1,6 +1,5 @@
 """The step that standardizes, and the measure under each standard population."""
 
-from dataclasses import dataclass, field
 from enum import StrEnum, auto
 
 import numpy as np
@@ -10,9 +9,9 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution, caution
 from planrunner.core.keys import term_of
 from planrunner.messages import Message
-from planrunner.methods.method import OutsideStandard
 from planrunner.methods.recording import as_effect, no_effect
-from planrunner.methods.strata import Strata
+from planrunner.methods.standards import StandardPopulation
+from planrunner.methods.standards import outside_population as outside_population  # TRANSITIONAL
 from planrunner.methods.stratified import small_samples
 from planrunner.methods.stratified.pooling import borrowed_variances
 from planrunner.methods.stratified.question import Question, Working
@@ -80,15 +79,6 @@ def _cautions(question: Question, entry: Standardized) -> list[Caution]:
     return found
 
 
-@dataclass(frozen=True)
-class StandardPopulation:
-    """A standard's weight in each stratum, and in the levels for which the data have none."""
-
-    weights: Array
-    absent: dict[str, float] = field(default_factory=dict)
-    ages: Message | None = None
-
-
 def all_standardized(question: Question) -> tuple[Standardized, ...]:
     """Under the rules' standards that apply here, or else the default."""
     outside = question.setting.standards
@@ -103,19 +93,6 @@ def all_standardized(question: Question) -> tuple[Standardized, ...]:
     )
 
 
-def outside_population(outside: OutsideStandard, strata: Strata) -> StandardPopulation:
-    """Over strata of its variable alone."""
-    factor = strata.factors[outside.variable]
-    present = [factor.levels[code] for code in factor.codes]
-    absent = {
-        term_of({outside.variable: level}): weight
-        for level, weight in outside.by_level.items()
-        if weight and level not in present
-    }
-    weights = np.array([outside.by_level[level] for level in present] or [0.0])
-    return StandardPopulation(weights, absent, _ages(outside.ages))
-
-
 def _population(question: Question, name: str) -> StandardPopulation:
     strata = question.strata
     if outside := question.setting.standards.get(name):
@@ -126,14 +103,6 @@ def _population(question: Question, name: str) -> StandardPopulation:
         sizes = sizes - strata.cases
     groups = {"exposed": sizes[question.level], "unexposed": sizes[0], "total": sizes.sum(axis=0)}
     return StandardPopulation(groups[name])
-
-
-def _ages(span: tuple[float, float] | None) -> Message | None:
-    if span is None:
-        return None
-    return Message(
-        "standard.ages", youngest=span[0], oldest=None if np.isinf(span[1]) else span[1] - 1
-    )
 
 
 def _lacking(question: Question, name: str, weights: Array) -> Array:
