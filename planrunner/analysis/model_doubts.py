@@ -6,13 +6,15 @@ from collections.abc import Iterator
 import numpy as np
 
 from planrunner.core.formatting import counted, plain
-from planrunner.data.counts import AnalysisData, Array, Groups
+from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
 from planrunner.methods.strata import complete
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Analysis, Study
+from planrunner.stats.numeric import Array
 
 FEWEST_CODES, MOST_CODES = 3, 10
 FEWEST_EVENTS_PER_PARAMETER = 2
@@ -96,7 +98,7 @@ def event_doubts(_study: Study, analysis: Analysis, data: AnalysisData) -> Itera
         )
 
 
-def _columns(analysis: Analysis, model: Model, groups: Groups) -> int:
+def _columns(analysis: Analysis, model: Model, groups: Sample) -> int:
     """Count the model's columns, apart from any intercept."""
 
     def width(name: str) -> int:
@@ -111,7 +113,7 @@ def _columns(analysis: Analysis, model: Model, groups: Groups) -> int:
     return sum(widths.values()) + sum(products)
 
 
-def _independent_columns(analysis: Analysis, model: Model, groups: Groups) -> int | None:
+def _independent_columns(analysis: Analysis, model: Model, groups: Sample) -> int | None:
     """Return the parameters that a fit would have, or None if the model is too large to build."""
     from planrunner.methods.regression.specification import Specification
     from planrunner.stats.regression.obstacles import NotEstimableError

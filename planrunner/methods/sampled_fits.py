@@ -2,17 +2,18 @@
 
 import numpy as np
 
-from planrunner.data.counts import Array, Groups, combined_codes
+from planrunner.data.sample import Sample, combined_codes
 from planrunner.plan.families import FAMILIES, measure_of_model
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 from planrunner.stats.few_clusters import Placement, SmallSample
 from planrunner.stats.few_clusters_fit import SmallSampleFit
+from planrunner.stats.numeric import Array
 from planrunner.stats.regression.newton import Fit
 
 
-def under_design(fit: Fit, x: Array, groups: Groups, model: Model, analysis: Analysis) -> Fit:
+def under_design(fit: Fit, x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
     """Of a fit to the weighted groups, whose design matrix is `x`."""
     assert groups.sample is not None
     design, exposure, weighted = groups.sample.design, analysis.exposure, groups.weighted

@@ -1,13 +1,13 @@
 """Whose estimate is the result where the plan does not say. The plan alone decides that."""
 
-from planrunner.plan.families import families_of, measure_of_model
-from planrunner.plan.marginal import marginal_measures
+from planrunner.plan.families import families_of
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY, measures_given
+from planrunner.plan.regression import marginal_measures, own_measure
 from planrunner.plan.study import FLOW, Analysis
 
-IMPLIED_MODEL = Model(id="conditional", family="conditional_logistic")
+IMPLIED_MODEL = Model(id="conditional", family=families_of("matched_case_control")[0])
 
 
 def with_implied_model(analysis: Analysis) -> Analysis:
@@ -47,7 +47,7 @@ def can_give(model: Model, measure: str, analysis: Analysis) -> bool:
     elif analysis.risk_at and MEASURES[measure].is_of_risks:
         return False
     elif model.response or _suits(model, analysis):
-        own = measure_of_model(model.family, analysis.design, bool(model.response))
+        own = own_measure(model, analysis)
         given = (own, *marginal_measures(model, analysis.design, [measure], analysis.exposure))
     else:
         return False

@@ -1,4 +1,8 @@
-"""The families of models that a plan may ask for."""
+"""The families of models that a plan may ask for, and what a plan must know of each.
+
+The rest of the source asks a family for these traits, and never tests its name. How a regression
+family is fitted and diagnosed stands in `methods/regression/families.py`.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -6,134 +10,183 @@ from typing import Annotated, Literal
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.vocabulary import Design, OneOf, arithmetic_of
 
+Need = Literal["non_cases", "person_time", "own_time", "own_count", "competing"]
+"""What a family needs of the data.
+
+`own_time` is each person's own follow-up, from a line list. `own_count` is each row's own cases
+and person-time, whether the row is a person or a group, since sums of rows would not do.
+"""
+
+ErrorRule = Literal[
+    "classical", "hc2", "dispersion", "of_risks", "of_risk_ratios", "marginal", "own_censoring"
+]
+"""How a model's errors and limits are made, where its family alone does not say:
+
+- `classical`: from the model's own likelihood, as `errors: model` asks;
+- `hc2`: robust errors for a measurement;
+- `dispersion`: scaled up if grouped counts vary more than Poisson counts;
+- `of_risks`: MOVER limits if a linear model of risks has few cases;
+- `of_risk_ratios`: MOVER limits if almost all of a group in a model of risk ratios are cases;
+- `marginal`: both for standardized risks, whose errors allow for sampled covariates;
+- `own_censoring`: from a censoring curve for each level of the exposure.
+"""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Family:
     """A kind of model. The message `method.<name>` names it."""
 
     name: str
+    other_names: tuple[str, ...] = ()
+    """What other programs call it. A plan that uses one of these is told our name."""
     designs: tuple[Design, ...]
     measures: tuple[str, ...]
     """It estimates the first of these that suits the design."""
     options: tuple[str, ...] = ()
     """The keys of a model that belong to this family and its like alone."""
-    needs: tuple[Literal["non_cases", "person_time", "own_time", "competing"], ...] = ("non_cases",)
-    """What it needs of the data. `own_time` is each person's own follow-up."""
-    suits_sampling: bool = False
+    needs: tuple[Need, ...] = ("non_cases",)
+    error_rules: tuple[ErrorRule, ...] = ()
+    """The first of these whose condition a plan meets makes the errors."""
+    is_robust: bool = False
+    """Whether its usual errors are robust ones, with no likelihood to go with them."""
+    suits_sampling: bool = True
     suits_split_time: bool = False
     """Whether one person's follow-up may come in several pieces."""
 
+    @property
+    def is_of_rates(self) -> bool:
+        """Whether it sets cases against person-time, so that non-cases limit nothing."""
+        return "person_time" in self.needs
 
-@dataclass(frozen=True, kw_only=True)
-class RegressionFamily(Family):
-    """`families.FITTERS` fits it, and the message `family.<name>` says how."""
+    @property
+    def needs_rows(self) -> bool:
+        """Whether a table of summed counts cannot feed it."""
+        return "own_time" in self.needs or "own_count" in self.needs
 
-    suits_sampling: bool = True
-    has_intercept: bool = True
-    has_table: bool = True
-    """Whether some table asks the same question, so that it can be held against the flow."""
-    is_robust: bool = False
-    """Whether its errors for the outcome are robust ones, with no likelihood to go with them."""
+    def suits(self, design: str) -> bool:
+        """Return whether a study of this design may have such a model."""
+        return arithmetic_of(design) in self.designs
+
+    def measure_for(self, design: str) -> str:
+        """Return what its coefficients estimate of the outcome, in a design that it suits."""
+        design = arithmetic_of(design)
+        return next(name for name in self.measures if design in MEASURES[name].designs)
 
 
-REGRESSION_FAMILIES = (
-    RegressionFamily(
+_FAMILIES = (
+    Family(
         name="logistic",
+        other_names=("logit",),
         designs=("cohort", "cross_sectional", "case_control"),
         measures=("odds_ratio",),
         options=("standardize",),
+        error_rules=("marginal",),
     ),
-    RegressionFamily(
+    Family(
         name="conditional_logistic",
+        other_names=("clogit",),
         designs=("matched_case_control",),
         measures=("odds_ratio",),
-        has_intercept=False,
     ),
-    RegressionFamily(
+    Family(
         name="log_binomial",
         designs=("cohort", "cross_sectional"),
         measures=("risk_ratio", "prevalence_ratio"),
     ),
-    RegressionFamily(
+    Family(
         name="modified_poisson",
         designs=("cohort", "cross_sectional"),
         measures=("risk_ratio", "prevalence_ratio"),
+        error_rules=("of_risk_ratios",),
         is_robust=True,
     ),
-    RegressionFamily(
+    Family(
         name="poisson",
         designs=("cohort",),
         measures=("rate_ratio",),
         needs=("person_time",),
+        error_rules=("classical", "dispersion"),
         suits_split_time=True,
     ),
-    RegressionFamily(
+    Family(
         name="cox",
+        other_names=("coxph", "stcox", "proportional_hazards"),
         designs=("cohort",),
         measures=("hazard_ratio",),
         options=("ties", "origin", "entry", "exit", "entry_unit", "strata"),
         needs=("non_cases", "person_time", "own_time"),
         suits_split_time=True,
-        has_intercept=False,
     ),
-    RegressionFamily(
+    Family(
         name="fine_gray",
+        other_names=("crr", "stcrreg", "competing_risks", "subdistribution"),
         designs=("cohort",),
         measures=("subdistribution_hazard_ratio",),
         options=("censoring",),
         needs=("non_cases", "person_time", "own_time", "competing"),
-        suits_sampling=False,
-        has_table=False,
-        has_intercept=False,
+        error_rules=("own_censoring",),
         is_robust=True,
+        suits_sampling=False,
     ),
-    RegressionFamily(
+    Family(
         name="linear",
+        other_names=("ols", "lm"),
         designs=("cohort", "cross_sectional"),
         measures=("risk_difference", "prevalence_difference"),
         options=("response",),
+        error_rules=("classical", "of_risks", "hc2"),
         is_robust=True,
     ),
+    Family(
+        name="propensity",
+        other_names=("propensity_score", "iptw", "ipw", "psm"),
+        designs=("cohort", "cross_sectional"),
+        # It has no measure of its own, so the first is one that implies no comparison of risks.
+        measures=(
+            "hazard_ratio",
+            "rate_ratio",
+            "rate_difference",
+            "risk_ratio",
+            "risk_difference",
+            "prevalence_ratio",
+            "prevalence_difference",
+            "odds_ratio",
+            "mean_difference",
+        ),
+        options=(
+            "use",
+            "target",
+            "errors",
+            "groups",
+            "trim",
+            "truncate",
+            "balance_threshold",
+            "overlap_threshold",
+        ),
+        is_robust=True,
+        suits_sampling=False,
+    ),
 )
 
-_PROPENSITY = Family(
-    name="propensity",
-    designs=("cohort", "cross_sectional"),
-    # It has no measure of its own, so the first is one that implies no comparison of risks.
-    measures=(
-        "hazard_ratio",
-        "rate_ratio",
-        "rate_difference",
-        "risk_ratio",
-        "risk_difference",
-        "prevalence_ratio",
-        "prevalence_difference",
-        "odds_ratio",
-        "mean_difference",
-    ),
-    options=(
-        "use",
-        "target",
-        "errors",
-        "groups",
-        "trim",
-        "truncate",
-        "balance_threshold",
-        "overlap_threshold",
-    ),
-)
-
-FAMILIES = {family.name: family for family in (*REGRESSION_FAMILIES, _PROPENSITY)}
+FAMILIES = {family.name: family for family in _FAMILIES}
 FamilyName = Annotated[str, OneOf(FAMILIES)]
 
 
 def families_of(design: str) -> list[str]:
-    return [f.name for f in FAMILIES.values() if arithmetic_of(design) in f.designs]
+    """Return the names of the families that suit a design."""
+    return [family.name for family in _FAMILIES if family.suits(design)]
 
 
 def measure_of_model(family: str, design: str, has_response: bool = False) -> str:
-    """What a model's coefficients estimate."""
-    if has_response:
-        return "mean_difference"
-    design = arithmetic_of(design)
-    return next(name for name in FAMILIES[family].measures if design in MEASURES[name].designs)
+    """Return what a model's coefficients estimate. With a `response` of its own, that is a mean."""
+    return "mean_difference" if has_response else FAMILIES[family].measure_for(design)
+
+
+def risk_ratio_for(design: str) -> str:
+    """Return the name of the ratio of two risks, which in a cross-section are prevalences."""
+    return "prevalence_ratio" if design == "cross_sectional" else "risk_ratio"
+
+
+def risk_difference_for(design: str) -> str:
+    """Return the name of the difference of two risks, which in a cross-section are prevalences."""
+    return "prevalence_difference" if design == "cross_sectional" else "risk_difference"

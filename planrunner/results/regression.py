@@ -6,7 +6,7 @@ from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Tra
 from planrunner.core.keys import term_of
 from planrunner.document.figures.survival import SurvivalCurve as SurvivalCurve  # TRANSITIONAL
 from planrunner.messages import Message
-from planrunner.plan.model_errors import ErrorRule
+from planrunner.plan.families import ErrorRule
 from planrunner.plan.study import Analysis
 from planrunner.results.stratified import Comparison, Decision, preferred
 
@@ -143,14 +143,18 @@ def model_findings(fit: ModelFit, analysis: Analysis) -> Findings:
     for place in fit.at:
         term = term_of(place.values) or "means"
         rows += [
-            e.keyed(exposure=name, level=level, term=term, is_main=place is fit.at[0])
+            e.keyed(exposure=name, level=level, term=term, is_main=place is fit.at[0]).model_copy(
+                update={"parts": tuple(place.values.items())}
+            )
             for level, e in place.effects.items()
         ]
     rows += [
         e.keyed(exposure=name, level=level, term="unadjusted")
         for level, e in fit.unadjusted.items()
     ]
-    rows += [c.estimate for c in fit.coefficients]
+    rows += [
+        c.estimate.model_copy(update={"parts": c.parts, "shape": c.shape}) for c in fit.coefficients
+    ]
     rows = [row.keyed(measure=fit.measure) for row in rows]
     for marginal in fit.marginal:
         rows += [
@@ -167,16 +171,53 @@ def model_findings(fit: ModelFit, analysis: Analysis) -> Findings:
     if test := fit.log_rank:
         checks.append(test.keyed(exposure=name, term=test.method))
     for test in fit.proportional_hazards:
+        parts = tuple((part, None) for part in test.term.split("*") if part)
+        test = test.model_copy(update={"parts": parts})
         checks.append(test.keyed(term=": ".join(filter(None, [test.method, test.term]))))
     for term in ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion"):
         if (value := getattr(fit, term)) is not None:
-            checks.append(count_row(value, method=fit.id, term=term))
+            method = "quasi_poisson" if fit.is_scaled and term == "dispersion" else fit.id
+            checks.append(count_row(value, method=method, term=term))
+    more = [
+        count_row(value, step="model_size", method=fit.id, term=term)
+        for term in ("people", "parameters", "rows_dropped")
+        if (value := getattr(fit, term)) is not None
+    ]
+    for m in fit.marginal:
+        risk = "prevalence" if analysis.design == "cross_sectional" else "risk"
+        for term, e in (("exposed", m.exposed_risk), ("reference", m.reference_risk)):
+            more.append(
+                e.keyed(step="marginal_risk", exposure=name, level=m.level, measure=risk, term=term)
+            )
+    for b in fit.beside:
+        decided = b.decision.shown.keyed(
+            step="beside_strata", term=b.decision.verdict, adjusted_for=analysis.stratifiers
+        )
+        both = Estimates([b.crude.keyed(step="beside_crude", term=""), decided])
+        more += both.keyed(exposure=name, level=b.level, measure=b.measure)
     table = Estimates(
         [
             *Estimates(rows).keyed(step="model"),
             *Estimates(checks).keyed(step="model_check", measure=fit.measure),
+            *more,
         ]
     )
     return Findings(table.keyed(method=fit.id), Trail(fit.steps), Cautions(fit.cautions)).keyed(
         model=fit.id
     )
+
+
+def details_of(fits: "tuple[ModelFit, ...]") -> dict[str, object]:
+    return {
+        "models": {
+            fit.id: {
+                "errors": fit.errors,
+                "has_lost_terms": bool(fit.aliased or fit.diverging),
+                "knots": fit.knots,
+                "curves": [curve.model_dump() for curve in fit.curves],
+                "dose_response": fit.dose_response
+                and fit.dose_response.model_dump(exclude={"non_linearity"}),
+            }
+            for fit in fits
+        }
+    }

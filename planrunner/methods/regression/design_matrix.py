@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.data.counts import Array, Groups
+from planrunner.data.sample import Sample
+from planrunner.stats.numeric import Array
 from planrunner.stats.regression.obstacles import NotEstimableError, Obstacle
 
 MOST_PARAMETERS = 600
@@ -29,7 +30,7 @@ Term = tuple[Piece, ...]
 Columns = dict[Term, Array]
 
 
-def indicators(groups: Groups, name: str) -> Columns:
+def indicators(groups: Sample, name: str) -> Columns:
     """A column for each level in these groups but the first."""
     factor = groups.factors[name]
     present = np.flatnonzero(np.bincount(factor.codes, minlength=len(factor.levels))).tolist()

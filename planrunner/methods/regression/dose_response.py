@@ -8,7 +8,6 @@ from planrunner.core.engine import Done
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import caution
 from planrunner.core.formatting import round_ticks
-from planrunner.data.counts import Array
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test, reported
 from planrunner.methods.regression.effects import exposure_effect
@@ -16,7 +15,7 @@ from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.fitting import Modelling
 from planrunner.plan.method_blocks import Spline
 from planrunner.results.regression import CurvePoint, DoseResponse
-from planrunner.stats.numeric import chi_square
+from planrunner.stats.numeric import Array, chi_square
 from planrunner.stats.quantiles import quantiles
 from planrunner.stats.regression.obstacles import NotEstimableError
 from planrunner.stats.regression.splines import default_knots

@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
-from planrunner.data.counts import Array
 from planrunner.messages import Message
 from planrunner.methods.recording import within_reach
 from planrunner.methods.regression.few_cases import by_mover, mover_limits, shortage
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.plan.question_blocks import PER_UNITS
 from planrunner.results.regression import EffectsAt
+from planrunner.stats.numeric import Array
 
 
 def contrast_of(fitted: FittedModel, level: str, values: Mapping[str, str]) -> Array:

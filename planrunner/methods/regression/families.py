@@ -4,24 +4,25 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from planrunner.data.counts import Array, Groups
+from planrunner.data.sample import Sample
 from planrunner.methods.regression import follow_up
 from planrunner.methods.strata import occupied
 from planrunner.methods.timed_cells import spells_of
-from planrunner.plan.families import FAMILIES, REGRESSION_FAMILIES, RegressionFamily
+from planrunner.plan.families import FAMILIES, Family
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.model_errors import error_rule
+from planrunner.plan.regression import error_rule
 from planrunner.plan.study import Analysis
+from planrunner.stats.numeric import Array
 from planrunner.stats.regression import glm, matched
 from planrunner.stats.regression.fine_gray import fine_gray
 from planrunner.stats.regression.newton import Fit
 from planrunner.stats.regression.survival import Cox
 
-Fitter = Callable[[Array, Groups, Model, Analysis], Fit]
+Fitter = Callable[[Array, Sample, Model, Analysis], Fit]
 
 
 def _of_counts(method: Callable[[Array, Array, Array], Fit]) -> Fitter:
-    def fit(x: Array, groups: Groups, _model: Model, _analysis: Analysis) -> Fit:
+    def fit(x: Array, groups: Sample, _model: Model, _analysis: Analysis) -> Fit:
         groups = groups.weighted
         assert groups.non_cases is not None
         return method(x, groups.cases, groups.non_cases)
@@ -29,13 +30,13 @@ def _of_counts(method: Callable[[Array, Array, Array], Fit]) -> Fitter:
     return fit
 
 
-def _conditional(x: Array, groups: Groups, _model: Model, analysis: Analysis) -> Fit:
+def _conditional(x: Array, groups: Sample, _model: Model, analysis: Analysis) -> Fit:
     assert groups.non_cases is not None and analysis.matched_set is not None
     sets = groups.factors[analysis.matched_set].codes
     return matched.conditional_logistic(x, groups.cases, groups.non_cases, sets)
 
 
-def _poisson(x: Array, groups: Groups, model: Model, analysis: Analysis) -> Fit:
+def _poisson(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
     rule, groups = error_rule(model, analysis), groups.weighted
     assert groups.time is not None
     if rule == "dispersion" and (scatter := groups.scatter):
@@ -43,17 +44,17 @@ def _poisson(x: Array, groups: Groups, model: Model, analysis: Analysis) -> Fit:
     return glm.poisson(x, groups.cases, groups.time)
 
 
-def _cox(x: Array, groups: Groups, model: Model, _analysis: Analysis) -> Fit:
+def _cox(x: Array, groups: Sample, model: Model, _analysis: Analysis) -> Fit:
     return Cox(x, follow_up.risk_sets(model, groups), model.ties).fit()
 
 
-def _fine_gray(x: Array, groups: Groups, model: Model, analysis: Analysis) -> Fit:
+def _fine_gray(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
     is_own = error_rule(model, analysis) == "own_censoring"
     levels = groups.factors[analysis.exposure.variable].codes if is_own else None
     return fine_gray(x, spells_of(groups), levels)
 
 
-def _linear(x: Array, groups: Groups, model: Model, analysis: Analysis) -> Fit:
+def _linear(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
     rule, groups = error_rule(model, analysis), groups.weighted
     assert groups.non_cases is not None
     if model.response:
@@ -74,11 +75,11 @@ FITTERS: Mapping[str, Fitter] = {
 }
 
 
-def family_of(name: str) -> RegressionFamily:
-    return next(family for family in REGRESSION_FAMILIES if family.name == name)
+def family_of(name: str) -> Family:  # TRANSITIONAL
+    return FAMILIES[name]
 
 
-def limiting_events(groups: Groups, family: str) -> float:
+def limiting_events(groups: Sample, family: str) -> float:
     """Return the cases or, in a model of risk or odds, the non-cases if those are fewer."""
     cases = float(groups.cases.sum())
     if groups.non_cases is None or "person_time" in FAMILIES[family].needs:
@@ -86,7 +87,7 @@ def limiting_events(groups: Groups, family: str) -> float:
     return min(cases, float(groups.non_cases.sum()))
 
 
-def contributing(groups: Groups, family: str, analysis: Analysis) -> Groups:
+def contributing(groups: Sample, family: str, analysis: Analysis) -> Sample:
     """The groups that have a part in a family's likelihood."""
     groups = occupied(groups)
     if "non_cases" not in FAMILIES[family].needs:

@@ -7,13 +7,12 @@ from typing import Literal
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Array
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.plan.levels import level_named
 from planrunner.stats.few_cases import has_few
-from planrunner.stats.numeric import Limits
+from planrunner.stats.numeric import Array, Limits
 from planrunner.stats.regression import few_cases
 
 Shortage = Literal["few", "thin", "full"]

@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Array, Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods import sampled_fits
 from planrunner.methods.recording import as_effect, as_test
 from planrunner.methods.regression.design_matrix import DesignMatrix, Term
 from planrunner.methods.regression.families import FITTERS, family_of
 from planrunner.methods.regression.specification import Specification
-from planrunner.plan.families import measure_of_model
+from planrunner.plan.families import ErrorRule, measure_of_model
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.model_errors import ErrorRule, error_rule
+from planrunner.plan.regression import error_rule
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
 from planrunner.stats.few_clusters_fit import SmallSampleFit
+from planrunner.stats.numeric import Array
 from planrunner.stats.regression import newton
 from planrunner.stats.regression.newton import Fit
 from planrunner.stats.regression.obstacles import NotEstimableError, Obstacle
@@ -34,7 +35,7 @@ def scaling_notes(fit: Fit) -> list[Message]:
     return [Message("note.scaled", dispersion=fit.dispersion)] if fit.dispersion else []
 
 
-def _with_mean_weight_one(groups: Groups) -> Groups:
+def _with_mean_weight_one(groups: Sample) -> Sample:
     """No estimate depends on the weights' scale, but the solver's tolerances are for people."""
     if not (sample := groups.sample):
         return groups
@@ -53,7 +54,7 @@ class FittedModel:
 
     @classmethod
     def of(
-        cls, analysis: Analysis, model: Model, groups: Groups, exposed: Sequence[str] = ()
+        cls, analysis: Analysis, model: Model, groups: Sample, exposed: Sequence[str] = ()
     ) -> "FittedModel":
         """With a term for each `exposed` level, or for a number. Raises NotEstimableError."""
         if not len(groups.cases):
@@ -77,7 +78,7 @@ class FittedModel:
         return self.specification.model
 
     @property
-    def groups(self) -> Groups:
+    def groups(self) -> Sample:
         return self.specification.groups
 
     @property

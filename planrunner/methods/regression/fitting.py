@@ -7,7 +7,7 @@ from typing import Any
 from planrunner.core.engine import Done
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution, caution
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.method import Context
 from planrunner.methods.recording import no_effect
@@ -99,7 +99,7 @@ def _record_failure(state: Modelling, cause: Message) -> None:
     )
 
 
-def _fit(state: Modelling, groups: Groups) -> None:
+def _fit(state: Modelling, groups: Sample) -> None:
     analysis, model = state.context.analysis, state.model
     exposure = analysis.exposure
     try:
@@ -167,7 +167,10 @@ def _unadjusted(state: Modelling, fitted: FittedModel) -> dict[str, Estimate]:
 def _sizes(fitted: FittedModel) -> dict[str, Any]:
     """The rarer outcome limits what a model of risk or odds can estimate."""
     groups, family = fitted.groups, family_of(fitted.model.family)
-    cases, parameters = float(groups.cases.sum()), fitted.fit.rank - family.has_intercept
+    cases, parameters = (
+        float(groups.cases.sum()),
+        fitted.fit.rank - (len(fitted.fit.forward) - len(fitted.design.columns)),
+    )
     others = None if groups.non_cases is None else float(groups.non_cases.sum())
     found = {"parameters": parameters, "people": None if others is None else round(cases + others)}
     if fitted.model.response:

@@ -4,14 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.counts import Array, Groups, combined_codes
+from planrunner.data.sample import Sample, combined_codes
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
+from planrunner.stats.numeric import Array
 from planrunner.stats.risk_sets import FollowUp
 
 
-def on_time_scale(model: Model, analysis: Analysis, groups: Groups) -> Groups:
+def on_time_scale(model: Model, analysis: Analysis, groups: Sample) -> Sample:
     """With each person's time in the unit of `entry`, where the plan states one."""
     if not model.entry_unit:
         return groups
@@ -20,11 +21,11 @@ def on_time_scale(model: Model, analysis: Analysis, groups: Groups) -> Groups:
     return replace(groups, own_time=days / DAYS_IN[model.entry_unit])
 
 
-def entries(model: Model, groups: Groups) -> Array | None:
+def entries(model: Model, groups: Sample) -> Array | None:
     return groups.numbers[model.entry] if model.entry else groups.own_start
 
 
-def exits(model: Model, groups: Groups) -> Array:
+def exits(model: Model, groups: Sample) -> Array:
     assert groups.own_time is not None
     if model.exit:
         return groups.numbers[model.exit]
@@ -32,14 +33,14 @@ def exits(model: Model, groups: Groups) -> Array:
     return groups.own_time if entry is None else entry + groups.own_time
 
 
-def everyone_at_risk(model: Model, groups: Groups) -> FollowUp:
+def everyone_at_risk(model: Model, groups: Sample) -> FollowUp:
     """Whatever the model's strata."""
     weighted, spell = groups.weighted, (exits(model, groups), entries(model, groups))
     assert weighted.non_cases is not None
     return FollowUp(weighted.cases, weighted.non_cases, *spell, counted=groups.cases)
 
 
-def risk_sets(model: Model, groups: Groups) -> FollowUp:
+def risk_sets(model: Model, groups: Sample) -> FollowUp:
     """A case is compared only with those in its own stratum."""
     everyone = everyone_at_risk(model, groups)
     if not model.strata:

@@ -13,16 +13,11 @@ from planrunner.methods.regression import agreement, checks, dose_response
 from planrunner.methods.regression.families import family_of
 from planrunner.methods.regression.fitting import Fitting, Modelling, fit_model
 from planrunner.methods.regression.report.part import RegressionPart
-from planrunner.plan.families import (
-    FAMILIES,
-    REGRESSION_FAMILIES,
-    RegressionFamily,
-    measure_of_model,
-)
+from planrunner.plan.families import measure_of_model
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.model_errors import error_rule
-from planrunner.results.regression import Beside, ModelFit, model_findings
+from planrunner.plan.regression import error_rule, regressions_of
+from planrunner.results.regression import Beside, ModelFit, details_of, model_findings
 
 MODEL_FLOW: Flow[Modelling] = Flow(
     Step(
@@ -38,7 +33,9 @@ MODEL_FLOW: Flow[Modelling] = Flow(
         "compare_with_strata",
         agreement.compare_with_strata,
         always(agreement.Agreement, "trace_dose_response"),
-        applies=lambda s: family_of(s.model.family).has_table and not dose_response.is_dosed(s),
+        applies=lambda s: (
+            "competing" not in family_of(s.model.family).needs and not dose_response.is_dosed(s)
+        ),
     ),
     Step(
         "trace_dose_response",
@@ -56,7 +53,7 @@ def _beside(context: Context, model: Model, measure: str) -> tuple[Beside, ...]:
     analysis = context.analysis
     if not analysis.exposure.exposed or model.response != analysis.outcome.value:
         return ()
-    if not family_of(model.family).has_table:
+    if "competing" in family_of(model.family).needs:
         return ()
     if model == analysis.answer_model:
         context = on_answers_rows(context) or context
@@ -80,14 +77,14 @@ def run_model(context: Context, model: Model) -> ModelFit:
 
 
 def _old_tree(context: Context) -> Mapping[str, Any]:
-    own = (m for m in context.analysis.models if isinstance(FAMILIES[m.family], RegressionFamily))
+    own = regressions_of(context.analysis)
     return {"models": tuple(run_model(context, model) for model in own)}
 
 
 def _run(context: Context) -> Findings:
     analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
     found = joined(model_findings(fit, analysis) for fit in old["models"])
-    return replace(found, old_fields=old)
+    return replace(found, details=details_of(old["models"]), old_fields=old)
 
 
-REGRESSION = Method("regression", _run, RegressionPart(REGRESSION_FAMILIES))
+REGRESSION = Method("regression", _run, RegressionPart())

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from planrunner.data.counts import Array, Groups
+from planrunner.data.sample import Sample
 from planrunner.methods.regression.design_matrix import (
     Columns,
     DesignMatrix,
@@ -21,6 +21,7 @@ from planrunner.methods.regression.design_matrix import (
 )
 from planrunner.plan.levels import level_named
 from planrunner.plan.method_blocks import Model
+from planrunner.stats.numeric import Array
 from planrunner.stats.regression import splines
 from planrunner.stats.regression.basis import difference, middle
 
@@ -40,13 +41,13 @@ class Specification:
     exposure: str
     exposed: Sequence[str]
     """The levels of the exposure that have a column. Any other counts as the reference."""
-    groups: Groups
+    groups: Sample
     knots: dict[str, Array]
     centres: dict[str, float]
 
     @classmethod
     def of(
-        cls, model: Model, exposure: str, exposed: Sequence[str], groups: Groups
+        cls, model: Model, exposure: str, exposed: Sequence[str], groups: Sample
     ) -> "Specification":
         people = groups.rows if groups.non_cases is None else groups.sizes_once
         knots = {

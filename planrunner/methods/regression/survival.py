@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
+from planrunner.document.figures.survival import SurvivalCurve
 from planrunner.messages import Message
 from planrunner.methods.curves import curves
 from planrunner.methods.recording import as_test
@@ -16,14 +17,13 @@ from planrunner.methods.timed_cells import spells_of
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.question_blocks import Exposure
 from planrunner.plan.study import Analysis
-from planrunner.results.regression import SurvivalCurve
 from planrunner.stats.regression.log_rank import log_rank
 from planrunner.stats.regression.newton import Fit
 from planrunner.stats.regression.survival import Cox
 
 
 def proportional_hazards(
-    model: Model, design: DesignMatrix, groups: Groups, fit: Fit
+    model: Model, design: DesignMatrix, groups: Sample, fit: Fit
 ) -> list[Estimate]:
     """For each variable or product, and last for the whole model."""
     if groups.sample:
@@ -56,13 +56,13 @@ def proportional_hazards(
     ]
 
 
-def log_rank_test(model: Model, groups: Groups, exposure: Exposure) -> Estimate:
+def log_rank_test(model: Model, groups: Sample, exposure: Exposure) -> Estimate:
     """Of the curves as they are drawn: unadjusted, and without the model's strata."""
     statistic = log_rank(everyone_at_risk(model, groups), groups.factors[exposure.variable].codes)
     return as_test("log_rank", statistic, why=Message("note.never_at_risk_together"))
 
 
-def model_curves(model: Model, groups: Groups, analysis: Analysis) -> list[SurvivalCurve]:
+def model_curves(model: Model, groups: Sample, analysis: Analysis) -> list[SurvivalCurve]:
     """One for each level of the exposure, unadjusted, on the model's time scale."""
     exit, entry = exits(model, groups), entries(model, groups)
     are_pieces = groups.own_start is not None

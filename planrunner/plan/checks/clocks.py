@@ -61,8 +61,7 @@ def _definition(
 
 
 def follow_up_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
-    """Yield the mistakes in what an analysis does with clocks, or with several rows for a person.
-    """
+    """Yield the mistakes in an analysis with clocks, or with several rows for a person."""
     clocks, person = Clocks(document.variables), document.data and document.data.person
     if not (entry.design and entry.outcome and (person or clocks.among(document.variables))):
         return
@@ -144,7 +143,8 @@ def _risks(analysis: Analysis, cause: str) -> Iterator[Mistake]:
 def _model(model: Model, path: KeyPath, cause: str) -> Iterator[Mistake]:
     if not FAMILIES[model.family].suits_split_time:
         message = f"model '{model.id}': {model.family} takes each person once, and {cause}"
-        yield (*path, "family"), message, "Use the family cox or poisson.", ()
+        able = sorted(name for name, family in FAMILIES.items() if family.suits_split_time)
+        yield (*path, "family"), message, f"Use the family {' or '.join(able)}.", ()
     elif model.entry:
         message = f"model '{model.id}': 'entry' does not follow split time, and {cause}"
         hint = "Use 'origin', the zero of the time scale, such as the date of birth."

@@ -9,7 +9,6 @@ from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import covariates_of
 from planrunner.plan.families import FAMILIES, families_of
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.model_errors import WITH_CLASSICAL_ERRORS
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import AnalysisEntry
 
@@ -63,12 +62,15 @@ def _errors(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
         yield path, f"'errors: fixed_weights' belongs to the family {PROPENSITY}", "Remove it.", ()
     if model.errors != "model":
         return
-    if family not in WITH_CLASSICAL_ERRORS:
-        is_robust = family in ("modified_poisson", "fine_gray", PROPENSITY)
+    takers = sorted(name for name, each in FAMILIES.items() if "classical" in each.error_rules)
+    if family not in takers:
+        is_robust = FAMILIES[family].is_robust
         why = (
             "classical errors are not valid for" if is_robust else "errors are classical anyway in"
         )
-        message = f"'errors: model' is for linear and poisson: {why} {family}"
+        message = (
+            f"'errors: model' is for {', '.join(takers[:-1])} and {takers[-1]}: {why} {family}"
+        )
         yield path, message, "Remove it.", ()
     elif entry.sampling:
         message = "classical errors would ignore the weights, strata and clusters of 'sampling'"
@@ -77,7 +79,7 @@ def _errors(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _entry_unit(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
-    if not model.entry_unit or model.family != "cox":
+    if not model.entry_unit or "entry_unit" not in FAMILIES[model.family].options:
         return
     path, time = ("entry_unit",), entry.person_time
     if not model.entry:

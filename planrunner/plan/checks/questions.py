@@ -135,7 +135,7 @@ def _answer(entry: AnalysisEntry) -> Iterator[Mistake]:
         and entry.outcome
         and entry.design
         and (model := resolved(entry).answer_model)
-        and model.family == "linear"
+        and not MEASURES[FAMILIES[model.family].measures[0]].is_ratio
     ):
         message = (
             f"effectiveness is one minus a ratio, and the model '{model.id}' gives a difference"
@@ -144,8 +144,7 @@ def _answer(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _has_only_other_responses(entry: AnalysisEntry) -> bool:
-    """Return whether a numeric exposure, which has no tables, has only models of other variables.
-    """
+    """Return whether a numeric exposure, which has no tables, has no model of the outcome."""
     if not (entry.outcome and entry.exposure and entry.models) or entry.exposure.exposed:
         return False
     return all(model.response not in (None, entry.outcome.value) for model in entry.models)

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.elements import Figure
+from planrunner.document.figures.survival import curves_figure
+from planrunner.document.model_cautions import origin_of
 from planrunner.document.parts import Analysed
-from planrunner.methods.follow_up.report.curves import curves_figure, is_changing
-from planrunner.methods.regression.report.time_scale import origin_of
+from planrunner.methods.follow_up.report.curves import is_changing
 from planrunner.plan.method_blocks import Model
 from planrunner.results.regression import ModelFit
 

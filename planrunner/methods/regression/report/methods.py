@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document.model_cautions import origin_of, own_scale
 from planrunner.document.parts import Planned
-from planrunner.methods.regression.report.time_scale import origin_of, own_scale
+from planrunner.plan.families import ErrorRule
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.model_errors import ErrorRule, error_rule
+from planrunner.plan.regression import error_rule
 
 
 def of_model(planned: Planned, model: Model) -> Iterator[Phrase]:

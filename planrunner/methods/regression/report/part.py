@@ -1,6 +1,6 @@
 """Regression as a part of a report."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 
 from planrunner.core.findings import Caution
@@ -20,19 +20,16 @@ from planrunner.methods.regression.report import (
     sources,
     tables,
 )
-from planrunner.plan.families import Family
 from planrunner.plan.method_blocks import Model
+from planrunner.plan.regression import regressions_of
 from planrunner.results.regression import ModelFit
 
 _OF_OWN_MEASURE = ("model_failed", "conditional_effect", "no_limits", "model_disagrees")
 
 
 class RegressionPart(ReportPart):
-    def __init__(self, families: Sequence[Family]) -> None:
-        self.families = {family.name for family in families}
-
     def _models(self, planned: Planned) -> list[Model]:
-        return [model for model in planned.analysis.models if model.family in self.families]
+        return regressions_of(planned.analysis)
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
         """But for those that are the answer."""

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
+from planrunner.document.model_cautions import adjustment as adjustment
+from planrunner.document.model_cautions import other_response as other_response
 from planrunner.messages import Message
-from planrunner.methods.regression.report.time_scale import own_scale
 from planrunner.plan.method_blocks import Model
 from planrunner.results.regression import DoseResponse, Marginal, ModelFit
 
@@ -18,17 +19,6 @@ _BESIDE_THE_ESTIMATE = (
     "likely_slip",
     "model_disagrees",
 )
-
-
-def adjustment(words: Wording, model: Model) -> Phrase:
-    terms = words("model.adjustment", covariates=model.covariates or (), strata=model.strata)
-    scale = own_scale(words, model)
-    return words("model.on_scale", adjustment=terms, scale=scale) if scale else terms
-
-
-def other_response(words: Wording, model: Model) -> str | None:
-    """The variable whose mean it compares, unless that is the outcome."""
-    return None if model.response == words.analysis.outcome.value else model.response
 
 
 def place(words: Wording, fit: ModelFit, position: int = 0) -> Phrase | None:
