@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from planrunner.data.counts import AnalysisData
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
 from planrunner.plan.measures import MEASURES

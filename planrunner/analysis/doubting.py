@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from planrunner.analysis.cell_doubts import cell_doubts
 from planrunner.analysis.follow_up import follow_up_doubts
 from planrunner.analysis.model_doubts import code_doubts, event_doubts
-from planrunner.data.counts import AnalysisData, StudyData
+from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from planrunner.core.formatting import significant
-from planrunner.data.counts import AnalysisData, Groups
+from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
 from planrunner.plan.families import measure_of_model
@@ -67,7 +68,7 @@ def follow_up_doubts(_study: Study, analysis: Analysis, data: AnalysisData) -> I
         )
 
 
-def _most_unequal(groups: Groups, name: str, has_reference: bool) -> tuple[_Mean, _Mean] | None:
+def _most_unequal(groups: Sample, name: str, has_reference: bool) -> tuple[_Mean, _Mean] | None:
     """Return the two compared levels whose follow-up differs most, if by over a tenth."""
     factor = groups.factors[name]
     means = [_mean(level, groups.where(factor.codes == k)) for k, level in enumerate(factor.levels)]
@@ -86,7 +87,7 @@ def _gap(first: _Mean, second: _Mean) -> float:
     return max(ratios, default=1.0)
 
 
-def _mean(level: str, groups: Groups) -> _Mean | None:
+def _mean(level: str, groups: Sample) -> _Mean | None:
     """Where a row sums the time of cases and non-cases, cases are taken to have had no more."""
     assert groups.non_cases is not None and groups.time is not None
     if not (non_cases := groups.non_cases.sum()):

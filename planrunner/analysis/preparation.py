@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from planrunner.core.participants import Rows, SampleDesign
-from planrunner.data.counts import AnalysisData
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.methods.method import OutsideStandard
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study

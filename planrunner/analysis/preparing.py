@@ -10,7 +10,7 @@ from planrunner.analysis.preparation import Preparation
 from planrunner.core.engine import END, Done, Flow, Step, always
 from planrunner.core.findings import Caution, StepTaken
 from planrunner.core.participants import Rows, SampleDesign
-from planrunner.data.counts import AnalysisData, StudyData
+from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.messages import Message
 from planrunner.methods.method import Setting
 from planrunner.methods.stratified.standards import fit_standards, refit_standards

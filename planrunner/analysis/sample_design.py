@@ -9,7 +9,7 @@ from planrunner.analysis.preparation import Preparation
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.core.participants import SampleDesign
-from planrunner.data.counts import Groups
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
 from planrunner.stats.design import Design
@@ -27,7 +27,7 @@ class Clusters(StrEnum):
     ENOUGH_CLUSTERS = auto()
 
 
-def _placements(analysis: Analysis, groups: Groups, design: Design) -> Placements:
+def _placements(analysis: Analysis, groups: Sample, design: Design) -> Placements:
     """Of the exposure's levels, in everyone and then in each subgroup."""
     codes = groups.factors[analysis.exposure.variable].codes
     found: Placements = {None: Placement(design, codes)}

@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from planrunner.core.participants import TableOne, TableOneCell, TableOneVariable
-from planrunner.data.counts import MISSING, AnalysisData, Array, Factor, Groups, Moments
+from planrunner.data.analysis_data import AnalysisData, Moments
+from planrunner.data.sample import MISSING, Factor, Sample
 from planrunner.plan.study import Analysis
 from planrunner.stats import balance
+from planrunner.stats.numeric import Array
 from planrunner.stats.quantiles import quantiles, weighted_quantiles
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
@@ -22,7 +24,7 @@ class _Column(NamedTuple):
     weights: Array
 
 
-def _columns(analysis: Analysis, groups: Groups) -> list[Array]:
+def _columns(analysis: Analysis, groups: Sample) -> list[Array]:
     """For each column of Table 1, how much of each group belongs in it."""
     if analysis.is_case_control and groups.non_cases is not None:
         return [groups.non_cases, groups.cases]
@@ -108,7 +110,7 @@ def _quartiles(values: Array, column: _Column, is_weighted: bool) -> tuple[float
     return tuple(method(values[keep], column.weights[keep], _QUARTILES))
 
 
-def _of_groups(analysis: Analysis, groups: Groups, name: str) -> TableOneVariable:
+def _of_groups(analysis: Analysis, groups: Sample, name: str) -> TableOneVariable:
     """A number of only zeros and ones counts as a category."""
     columns = list(map(_Column, _columns(analysis, groups), _columns(analysis, groups.weighted)))
     if name not in groups.numbers:
@@ -127,7 +129,7 @@ def _of_groups(analysis: Analysis, groups: Groups, name: str) -> TableOneVariabl
 
 
 def table_one(
-    analysis: Analysis, data: AnalysisData, further: Mapping[str, Groups] | None = None
+    analysis: Analysis, data: AnalysisData, further: Mapping[str, Sample] | None = None
 ) -> TableOne | None:
     """By case status in a case-control study, else by exposure. None if it would be empty.
 

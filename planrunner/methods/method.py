@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 from planrunner.core.findings import Findings
-from planrunner.data.counts import AnalysisData
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.document.parts import ReportPart
 from planrunner.plan.study import Analysis
 
