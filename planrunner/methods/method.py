@@ -59,3 +59,9 @@ class Method:
     """It is the `source` of its rows, and the key of its details in the record."""
     run: Callable[[Context], Findings]
     report: ReportPart
+    check: Callable[[Context], Findings] | None = None
+    """What `planrunner check` shows of it, in which the outcome never meets the exposure.
+
+    A model's steps, cautions, `score_range` and `balance` rows are printed. Cautions without a
+    model are those that a run will raise, and the advice on them is printed.
+    """
