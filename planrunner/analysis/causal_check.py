@@ -2,16 +2,25 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from enum import StrEnum, auto
 from itertools import combinations
 
 from planrunner.analysis import causal_messages
-from planrunner.analysis.causal_branches import Graph
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
 from planrunner.plan.dag_bias import CausalModel, Downstream, GraphVerdict, OpenPath
 from planrunner.plan.dag_conditions import Condition, of_rules, of_variable
 from planrunner.plan.study import Analysis, Study
+
+
+class Graph(StrEnum):
+    """The branches of the step that checks an analysis against the causal graph."""
+
+    OPEN_PATH = auto()
+    BIASED_SELECTION = auto()
+    NOT_CHECKED = auto()
+    SUFFICIENT = auto()
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,16 @@ def _act(condition: Condition) -> Message:
 
 
 def _acts(conditions: Iterable[Condition]) -> list[Message]:
-    """Name the conditions that a reader would not look for: plain adjustment goes without saying.
+    """Name the conditions that a reader would not look for: plain adjustment goes
+    without saying.
     """
     return list(dict.fromkeys(_act(c) for c in conditions if c.role != "adjusted" or not c.holds))
 
 
 def open_paths(paths: Mapping[Message, OpenPath]) -> Message:
-    """Describe the open paths. `paths` maps the estimates concerned to a path that is open in them.
+    """Describe the open paths.
+
+    `paths` maps the estimates concerned to a path that is open in them.
     """
     return Message(
         "graph.open_paths",

@@ -1,14 +1,16 @@
-"""Stops a plan whose answers rest on a doubt that it does not confirm."""
+"""Decides what follows from a doubt: an error if the answer rests on it, and else a caution."""
 
 from collections.abc import Callable, Iterable, Iterator
 
-from planrunner.analysis.cell_doubts import cell_doubts
-from planrunner.analysis.follow_up import follow_up_doubts
+from planrunner.analysis.cell_doubts import cell_doubts, follow_up_doubts
 from planrunner.analysis.model_doubts import code_doubts, event_doubts
-from planrunner.data.analysis_data import AnalysisData, StudyData
+from planrunner.core.findings import Caution
+from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
-from planrunner.errors import DataError, Problem
+from planrunner.errors import Problem
 from planrunner.messages import Message
+from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
 
@@ -18,38 +20,35 @@ Finder = Callable[[Study, Analysis, AnalysisData], Iterable[Doubt]]
 FINDERS: tuple[Finder, ...] = (follow_up_doubts, code_doubts, event_doubts, cell_doubts)
 
 
-def doubts_of(study: Study, analysis: Analysis, data: AnalysisData) -> list[Doubt]:
+def open_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> list[Doubt]:
     """Return the doubts of one analysis that its plan does not confirm."""
-    found = [doubt for doubt in data.doubts if isinstance(doubt, Doubt)]
-    found += [doubt for find in FINDERS for doubt in find(study, analysis, data)]
-    return [doubt for doubt in found if doubt.id not in analysis.confirm]
+    doubts = [doubt for doubt in data.doubts if isinstance(doubt, Doubt)]
+    doubts += [doubt for find in FINDERS for doubt in find(study, analysis, data)]
+    return [doubt for doubt in doubts if doubt.id not in analysis.confirm]
 
 
-def require_no_doubts(plan: Plan, source: StudyData) -> None:
-    """Raise one DataError that lists every open doubt on which an answer rests."""
-    problems = [
-        _problem(plan, analysis, doubt)
-        for analysis, data in _every_analysis(plan.study, source)
-        for doubt in doubts_of(plan.study, analysis, data)
-        if _bears_on_the_answer(doubt, analysis)
+def doubt_problems(plan: Plan, analysis: Analysis, doubts: Iterable[Doubt]) -> list[Problem]:
+    """Return an error for each of an analysis's open doubts on which its answer rests."""
+    return [_problem(plan, analysis, d) for d in doubts if _bears_on_the_answer(d, analysis)]
+
+
+def slips_of(
+    study: Study, analysis: Analysis, data: AnalysisData, doubts: Iterable[Doubt]
+) -> list[Caution]:
+    """Return the cautions on signs that a plan does not say what its author meant.
+
+    These stop nothing. They are the lesser slips, and the open doubts that concern other estimates
+    than the answer. Those quote the data, so disclosure control keeps them inside.
+    """
+    lesser = () if study.disclosure else (doubt.caution for doubt in doubts if doubt.caution)
+    slips = [
+        *data.slips,
+        *dict.fromkeys(lesser),
+        *_empty_groups(study, analysis, data.sample),
+        *_idle_labels(study, data.sample),
+        *_idle_clocks(study, analysis, data.sample),
     ]
-    if problems:
-        raise DataError(*dict.fromkeys(problems))
-
-
-def lesser_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> list[Message]:
-    """Return the cautions on open doubts that concern other estimates than the answer."""
-    if study.disclosure:
-        return []
-    return list(dict.fromkeys(d.caution for d in doubts_of(study, analysis, data) if d.caution))
-
-
-def _every_analysis(study: Study, source: StudyData) -> Iterator[tuple[Analysis, AnalysisData]]:
-    """Yield each analysis with its data, and each exposure of a list as one of its own."""
-    for analysis in study.analyses:
-        data = source.analyses[analysis.id]
-        yield analysis.without_parts, data
-        yield from ((part, data.parts[part.exposure.variable]) for part in analysis.parts)
+    return [Caution(code="likely_slip", message=slip) for slip in slips]
 
 
 def _bears_on_the_answer(doubt: Doubt, analysis: Analysis) -> bool:
@@ -64,3 +63,32 @@ def _problem(plan: Plan, analysis: Analysis, doubt: Doubt) -> Problem:
     ]
     place = plan.key_of(analysis, *doubt.at)
     return plan.source.problem(place, f"doubt {doubt.id}: {doubt.sign}", "\n".join(lines))
+
+
+def _empty_groups(study: Study, analysis: Analysis, sample: Sample) -> Iterator[Message]:
+    """Yield a slip for each level that the plan compares and that no one has."""
+    exposure = analysis.exposure
+    if not exposure.exposed or study.is_listed(analysis) or study.disclosure:
+        return
+    codes = sample.factors[exposure.variable].codes
+    for code, level in enumerate(exposure.levels):
+        if not sample.sizes[codes == code].any():
+            yield Message("slip.empty_group", level=level)
+
+
+def _idle_labels(study: Study, sample: Sample) -> Iterator[Message]:
+    """Yield a slip for each variable whose `level_labels` fit none of its levels."""
+    for name, factor in sample.factors.items():
+        variable = study.variables.get(name)
+        labelled = set(map(same_level, variable.level_labels if variable else ()))
+        if labelled and factor.levels and labelled.isdisjoint(map(same_level, factor.levels)):
+            yield Message("slip.idle_labels", name=name)
+
+
+def _idle_clocks(study: Study, analysis: Analysis, sample: Sample) -> Iterator[Message]:
+    """Yield a slip for each clock with one band, as an origin with the wrong sign would
+    leave it.
+    """
+    for name in (*analysis.confounders, *analysis.modifiers):
+        if study.clocks.of(name) and len(set(sample.factors[name].codes.tolist())) == 1:
+            yield Message("slip.one_band", variable=name)

@@ -1,17 +1,22 @@
 """What is settled before any effect is estimated. `planrunner check` stops here."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from enum import StrEnum, auto
 
-from planrunner.analysis import plausibility, rows, sample_design
-from planrunner.analysis.causal_branches import Graph
-from planrunner.analysis.doubting import require_no_doubts
-from planrunner.analysis.preparation import Preparation
-from planrunner.core.engine import END, Done, Flow, Step, always
-from planrunner.core.findings import Caution, StepTaken
+from planrunner.analysis.doubting import doubt_problems, open_doubts, slips_of
+from planrunner.analysis.rows import (
+    account_for_rows,
+    incomplete_cautions,
+    rows_of_model,
+    select_rows,
+)
+from planrunner.analysis.sample_design import check_design
+from planrunner.core.engine import single_step
+from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, joined
 from planrunner.core.participants import Rows, SampleDesign
 from planrunner.data.analysis_data import AnalysisData, StudyData
-from planrunner.messages import Message
+from planrunner.doubts import Doubt
+from planrunner.errors import DataError
 from planrunner.methods.method import Setting
 from planrunner.methods.stratified.standards import fit_standards, refit_standards
 from planrunner.plan.loading import Plan
@@ -37,120 +42,83 @@ class Prepared:
     """Each exposure of a list. The rest is then of everyone with an outcome."""
 
 
-class Standards(StrEnum):
-    STANDARDS_MATCHED = auto()
-
-
-class Protection(StrEnum):
-    ESTIMATE_FROM_PROTECTED = auto()
-    ESTIMATE_FROM_RAW = auto()
-
-
-def _match_standards(state: Preparation) -> Done:
-    state.standards, cautions = fit_standards(state.plan, state.analysis, state.data)
-    variables = {name: standard.variable for name, standard in state.standards.items()}
-    return Done(
-        branch=Standards.STANDARDS_MATCHED,
-        inputs=variables,
-        rule=Message("standards.rule"),
-        observed=Message("standards.observed", variables=dict.fromkeys(variables.values())),
-        reason=Message("standards.reason"),
-        cautions=cautions,
-    )
-
-
-def _protect_counts(state: Preparation) -> Done:
-    from planrunner.combine.disclosure.differencing import differencing_cautions
-    from planrunner.combine.disclosure.protecting import protect, protect_totals
-
-    rule, analysis, data = state.study.disclosure, state.analysis, state.data
-    assert rule is not None
-    if rule.estimates == "raw":
-        branch, state.raw = Protection.ESTIMATE_FROM_RAW, data
-        protected = protect_totals(analysis, data, rule)
-    else:
-        branch, protected = Protection.ESTIMATE_FROM_PROTECTED, protect(analysis, data, rule)
-        visible = replace(protected.data, cut_ranges=data.cut_ranges)
-        state.standards = refit_standards(analysis, state.standards, visible)
-    state.data, state.protected = protected.data, protected.table
-    return Done(
-        branch=branch,
-        inputs={"hide_up_to": rule.hide_up_to, "round_to": rule.round_to},
-        rule=Message("protection.rule", hide_up_to=rule.hide_up_to, round_to=rule.round_to),
-        observed=Message("protection.observed"),
-        reason=Message("protection.reason"),
-        cautions=[*protected.cautions, *differencing_cautions(state.study, analysis)],
-    )
-
-
-def _check_graph(state: Preparation) -> Done:
-    from planrunner.analysis.causal_check import check_graph  # networkx is slow to import
-
-    return check_graph(state.study, state.analysis)
-
-
-PREPARING_FLOW: Flow[Preparation] = Flow(
-    Step(
-        "match_standards",
-        _match_standards,
-        always(Standards, "protect_counts"),
-        applies=lambda state: any(s.is_external for s in state.analysis.rules.standard),
-        is_working=True,
-    ),
-    Step(
-        "protect_counts",
-        _protect_counts,
-        always(Protection, "select_rows"),
-        applies=lambda state: state.study.disclosure is not None,
-        is_working=True,
-    ),
-    Step("select_rows", rows.select_rows, always(rows.Selected, "check_design")),
-    Step(
-        "check_design",
-        sample_design.check_design,
-        always(sample_design.Clusters, "check_plausibility"),
-        applies=lambda state: state.analysis.sampling is not None,
-    ),
-    Step(
-        "check_plausibility",
-        plausibility.check_plausibility,
-        always(plausibility.Plausibility, "check_graph"),
-        is_working=True,
-    ),
-    Step(
-        "check_graph",
-        _check_graph,
-        always(Graph, END),
-        applies=lambda state: bool(state.study.dag and state.analysis.exposure.variable),
-    ),
-)
-
-
 def prepare(plan: Plan, source: StudyData) -> list[Prepared]:
-    """Prepare every analysis. Raises DataError if an answer would rest on an open doubt."""
-    require_no_doubts(plan, source)
-    return [_with_parts(plan, analysis, source) for analysis in plan.study.analyses]
+    """Prepare every analysis.
+
+    Raises one DataError with all open doubts on which an answer rests.
+    """
+    study = plan.study
+    # Each exposure of a list is an analysis of its own, after that of everyone with an outcome.
+    families = [_with_parts(analysis, source.analyses[analysis.id]) for analysis in study.analyses]
+    doubted = [
+        [(analysis, data, open_doubts(study, analysis, data)) for analysis, data in family]
+        for family in families
+    ]
+    problems = [
+        problem
+        for family in doubted
+        for analysis, _, doubts in family
+        for problem in doubt_problems(plan, analysis, doubts)
+    ]
+    if problems:
+        raise DataError(*dict.fromkeys(problems))
+    prepared = ([_prepare(plan, *member) for member in family] for family in doubted)
+    return [replace(whole, parts=tuple(parts)) for whole, *parts in prepared]
 
 
-def _with_parts(plan: Plan, analysis: Analysis, source: StudyData) -> Prepared:
-    data = source.analyses[analysis.id]
-    parts = (_prepare(plan, part, data.parts[part.exposure.variable]) for part in analysis.parts)
-    return replace(_prepare(plan, analysis.without_parts, data), parts=tuple(parts))
+def _with_parts(analysis: Analysis, data: AnalysisData) -> list[tuple[Analysis, AnalysisData]]:
+    parts = [(part, data.parts[part.exposure.variable]) for part in analysis.parts]
+    return [(analysis.without_parts, data), *parts]
 
 
-def _prepare(plan: Plan, analysis: Analysis, data: AnalysisData) -> Prepared:
-    analysis = analysis.clustered_by(data.clustered_by)
-    state = Preparation(plan, analysis, data)
-    trail = PREPARING_FLOW.run(state)
-    assert state.rows is not None
-    is_partial = bool(state.protected and state.protected.unused)
+def _prepare(
+    plan: Plan, analysis: Analysis, data: AnalysisData, doubts: Sequence[Doubt]
+) -> Prepared:
+    """Fit the standards, protect the counts, and take the steps that need no estimate."""
+    study, analysis = plan.study, analysis.clustered_by(data.clustered_by)
+    standards, cautions = fit_standards(plan, analysis, data)
+    found = [_warning_of(cautions)]
+    exposure_order, raw, protected = data.exposure_order, None, None
+    if rule := study.disclosure:
+        from planrunner.combine.disclosure.differencing import differencing_cautions
+        from planrunner.combine.disclosure.protecting import protect, protect_totals
+
+        if rule.estimates == "raw":
+            raw, visible = data, protect_totals(analysis, data, rule)
+        else:
+            visible = protect(analysis, data, rule)
+            in_range = replace(visible.data, cut_ranges=data.cut_ranges)
+            standards = refit_standards(analysis, standards, in_range)
+        # From here on `data` holds only what may be shown.
+        data, protected = visible.data, visible.table
+        found.append(_warning_of([*visible.cautions, *differencing_cautions(study, analysis)]))
+
+    rows = account_for_rows(study, analysis, data, protected.unused if protected else None)
+    found.append(single_step("select_rows", select_rows(rows, is_the_answers=not data.of_answer)))
+    design = None
+    if analysis.sampling:
+        design, done = check_design(analysis, analysis.sampling, data)
+        found.append(single_step("check_design", done))
+    found.append(_warning_of(slips_of(study, analysis, data, doubts)))
+    if data.of_answer:
+        found.append(_warning_of(incomplete_cautions(rows_of_model(rows, data.of_answer))))
+    if study.dag and analysis.exposure.variable:
+        from planrunner.analysis.causal_check import check_graph  # networkx is slow to import
+
+        found.append(single_step("check_graph", check_graph(study, analysis)))
+
+    everything = joined(found)
     return Prepared(
-        setting=Setting(analysis, state.standards, is_partial, data.exposure_order),
-        data=state.data,
-        raw=state.raw,
-        rows=state.rows,
-        protected=state.protected,
-        steps=trail.trail,
-        cautions=trail.cautions,
-        sampling=state.sampling,
+        setting=Setting(analysis, standards, bool(protected and protected.unused), exposure_order),
+        data=data,
+        raw=raw,
+        rows=rows,
+        protected=protected,
+        steps=everything.trail,
+        cautions=everything.cautions,
+        sampling=design,
     )
+
+
+def _warning_of(cautions: Iterable[Caution]) -> Findings:
+    return Findings(cautions=Cautions(cautions))

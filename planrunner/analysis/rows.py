@@ -1,26 +1,31 @@
-"""The step that accounts for every row read."""
+"""Accounts for every row that was read."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from enum import StrEnum, auto
 
-from planrunner.analysis.preparation import Preparation
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.core.participants import Exclusion, Rows
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sources.identifiers import is_name_of_an_identifier
 from planrunner.messages import Message
+from planrunner.plan.study import Analysis, Study
 
 MOST_INCOMPLETE = 0.05
 
 
 class Selected(StrEnum):
+    """The one branch of the step that selects the rows."""
+
     COMPLETE_CASES = auto()
 
 
-def select_rows(state: Preparation) -> Done:
-    state.rows = rows = _account(state)
+def select_rows(rows: Rows, is_the_answers: bool) -> Done:
+    """Record which rows are analysed.
+
+    `is_the_answers` is false if a model that answers has fewer.
+    """
     counts = rows.model_dump(include={"read", "ineligible", "incomplete", "analysed"})
     return Done(
         branch=Selected.COMPLETE_CASES,
@@ -28,28 +33,33 @@ def select_rows(state: Preparation) -> Done:
         rule=Message("rows.rule"),
         observed=Message("rows.observed", **counts),
         reason=Message("rows.reason"),
-        cautions=list(_cautions(rows, is_the_answers=not state.data.of_answer)),
+        cautions=list(_cautions(rows, is_the_answers)),
     )
 
 
-def _account(state: Preparation) -> Rows:
-    account, groups, protected = state.data.account, state.data.people.groups, state.protected
-    source = state.study.data
-    row_is_person = not (source.count or source.person or state.analysis.outcome.case_count)
-    people = (
-        None if groups.non_cases is None else round(groups.cases.sum() + groups.non_cases.sum())
-    )
-    are_visits = row_is_person and _clusters_are_people(state)
+def account_for_rows(
+    study: Study, analysis: Analysis, data: AnalysisData, withheld: int | None
+) -> Rows:
+    """Return where every row went.
+
+    `withheld` is None without disclosure control. With it, `data` are the protected ones, and it
+    counts the people who are shown in the protected table but left out of the estimates.
+    """
+    account, sample, source = data.account, data.people.sample, study.data
+    row_is_person = not (source.count or source.person or analysis.outcome.case_count)
+    people = round(sample.people.sum()) if sample.counts_people else None
+    are_visits = row_is_person and not source.id and _clusters_are_people(analysis, data)
     ineligible = sum(rule.failed + rule.unknown for rule in account.rules)
-    if protected:
-        shown = (people or 0) + protected.unused
+    if withheld is not None:
+        # Totals are sums of what is shown, or a subtraction would give a hidden count away.
+        shown = (people or 0) + withheld
         account = replace(
             account, analysed=people or 0, read=shown + ineligible + account.incomplete
         )
 
     def count(value: int) -> int | None:
-        """Under disclosure control zero means hidden, and rows of counts would show which are."""
-        return value if not protected or (value and row_is_person) else None
+        """Hide a protected zero, and any count of rows that would show which cells are hidden."""
+        return value if withheld is None or (value and row_is_person) else None
 
     return Rows(
         read=count(account.read),
@@ -61,38 +71,39 @@ def _account(state: Preparation) -> Rows:
         eligible=count(account.read - ineligible),
         incomplete=count(account.incomplete),
         lacking=dict(account.lacking),
-        withheld=protected.unused if protected else 0,
+        withheld=withheld or 0,
         analysed=count(account.analysed),
         people=people,
         row_is_person=row_is_person,
         are_spells=bool(source.person),
-        repeat_people=state.data.repeats_ids or are_visits,
+        repeat_people=data.repeats_ids or are_visits,
         are_visits=are_visits,
     )
 
 
-def _clusters_are_people(state: Preparation) -> bool:
+def _clusters_are_people(analysis: Analysis, data: AnalysisData) -> bool:
     """Return whether `sampling.cluster` is a person's identifier that several rows share."""
-    sampling, sample = state.analysis.sampling, state.data.people.groups.sample
-    if not (sample and sampling and sampling.cluster) or state.study.data.id:
+    cluster, sample = analysis.sampling and analysis.sampling.cluster, data.people.sample
+    if not (cluster and sample.is_sampled):
         return False
     clusters, _ = sample.design.held
-    return is_name_of_an_identifier(sampling.cluster) and clusters < state.data.account.analysed
+    return is_name_of_an_identifier(cluster) and clusters < data.account.analysed
 
 
 def rows_of_model(rows: Rows, data: AnalysisData) -> Rows:
-    """The same account, ending at the rows of `data`."""
-    account, groups = data.account, data.people.groups
+    """Return the same account, ending at the rows of `data`."""
+    account, sample = data.account, data.people.sample
     changes = {
         "incomplete": account.incomplete,
         "lacking": dict(account.lacking),
         "analysed": account.analysed,
-        "people": None if groups.non_cases is None else round(groups.sizes.sum()),
+        "people": round(sample.people.sum()) if sample.counts_people else None,
     }
     return rows.model_copy(update=changes)
 
 
 def incomplete_cautions(rows: Rows) -> Iterator[Caution]:
+    """Yield a caution if so many rows are incomplete that leaving them out may bias the answer."""
     if rows.incomplete and (share := rows.incomplete / (rows.eligible or 1)) > MOST_INCOMPLETE:
         yield caution("incomplete", share=share, lacking=rows.lacking)
 

@@ -5,14 +5,14 @@ from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.analysis.preparation import Preparation
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.core.participants import SampleDesign
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.messages import Message
+from planrunner.plan.sampling_block import Sampling
 from planrunner.plan.study import Analysis
-from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Placement
 
 FEWEST_DF = 8
@@ -22,25 +22,27 @@ Placements = dict[tuple[str, str] | None, Placement]
 
 
 class Clusters(StrEnum):
+    """The branches of the step, by the degrees of freedom that the design leaves."""
+
     TOO_FEW_CLUSTERS = auto()
     FEW_CLUSTERS = auto()
     ENOUGH_CLUSTERS = auto()
 
 
-def _placements(analysis: Analysis, groups: Sample, design: Design) -> Placements:
-    """Of the exposure's levels, in everyone and then in each subgroup."""
-    codes = groups.factors[analysis.exposure.variable].codes
-    found: Placements = {None: Placement(design, codes)}
+def _placements(analysis: Analysis, sample: Sample) -> Placements:
+    """Return how the exposure's levels lie in the clusters, in everyone and in each subgroup."""
+    design, codes = sample.design, sample.factors[analysis.exposure.variable].codes
+    placements: Placements = {None: Placement(design, codes)}
     for name in analysis.modifiers:
-        modifier = groups.factors[name]
+        modifier = sample.factors[name]
         for k, subgroup in enumerate(modifier.levels):
             inside = modifier.codes == k
-            found[name, subgroup] = Placement(design.where(inside), codes[inside])
-    return found
+            placements[name, subgroup] = Placement(design.where(inside), codes[inside])
+    return placements
 
 
 def _lone_groups(analysis: Analysis, placements: Placements) -> Iterator[Caution]:
-    """Nothing measures how the clusters of a group differ, if it has one."""
+    """Yield a caution on groups that lie in one cluster: nothing measures how theirs differ."""
     if not analysis.exposure.exposed or placements[None].design.clusters is None:
         return
     named = [
@@ -54,33 +56,34 @@ def _lone_groups(analysis: Analysis, placements: Placements) -> Iterator[Caution
         yield Caution(code="group_in_one_cluster", message=message)
 
 
-def check_design(state: Preparation) -> Done:
-    sample, plan = state.data.groups.sample, state.analysis.sampling
-    assert sample is not None and plan is not None
-    design = sample.design
+def check_design(
+    analysis: Analysis, plan: Sampling, data: AnalysisData
+) -> tuple[SampleDesign, Done]:
+    """Return the size of a sampling design, and the step that warns of too few clusters."""
+    design = data.sample.design
     (clusters, strata), df = design.held, design.df
     alone = int((design.drawn[np.unique(design.strata[design.people > 0])] < 2).sum())
-    placements = _placements(state.analysis, state.data.groups, design)
+    placements = _placements(analysis, data.sample)
     everyone = placements[None]
-    state.sampling = SampleDesign(
+    size = SampleDesign(
         strata=strata,
         clusters=clusters,
         df=df,
         single_cluster_strata=alone,
-        weighted_size=float(state.data.people.groups.weighted.sizes.sum()),
+        weighted_size=float(data.people.sample.weighted.sizes.sum()),
         fewest_clusters=min(everyone.counts.values()) if everyone.has_few_clusters else None,
         has_small_sample_rule=(bool(plan.cluster) and everyone.has_whole_clusters)
         or any(placement.has_few_clusters for placement in placements.values()),
         parts_cases=bool(design.parts_cases),
     )
     cautions = [caution("single_clusters", strata=alone, way=plan.single_cluster)] if alone else []
-    cautions += _lone_groups(state.analysis, placements)
+    cautions += _lone_groups(analysis, placements)
     branch = Clusters.ENOUGH_CLUSTERS
     if df < FEW_DF:
         branch = Clusters.TOO_FEW_CLUSTERS if df < FEWEST_DF else Clusters.FEW_CLUSTERS
     if df < FEWEST_DF:
         cautions.append(Caution(code=branch.value, message=Message("caution.little_known", df=df)))
-    return Done(
+    return size, Done(
         branch=branch,
         inputs={"strata": strata, "clusters": clusters, "df": df},
         rule=Message("design.warning_rule", fewest=FEWEST_DF),

@@ -18,18 +18,18 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 class _Column(NamedTuple):
-    """How much of each group belongs in it. The two differ under a sampling design alone."""
+    """How much of each row belongs in it. The two differ under a sampling design alone."""
 
     counts: Array
     weights: Array
 
 
-def _columns(analysis: Analysis, groups: Sample) -> list[Array]:
-    """For each column of Table 1, how much of each group belongs in it."""
-    if analysis.is_case_control and groups.non_cases is not None:
-        return [groups.non_cases, groups.cases]
-    codes = groups.factors[analysis.exposure.variable].codes
-    return [np.where(codes == k, groups.sizes, 0.0) for k in range(len(analysis.exposure.levels))]
+def _columns(analysis: Analysis, sample: Sample) -> list[Array]:
+    """Return, for each column of Table 1, how much of each row belongs in it."""
+    if analysis.is_case_control:
+        return [sample.non_cases, sample.cases]
+    codes = sample.factors[analysis.exposure.variable].codes
+    return [np.where(codes == k, sample.sizes, 0.0) for k in range(len(analysis.exposure.levels))]
 
 
 def _shares(counts: Array, weights: Array) -> list[TableOneCell]:
@@ -57,6 +57,7 @@ def _categorical(name: str, factor: Factor, columns: Sequence[_Column]) -> Table
 
 
 def _together(columns: Sequence[Moments]) -> Moments:
+    """Return the moments of everyone, from those of the columns."""
     known = [column for column in columns if column.known]
     size = sum(column.known for column in known)
     mean = sum(c.known * c.mean for c in known) / size if size else math.nan
@@ -69,7 +70,10 @@ def _together(columns: Sequence[Moments]) -> Moments:
 def _numeric(
     name: str, moments: Sequence[Moments], quartiles: Sequence[tuple[float, ...]] = ()
 ) -> TableOneVariable:
-    """Both are those of each column, and then of everyone."""
+    """Describe a number.
+
+    `moments` and `quartiles` are those of each column, and then of everyone.
+    """
     columns = moments[:-1]
     *cells, overall = (
         TableOneCell(
@@ -110,16 +114,16 @@ def _quartiles(values: Array, column: _Column, is_weighted: bool) -> tuple[float
     return tuple(method(values[keep], column.weights[keep], _QUARTILES))
 
 
-def _of_groups(analysis: Analysis, groups: Sample, name: str) -> TableOneVariable:
-    """A number of only zeros and ones counts as a category."""
-    columns = list(map(_Column, _columns(analysis, groups), _columns(analysis, groups.weighted)))
-    if name not in groups.numbers:
-        return _categorical(name, groups.factors[name], columns)
-    values = groups.numbers[name]
+def _described(analysis: Analysis, sample: Sample, name: str) -> TableOneVariable:
+    """Describe one variable of a sample. A number of only zeros and ones counts as a category."""
+    columns = list(map(_Column, _columns(analysis, sample), _columns(analysis, sample.weighted)))
+    if name not in sample.numbers:
+        return _categorical(name, sample.factors[name], columns)
+    values = sample.numbers[name]
     if name not in analysis.medians and np.isin(values[~np.isnan(values)], (0, 1)).all():
         codes = np.nan_to_num(values, nan=MISSING).astype(np.int64)
         return _categorical(name, Factor(("0", "1"), codes), columns)
-    columns.append(_Column(groups.sizes, groups.weighted.sizes))
+    columns.append(_Column(sample.sizes, sample.weighted.sizes))
     is_weighted = bool(analysis.sampling and analysis.sampling.weight)
     return _numeric(
         name,
@@ -131,26 +135,27 @@ def _of_groups(analysis: Analysis, groups: Sample, name: str) -> TableOneVariabl
 def table_one(
     analysis: Analysis, data: AnalysisData, further: Mapping[str, Sample] | None = None
 ) -> TableOne | None:
-    """By case status in a case-control study, else by exposure. None if it would be empty.
+    """Return Table 1, by case status in a case-control study and else by exposure, or None if it is
+    empty.
 
-    `further` are other variables of the same people, each with the groups that hold it.
+    `further` are other variables of the same people, each with the sample that holds it.
     """
     further, variables = further or {}, []
-    own = analysis.exposure.names if analysis.is_case_control else ()
+    exposures = analysis.exposure.names if analysis.is_case_control else ()
     described = (*analysis.confounders, *analysis.modifiers, *further, *analysis.table_one)
-    for name in dict.fromkeys([*own, *described, *analysis.medians]):
-        held = (data.table_one_groups.get(name), data.groups, further.get(name))
+    for name in dict.fromkeys([*exposures, *described, *analysis.medians]):
+        held = (data.table_one_samples.get(name), data.sample, further.get(name))
         if name in data.table_one_moments:
             moments = data.table_one_moments[name]
             variables.append(_numeric(name, [*moments, _together(moments)]))
-        elif groups := next((g for g in held if g and name in {**g.factors, **g.numbers}), None):
-            variables.append(_of_groups(analysis, groups, name))
+        elif sample := next((s for s in held if s and name in {**s.factors, **s.numbers}), None):
+            variables.append(_described(analysis, sample, name))
     if not variables:
         return None
     return TableOne(
         by="outcome" if analysis.is_case_control else "exposure",
-        unit="person_time" if data.groups.non_cases is None else "people",
+        unit="people" if data.sample.counts_people else "person_time",
         columns=("controls", "cases") if analysis.is_case_control else analysis.exposure.levels,
-        totals=tuple(column.sum() for column in _columns(analysis, data.groups)),
+        totals=tuple(column.sum() for column in _columns(analysis, data.sample)),
         variables=tuple(variables),
     )

@@ -76,7 +76,7 @@ class Flow(Generic[State]):
                 step = self.steps.get(step.successors[0])
                 continue
             done = step.run(state)
-            taken.append(_recorded(step, done))
+            taken.append(_recorded(step.id, done, step.name, step.is_working))
             cautions += done.cautions
             step = self.steps.get(step.then[done.branch])
         return Findings(
@@ -95,13 +95,20 @@ class Flow(Generic[State]):
         return found
 
 
-def _recorded(step: Step[State], done: Done) -> StepTaken:
+def single_step(step_id: str, done: Done) -> Findings:
+    """Return the trail and cautions of a step that a report shows, but that is in no flow."""
+    return Findings(trail=Trail([_recorded(step_id, done)]), cautions=Cautions(done.cautions))
+
+
+def _recorded(
+    step_id: str, done: Done, name: str | None = None, is_working: bool = False
+) -> StepTaken:
     return StepTaken(
-        id=step.id,
-        name=step.name or step.id,
+        id=step_id,
+        name=name or step_id,
         inputs=dict(done.inputs),
         branch_id=done.branch.value,
-        is_working=step.is_working,
+        is_working=is_working,
         rule=done.rule,
         observed=done.observed,
         branch=Message(f"branch.{done.branch.value}"),

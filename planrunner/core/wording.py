@@ -246,7 +246,8 @@ class Wording:
         return shown if self.is_labelled(level) else f"{self.variable(variable)} = {shown}"
 
     def people(self, level: str) -> str:
-        """Name a group in a sentence: `smokers`, or `the group smoker = yes` where it has no label.
+        """Name a group in a sentence: `smokers`, or `the group smoker = yes` where it
+        has no label.
         """
         if self.analysis.exposure.kind == "number" and level not in self.analysis.exposure.levels:
             return self.text("name.at_dose", value=level)
@@ -324,7 +325,8 @@ class Wording:
         ]
 
     def to_places(self, measure: str, values: Iterable[float], places: Iterable[int]) -> list[str]:
-        """Write values in display units, with the digits that were released: more would be false.
+        """Write values in display units, with the digits that were released: more would
+        be false.
         """
         factor = self.factor(measure)
         shift = places_for(factor, 1, -12)

@@ -103,7 +103,8 @@ class Message:
 
 
 def verbatim(text: str) -> Message:
-    """Return a message for text that has no id, as the results of an earlier release may hold it.
+    """Return a message for text that has no id, as the results of an earlier release
+    may hold it.
     """
     return Message("verbatim", text=text)
 

@@ -51,7 +51,8 @@ def node_of(name: str, study: Study) -> str | None:
 
 
 def ends_of(study: Study, analysis: Analysis) -> tuple[str, str]:
-    """Return the nodes of the exposure and the outcome, which a plan that loaded is sure to have.
+    """Return the nodes of the exposure and the outcome, which a plan that loaded is
+    sure to have.
     """
     exposure = node_of(analysis.exposure.variable, study)
     outcome = node_of(analysis.outcome.name, study)

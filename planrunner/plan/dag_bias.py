@@ -72,7 +72,8 @@ class CausalModel:
         self.positions |= dict.fromkeys(after_outcome - {self.exposure}, "outcome")
 
     def verdict(self, conditions: Sequence[Condition]) -> GraphVerdict:
-        """Return the open path and the biasing conditions of an estimate that conditions on these.
+        """Return the open path and the biasing conditions of an estimate that
+        conditions on these.
         """
         graph, given = self._with(conditions)
         downstream = self._downstream(conditions)
@@ -88,7 +89,8 @@ class CausalModel:
     def sufficient(
         self, conditions: Sequence[Condition], also_unmeasured: bool = False
     ) -> tuple[str, ...] | None:
-        """Return a minimal set to adjust for on top of the conditions, or None if no set would do.
+        """Return a minimal set to adjust for on top of the conditions, or None if no
+        set would do.
         """
         unexcused = [d for d in self._downstream(conditions) if d.condition.reason is None]
         late = {d.condition.node for d in unexcused if d.position == "outcome"}

@@ -88,7 +88,9 @@ def _reason(names: tuple[str, ...], study: Study) -> str | None:
 
 
 def _defined_as(name: str, study: Study) -> str | None:
-    """Return the entry of `variables` that a name refers to. Case matters only to tell two apart.
+    """Return the entry of `variables` that a name refers to.
+
+    Case matters only to tell two apart.
     """
     if name in study.variables:
         return name
@@ -115,7 +117,8 @@ def _origins(names: tuple[str, ...], study: Study) -> tuple[tuple[str, ...], tup
 
 
 def _nodes_made_from(column: str, study: Study) -> list[str]:
-    """Return the nodes that only recode a column: a rule on cigarettes a day selects on `smoker`.
+    """Return the nodes that only recode a column: a rule on cigarettes a day selects on
+    `smoker`.
     """
     recodings = {column.casefold()}
     nodes: list[str] = []
@@ -179,7 +182,9 @@ def _is_one_of_two(value: object, name: str, study: Study) -> bool:
 
 
 def _same_node(name: str, study: Study) -> str | None:
-    """Return the node that a variable is, or only renames. One band of age still holds many ages.
+    """Return the node that a variable is, or only renames.
+
+    One band of age still holds many ages.
     """
     for _ in range(len(study.variables) + 1):
         if node := node_named(name, study):

@@ -79,7 +79,8 @@ def _formula(text: str) -> str:
 
 
 def moment_tree(text: str) -> Node:
-    """Parse a point in time: a number, a date, a column whose name needs no quotes, or a formula.
+    """Parse a point in time: a number, a date, a column whose name needs no quotes, or
+    a formula.
     """
     if is_number(text):
         return Constant(float(text))

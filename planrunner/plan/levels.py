@@ -30,7 +30,8 @@ def is_plain_number(text: str) -> bool:
 
 
 def tidy_text(text: str) -> str:
-    """Return text without stray spaces at its ends, with plain spaces inside and composed accents.
+    """Return text without stray spaces at its ends, with plain spaces inside and
+    composed accents.
     """
     return unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", text).replace("\r\n", "\n")).strip(
         " \t\r\n"
@@ -38,7 +39,8 @@ def tidy_text(text: str) -> str:
 
 
 def same_level(text: str) -> str:
-    """Return the spelling that all forms of one level share: trimmed, composed, and `1` for `1.0`.
+    """Return the spelling that all forms of one level share: trimmed, composed, and `1`
+    for `1.0`.
     """
     if text.isascii() and text.isdigit():
         return text
@@ -91,7 +93,8 @@ def is_band(level: str) -> bool:
 
 
 def natural_order(level: str) -> tuple[object, ...]:
-    """Return a sort key that puts `site 2` before `site 10`, and `<5` before `5-14` before `15+`.
+    """Return a sort key that puts `site 2` before `site 10`, and `<5` before `5-14`
+    before `15+`.
     """
     if is_plain_number(level):
         return (("", Decimal(level), 0), level)

@@ -79,7 +79,9 @@ def rows_of(record: RunRecord) -> list[Row]:
 
 
 def _cell(value: str | float | None) -> str:
-    """Write one cell. Text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """Write one cell.
+
+    Text that a spreadsheet would run as a formula gets an apostrophe in front.
     """
     if isinstance(value, str):
         return "'" + value if value.lstrip(" ").startswith(_FORMULA_STARTS) else value

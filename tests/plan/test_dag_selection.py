@@ -10,10 +10,9 @@ import numpy as np
 import pytest
 import yaml
 
-from planrunner.analysis.causal_branches import Graph
 from planrunner.analysis.causal_check import check_graph
 from planrunner.core.base import with_english
-from planrunner.core.engine import END, Flow, Step, always
+from planrunner.core.engine import single_step
 from planrunner.core.wording import Wording
 from planrunner.plan.dag_bias import CausalModel
 from planrunner.plan.dag_conditions import of_rules, of_variable
@@ -35,8 +34,8 @@ def study_of(dag, where=None, **keys):
 
 def checked(dag, where=None, **keys):
     study = study_of(dag, where, **keys)
-    flow = Flow(Step("check_graph", lambda a: check_graph(study, a), always(Graph, END)))
-    trail, say = flow.run(study.analyses[0]), Wording.of(study, study.analyses[0], {}, {}).say
+    trail = single_step("check_graph", check_graph(study, study.analyses[0]))
+    say = Wording.of(study, study.analyses[0], {}, {}).say
     step, cautions = with_english((trail.trail[0], trail.cautions), say)
     words = {name: getattr(step, name).english for name in ("observed", "branch", "reason")}
     return SimpleNamespace(**vars(step) | words, cautions=list(cautions))

@@ -40,7 +40,8 @@ def taken(entry: AnalysisEntry) -> dict[str, str]:
 
 
 def misused(path: KeyPath, names: Iterable[str], entry: AnalysisEntry) -> Iterator[Mistake]:
-    """Yield a mistake for each of some names that is the exposure, the outcome or the matched set.
+    """Yield a mistake for each of some names that is the exposure, the outcome or the
+    matched set.
     """
     roles = taken(entry)
     for position, name in enumerate(names):
