@@ -184,6 +184,11 @@ class Sample(OldGroups):
         return "person_time" in self.columns
 
     @property
+    def has_competing(self) -> bool:
+        """Whether the plan names a competing event."""
+        return "competing" in self.columns
+
+    @property
     def has_non_case_time(self) -> bool:
         return "non_case_time" in self.columns
 
