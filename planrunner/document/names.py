@@ -100,7 +100,8 @@ def counts(words: Wording, measure: str) -> Phrase:
 
 def standardized(words: Wording, effect: Estimate) -> Phrase:
     """`Standardized to the exposed`, with the ages if only part of an age standard was used."""
-    name = words("name.standardized", standard=effect.method, is_overlap=effect.term == "overlap")
+    is_overlap = bool(effect.note_of("note.overlap"))
+    name = words("name.standardized", standard=effect.estimator, is_overlap=is_overlap)
     return with_ages(words, name, effect)
 
 
@@ -108,6 +109,22 @@ def with_ages(words: Wording, said: Phrase, effect: Estimate) -> Phrase:
     """Words that end in a standard's name, and after them the ages of its bands."""
     note = effect.note_of("note.ages")
     return words("name.with_ages", name=said, ages=note.arguments["ages"]) if note else said
+
+
+def adjusted(words: Wording, variables: Sequence[str]) -> Phrase:
+    """Return `adjusted for age and sex`, or `within matched sets`."""
+    if words.analysis.matched_set:
+        return words("answer.within_sets", unadjusted=words.analysis.confounders)
+    return words("answer.adjusted", variables=variables)
+
+
+def decided(words: Wording, row: Estimate) -> Phrase:
+    """Return `Pooled, Mantel-Haenszel`, for a row whose `method` is the branch that it took."""
+    if row.method == "standardize":
+        return standardized(words, row)
+    if row.method == "pool":
+        return words("name.pooled", method=row.estimator)
+    return words("name.not_adjusted")
 
 
 def summary(words: Wording, decision: Decision) -> Phrase:

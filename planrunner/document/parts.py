@@ -1,16 +1,22 @@
 """What a method gives to a report. Each hook is optional."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, ClassVar
 
-from planrunner.core.estimates import Estimate
+from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Caution
 from planrunner.core.record import AnalysisResult, Details
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names, values
+from planrunner.document.answered import Answered as NewAnswered
+from planrunner.document.answered import answer_in
 from planrunner.document.elements import Cell, Element, Figure, Footnote, Section, Table
 from planrunner.document.figures.forest import Line
+from planrunner.document.reading import reading
 from planrunner.messages import Message
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis, Study
 from planrunner.results.answer import Answered
@@ -26,6 +32,8 @@ class Analysed:
     study: Study
     words: Wording
     result: AnalysisResult
+    parts: "Sequence[ReportPart]" = ()
+    """Those of its methods and combinators, in their order."""
     _details: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -39,13 +47,53 @@ class Analysed:
         found: Details | None = self._details[source]
         return found
 
+    @cached_property
+    def answer(self) -> Sequence[NewAnswered]:
+        """The result for each level and measure. It is empty if the analysis compares nothing."""
+        return answer_in(self.result.estimates)
+
+    def is_answer(self, row: Estimate) -> bool:
+        """Return whether a method's row is one that the answer repeats."""
+        return any(row == each.effect for each in self.answer)
+
+    def model(self, id: str) -> Model | None:
+        """Return the plan's model with this id, or None for the empty id of the tables."""
+        return next((model for model in self.analysis.models if model.id == id), None)
+
+    def count(self, model: str, term: str) -> int | None:
+        """Return a model's number of `rows`, `people`, `events` or `events_by_then`, if known."""
+        row = self.result.estimates.first(model=model, term=term, level="", exposure="")
+        return None if row is None or row.estimate is None else round(row.estimate)
+
     @property
-    def answered(self) -> Sequence[Answered]:
+    def people_followed(self) -> dict[str, int]:
+        """Level of the exposure → the people who were ever at it. The empty level is everyone."""
+        counts = self.result.estimates.where(step="follow_up", method="people")
+        return {row.level: round(row.estimate or 0) for row in counts}
+
+    @property
+    def exposure_changes(self) -> bool:
+        """Whether a person can be at two levels of the exposure."""
+        everyone, *levels = list(self.people_followed.values()) or [0]
+        is_clock = self.study.clocks.of(self.analysis.exposure.variable)
+        return bool(is_clock) or sum(levels) > everyone
+
+    def part_of(self, row: Estimate) -> "ReportPart":
+        """Return the part that words a row: its method's, or else the one that stands in."""
+        return next((part for part in self.parts if part.source == row.source), self.parts[0])
+
+    def describe(self, row: Estimate) -> "Description":
+        """Return how the method that made one of the main rows describes it."""
+        return self.part_of(row).describe(self, row)
+
+    @property
+    def answered(self) -> Sequence[Answered]:  # TRANSITIONAL
         return self.result.answer.estimates if self.result.answer else ()
 
     @property
     def answer_model(self) -> Model | None:
-        return next((m for m in self.analysis.models if m.id == self.result.answer_model), None)
+        """The model whose estimate is the result, unless that of the tables is."""
+        return self.model(self.answer[0].effect.model) if self.answer else None
 
     @property
     def answer_fit(self) -> ModelFit | None:
@@ -84,6 +132,11 @@ class Analysed:
         }
         return replace(self, result=result.model_copy(update=changes))
 
+    @property
+    def is_released(self) -> bool:
+        """Whether disclosure control lets out only some estimates, and no counts behind them."""
+        return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
+
     def shows(self, section: str) -> bool:
         """Whether the plan asks for one of the optional sections."""
         return section in self.study.report.sections
@@ -113,7 +166,12 @@ class Planned:
         return self.words.analysis
 
     @property
-    def answered(self) -> Sequence[Answered]:
+    def answer(self) -> Sequence[NewAnswered]:
+        """The result for each level and measure, if the analysis has been run."""
+        return answer_in(self.result.estimates) if self.result else ()
+
+    @property
+    def answered(self) -> Sequence[Answered]:  # TRANSITIONAL
         return self.result.answer.estimates if self.result and self.result.answer else ()
 
     @property
@@ -171,15 +229,211 @@ class Scope:
     """Whether it is the flow, in an analysis that a model answers."""
     matters: bool = True
     """Whether it could change the reading there. If not, only `results.json` has it."""
+    is_grave: bool = False
+    """Whether it reaches the first page and the terminal."""
+    is_general: bool = False
+    """Whether it reads the same wherever it arises, so that no place is named."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What a report says of one of a method's main rows, apart from its numbers."""
+
+    how: Phrase
+    """The end of the answer's sentence: `adjusted for age, by logistic regression`."""
+    title: Phrase
+    """Its name in a table of several estimates: `Logistic model`."""
+    response: str | None = None
+    """The variable whose mean it compares, if that is not the outcome."""
+    place: Phrase | None = None
+    """For whom it holds, if not for everyone: `at age 50`."""
+    scale: Phrase | None = None
+    """A time scale of its own, which adjusts for what it measures."""
+    test: Estimate | None = None
+    """A test of this one estimate. It is mentioned if it disagrees with the limits."""
+    qualifiers: Sequence[Phrase] = ()
+    """Sentences that follow it in the answer."""
+    notes: Sequence[Phrase] = ()
+    """Sentences under a table that sets it beside other estimates."""
+    provisos: Sequence[Phrase] = ()
+    """What attributable fractions that follow from it assume."""
+    gives_group_values: bool = False
+    """Whether the groups' crude risks, rates or means would mislead beside it, or repeat it."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """An estimate that a model's is held against: a crude one, or the summary of the strata."""
+
+    row: Estimate
+    is_crude: bool = True
+    footnotes: Sequence[Footnote] = ()
+    scale: Phrase | None = None
+    """A model without its covariates is still adjusted by a time scale of its own."""
+    is_of_model: bool = False
+    """Whether it is the model itself without covariates, and so rests on the model's people."""
+
+    def source(self, words: Wording) -> Phrase:
+        """Return `crude`, or what a model without its covariates is instead."""
+        if self.scale:
+            return words("name.no_covariates")
+        return words("name.crude", matched=False) if self.is_of_model else names.crude(words)
+
+    def cell(self, words: Wording) -> Cell:
+        """Return it for a column that is headed crude."""
+        marks = [Footnote("§", words("footnote.on_scale", scale=self.scale))] if self.scale else []
+        return Cell(values.limits(words, self.row.measure, self.row), [*self.footnotes, *marks])
+
+    def line(self, words: Wording) -> Line:
+        """Return it for a figure, above the estimate that it is the crude form of."""
+        name = names.comparison(words, self.row.level, self.row.measure)
+        label = words("name.by_source", name=name, source=self.source(words))
+        return Line(label, self.row, "crude", footnotes=self.footnotes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class People:
+    """An account of who was analysed that takes the place of the record's own counts."""
+
+    size: Phrase | None = None
+    """The first page's sentence on the size of the analysis."""
+    groups: Mapping[str, Sequence[Phrase]] | None = None
+    """Level of the exposure → the lines of its box in the diagram, after its name."""
+    caption: Sequence[Phrase] = ()
+    table: Table | None = None
+
+
+def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:
+    """Return the tables' crude estimate of a measure and, if there are strata, their summary.
+
+    For a measure that the plan does not list, a model may bring its own rows of the tables, with
+    the steps `beside_crude` and `beside`. Those are passed over where the answer's people have
+    tables of their own.
+    """
+    result = subject.result
+    table = result.estimates.where(level=level, measure=measure, subgroup=None)
+    crude, summary = table.where(step="crude", model=""), table.first(model="", is_main=True)
+    if not crude:
+        crude = table.where(step="beside_crude", model=model)
+        summary = table.first(step="beside", model=model)
+    if not crude:
+        return []
+    shown = values.first_of(subject.words, crude)
+    checks = [Check(row=shown.effect, footnotes=shown.footnotes)]
+    if summary and summary.adjusted_for:
+        checks.append(Check(row=summary, is_crude=False))
+    return checks
 
 
 class ReportPart:
+    """What one method or combinator adds to a report.
+
+    Every hook has a default. The defaults word any rows that are marked `is_main`, so a new method
+    reaches the first page and the table of estimates with no part of its own.
+    """
+
+    source = ""
+    """The name of its method, which is the `source` of its rows. `Method` sets it."""
+    grave: ClassVar[frozenset[str]] = frozenset()
+    """The codes of its cautions that reach the first page and the terminal."""
+    grave_in_answer: ClassVar[frozenset[str]] = frozenset()
+    """The codes of those that do so only where they concern the model that gives the answer."""
+    general: ClassVar[frozenset[str]] = frozenset()
+    """The codes of those that read the same wherever they arise."""
+    compares_models: ClassVar[bool] = False
+    """Whether its own section holds the table of all estimates, where the frame has none."""
+
+    # The frame calls the next four with this method's own main rows.
+
+    def describe(self, subject: Analysed, row: Estimate) -> Description:
+        """Return how one of its main rows was made, and what qualifies it."""
+        words, model = subject.words, subject.model(row.model)
+        adjustment = names.adjusted(words, model.adjusts_for if model else row.adjusted_for)
+        if not model:
+            return Description(how=adjustment, title=names.capitalised(words(f"method.{row.estimator}")))
+        return Description(
+            how=words("answer.by_method", adjustment=adjustment, model=model.id),
+            title=words("sources.model", model=model.id, family=model.family),
+            provisos=[words("impact.of_model", is_hazard=MEASURES[row.measure].basis == "hazard")],
+        )
+
+    def checks(self, subject: Analysed, row: Estimate) -> Sequence[Check]:
+        """Return what stands beside one of its main rows, the least adjusted first."""
+        measure = MEASURES[row.measure].comparable_with or row.measure
+        return table_checks(subject, row.level, measure, row.model)
+
+    def state(
+        self, subject: Analysed, rows: Sequence[Estimate], names_groups: bool
+    ) -> Iterator[Phrase]:
+        """Yield the answer's sentences on one level, given its row for each measure.
+
+        `names_groups` is false if an earlier sentence has said who is compared with whom.
+        """
+        words = subject.words
+        for row in rows:
+            described, is_first = self.describe(subject, row), row is rows[0]
+            level = row.level if names_groups and is_first else None
+            name = names.subject(words, level, row.measure, described.response)
+            if withheld := row.note_of(values.WITHHELD):
+                yield words("released.withheld", subject=name, **withheld.arguments)
+                continue
+            if row.estimate is None:
+                yield words("answer.not_estimable", subject=name, causes=row.notes)
+                continue
+            value = values.in_sentence(words, row)
+            if is_first or row.term != rows[0].term:
+                yield words("answer.was", subject=name, value=value, how=described.how)
+            else:  # It was made as the first was.
+                yield words("answer.also", subject=name, value=value)
+            # Rounded limits may touch the null where the real ones do not.
+            if is_first and not values.is_released(row):
+                yield reading(words, row, rows, described.test)
+            yield from described.qualifiers
+
+    def closing(self, subject: Analysed) -> Iterable[Phrase]:
+        """Return sentences on all the levels together, such as a test for trend.
+
+        Only the method that gives the answer is asked.
+        """
+        return ()
+
+    def main_rows(self, subject: Analysed) -> Estimates:
+        """Return the rows that its method offers as results for everyone."""
+        return subject.result.estimates.where(source=self.source, is_main=True, subgroup=None)
+
     def answers(self, subject: Analysed) -> Iterable[Sequence[Phrase]]:
-        """The paragraphs of the answer, in plain sentences."""
+        """Return further paragraphs for the first page, after those of the answer."""
         return ()
 
     def headlines(self, subject: Analysed) -> Iterable[Headline]:
-        return ()
+        """Return its lines of the summary table, the answer's among them if it gives that."""
+        return [self.headline(subject, row) for row in self.main_rows(subject)]
+
+    def headline(self, subject: Analysed, row: Estimate) -> Headline:
+        """Return the line of one main row."""
+        words, described = subject.words, self.describe(subject, row)
+        is_result = subject.is_answer(row)
+        crude = [check for check in self.checks(subject, row) if check.is_crude]
+        cells = (check.cell(words) for check in crude if check.row.measure == row.measure)
+        how = described.title
+        return Headline(
+            level=row.level,
+            measure=row.measure,
+            effect=row,
+            footnotes=values.footnotes(words, row),
+            source=words("name.model", model=row.model) if row.model else described.title,
+            how=how if is_result else words("headline.check", how=how),
+            remarks=values.notes_on(words, [row]),
+            crude=next(cells, None),
+            model=row.model,
+            response=described.response,
+            is_result=is_result,
+            detail=[check.line(words) for check in crude if is_result],
+        )
+
+    def people(self, subject: Analysed) -> People | None:
+        """Return its own account of who was analysed, if the record's counts may not be shown."""
+        return None
 
     def first_page(self, subject: Analysed) -> Table | None:
         """A table of its own, in place of its analysis's rows in the summary."""
@@ -200,7 +454,30 @@ class ReportPart:
         return ()
 
     def cautions(self, subject: Analysed) -> Iterable[tuple[Scope, Caution]]:
-        return ()
+        """Return its cautions, each with the place where it arose."""
+        raised = subject.result.cautions.where(source=self.source)
+        return [(self.scope(subject, caution), caution) for caution in raised]
+
+    def scope(self, subject: Analysed, caution: Caution) -> Scope:
+        """Return where one of its cautions arose, as the key says, and how grave it is there."""
+        words, analysis, answer = subject.words, subject.analysis, subject.answer_model
+        place = comparison = None
+        if caution.model:
+            place = Message("name.model", model=caution.model)
+        elif caution.subgroup:
+            place = words("name.subgroup", levels=[caution.subgroup]).message
+        is_one_of_several = len(analysis.exposure.exposed) * len(analysis.flow_measures) > 1
+        if caution.level and caution.measure and is_one_of_several and not caution.model:
+            comparison = names.comparison(words, caution.level, caution.measure).message
+        gives_answer = bool(answer and answer.id == caution.model)
+        return Scope(
+            place,
+            comparison,
+            gives_answer=gives_answer,
+            is_grave=caution.code in self.grave
+            or (gives_answer and caution.code in self.grave_in_answer),
+            is_general=caution.code in self.general,
+        )
 
     def methods(self, planned: Planned) -> Iterable[Phrase]:
         """Sentences in the present tense, which the protocol and the report share."""

@@ -14,18 +14,49 @@ from planrunner.results.release import Rounded
 from planrunner.results.stratified import SMALL_SAMPLE, Comparison, Decision, preferred
 
 
+WITHHELD = "note.withheld"
+FROM_ROUNDED = "note.from_rounded"
+
+
+def is_released(row: Estimate) -> bool:
+    """Return whether disclosure control rounded or withheld it: more digits would be false."""
+    return bool(row.places or row.note_of(WITHHELD)) or isinstance(row, Rounded)  # TRANSITIONAL
+
+
 def limits(words: Wording, measure: str, effect: Estimate) -> Phrase:
     """`1.42 (1.15 to 1.76)`, for a table."""
-    if isinstance(effect, Rounded):
+    if is_released(effect):
         return words("value.released_limits", measure=measure, effect=effect, places=effect.places)
     return words("value.limits", measure=measure, effect=effect)
 
 
 def estimate(words: Wording, measure: str, effect: Estimate) -> Phrase:
     """`1.42 (95% CI 1.15 to 1.76)` with any unit, for a sentence."""
-    if isinstance(effect, Rounded):
+    if is_released(effect):
         return words("value.released", measure=measure, effect=effect, places=effect.places)
     return words("value.estimate", measure=measure, effect=effect, by=None)
+
+
+def in_sentence(words: Wording, row: Estimate, measure: str | None = None) -> Phrase:
+    """Return a row's estimate for a sentence, which has no footnote to say where it comes from."""
+    value = estimate(words, measure or row.measure, row)
+    return words("released.from_rounded", value=value) if row.note_of(FROM_ROUNDED) else value
+
+
+def footnotes(words: Wording, row: Estimate) -> tuple[Footnote, ...]:
+    """Return the marks of an estimate whose limits, or whose counts, are not the usual ones."""
+    if row.note_of(FROM_ROUNDED):
+        return (Footnote("‡", words("footnote.from_rounded")),)
+    if row.note_of("note.limits_by") or row.note_of("note.boundary_limit"):
+        return (Footnote("†", words("footnote.spare_limits")),)
+    if row.note_of(SMALL_SAMPLE):
+        return (Footnote("¶", words("footnote.small_sample")),)
+    return ()
+
+
+def cell(words: Wording, row: Estimate, *more: Footnote) -> Cell:
+    """Return a row's estimate and limits as a cell, with its footnotes."""
+    return Cell(limits(words, row.measure, row), (*footnotes(words, row), *more))
 
 
 def ratio(words: Wording, effect: Estimate, measure: str = "odds_ratio") -> Phrase:
@@ -100,6 +131,31 @@ def counts(words: Wording, measure: str, arm: Arm) -> Phrase:
     if words.analysis.is_case_control:
         size = arm.non_cases
     return words("value.counts", cases=cases_behind(measure, arm), size=size)
+
+
+def frequency_of(words: Wording, measure: str) -> str | None:
+    """Return `risk` or `rate`, whichever a table shows beside the counts of a measure."""
+    if words.analysis.is_case_control or words.analysis.outcome.value:
+        return None
+    return "rate" if MEASURES[measure].on_time else "risk"
+
+
+def arm_cell(words: Wording, measure: str, arm: Arm) -> Phrase:
+    """Return the counts of one group, with its risk or rate if it has one."""
+    counted, frequency = counts(words, measure, arm), frequency_of(words, measure)
+    value = arm.rate if frequency == "rate" else arm.risk
+    if frequency is None or value is None:
+        return counted
+    return words("counts.with_frequency", counts=counted, frequency=frequency, value=value)
+
+
+def unit_notes(words: Wording, measures: Sequence[str], has_estimates: bool = True) -> list[Phrase]:
+    """Return the notes that give the units of a table of counts and these measures."""
+    units = {MEASURES[name].unit for name in measures if has_estimates}
+    notes = [words("counts.differences_are")] if "percentage_points" in units else []
+    if any(MEASURES[name].on_time for name in measures):
+        notes.append(words("counts.rates_are", has_difference="per_time" in units))
+    return [*notes, *weighting(words)]
 
 
 def weighting(words: Wording) -> list[Phrase]:

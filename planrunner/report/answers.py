@@ -12,14 +12,16 @@ from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.parts import Analysed, Headline
 from planrunner.plan.vocabulary import Role
 from planrunner.report.advice import advice_for
-from planrunner.report.assembling import reporting
+from planrunner.report.answer_part import AnswerPart
+from planrunner.report.assembling import analysed, reporting
 from planrunner.report.cautions import cautions_of
+from planrunner.report.participants import people_of
 
 
 def in_order(record: RunRecord) -> list[Analysed]:
     """The analyses, primary first."""
     pairs = zip(record.wordings(), record.analyses, strict=True)
-    found = (Analysed(record.plan, words, result) for words, result in pairs)
+    found = (analysed(record.plan, words, result) for words, result in pairs)
     return sorted(found, key=lambda subject: get_args(Role).index(subject.analysis.role))
 
 
@@ -38,6 +40,8 @@ def who(subject: Analysed) -> Phrase:
 
 def _size(subject: Analysed) -> Phrase:
     words, result = subject.words, subject.result
+    if (people := people_of(subject)) and people.size:
+        return people.size
     if result.release:
         return released.who(words, result.release)
     if result.protected and not any(row.used for row in result.protected.rows):
@@ -68,16 +72,26 @@ def answers(subject: Analysed) -> list[Sequence[Phrase]]:
 def headlines(subject: Analysed) -> list[Headline]:
     """Return the answer's estimates, and those that stand beside them."""
     shown = subject.on_answers_rows
-    found = (headline for part in reporting(shown) for headline in part.headlines(shown))
-    return [_with_its_rows(shown, headline) for headline in found]
+    lines = [headline for part in reporting(shown) for headline in part.headlines(shown)]
+    if not isinstance(shown.parts[-1] if shown.parts else None, AnswerPart):  # TRANSITIONAL
+        return [_with_its_rows(shown, headline) for headline in lines]
+    keys = [(each.effect.model, each.level, each.measure) for each in shown.answer]
+
+    def position(headline: Headline) -> int:
+        """The effectiveness leads, and a model's answer comes before the tables that check it."""
+        key = headline.model, headline.level, headline.measure
+        if headline.measure == "effectiveness":
+            return -1
+        return keys.index(key) if headline.model and key in keys else len(keys)
+
+    return [_with_its_rows(shown, headline) for headline in sorted(lines, key=position)]
 
 
 def _with_its_rows(subject: Analysed, headline: Headline) -> Headline:
     """A model of other rows than the answer's says so, and has no crude estimate beside it."""
     result, words = subject.result, subject.words
-    counts = {fit.id: fit.rows for fit in result.models} | {s.id: s.rows for s in result.propensity}
-    rows = counts.get(headline.model)
-    if headline.is_result or result.protected or not rows or rows == result.rows.analysed:
+    rows = subject.count(headline.model, "rows") if headline.model else None
+    if headline.is_result or subject.study.disclosure or not rows or rows == result.rows.analysed:
         return headline
     how, brief = (
         words("headline.other_rows", how=text, rows=rows, are_people=result.rows.row_is_person)

@@ -1,9 +1,13 @@
 """Which parts make up the report of an analysis."""
 
+from planrunner.core.record import AnalysisResult
+from planrunner.core.wording import Wording
+from planrunner.document.answered import answer_in
 from planrunner.document.parts import Analysed, ReportPart
-from planrunner.methods.catalogue import parts_of
-from planrunner.plan.study import Analysis
-from planrunner.report.result.part import ResultPart
+from planrunner.methods.catalogue import methods_of
+from planrunner.plan.study import Analysis, Study
+from planrunner.report.answer_part import AnswerPart
+from planrunner.report.old.part import ResultPart
 
 
 def planned_parts(analysis: Analysis) -> list[ReportPart]:
@@ -12,14 +16,32 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
         from planrunner.combine.exposure_list.part import ExposureListPart
 
         return [ExposureListPart()]
-    return [*parts_of(analysis), ResultPart()]
+    methods = list(methods_of(analysis))
+    for method in methods:  # TRANSITIONAL
+        method.report.source = method.name
+    return [*(method.report for method in methods), AnswerPart()]
+
+
+def _has_hooks(part: ReportPart) -> bool:  # TRANSITIONAL
+    return type(part).describe is not ReportPart.describe
+
+
+def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:
+    """Return one analysis of a run, with the parts of its report."""
+    if result.release:
+        from planrunner.combine.disclosure.report.part import ReleasedPart
+
+        released = ReleasedPart()
+        parts = [released, AnswerPart()] if _has_hooks(released) else [released]
+        return Analysed(study, words, result, parts)
+    *methods, last = planned_parts(words.analysis)
+    sources = {a.effect.source for a in answer_in(result.estimates)}
+    if any(part.source in sources and not _has_hooks(part) for part in methods):
+        last = ResultPart()
+    return Analysed(study, words, result, [*methods, last])
 
 
 def reporting(subject: Analysed) -> list[ReportPart]:
     """The answer first. What disclosure control has released takes the place of all the rest."""
-    if subject.result.release:
-        from planrunner.combine.disclosure.report.part import ReleasedPart
-
-        return [ReleasedPart()]
-    *methods, last = planned_parts(subject.analysis)
+    *methods, last = subject.parts or analysed(subject.study, subject.words, subject.result).parts
     return [last, *methods]

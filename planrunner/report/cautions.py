@@ -62,13 +62,16 @@ class Gathered:
 
 def _gathered(words: Wording, caution: Caution, scopes: Sequence[Scope]) -> Gathered:
     text = words.phrase(caution.message)
-    if caution.code not in _GENERAL and all(s.place or s.comparison for s in scopes):
+    is_general = caution.code in _GENERAL or any(scope.is_general for scope in scopes)
+    if not is_general and all(s.place or s.comparison for s in scopes):
         text = words(
             "caution.scoped",
             comparisons=[scope.comparison for scope in scopes if not scope.place],
             places=dict.fromkeys(scope.place for scope in scopes if scope.place),
             caution=text,
         )
+    if any(scope.is_grave for scope in scopes):
+        return Gathered(text, True)
     is_mild = caution.code in _MILD_IN_SUBGROUPS and all(scope.place for scope in scopes)
     if any(scope.gives_answer for scope in scopes):
         return Gathered(text, caution.code in _GRAVE | _GRAVE_IN_THE_ANSWER)

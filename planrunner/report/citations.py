@@ -13,7 +13,7 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.parts import Analysed
 from planrunner.errors import suggest
-from planrunner.methods.stratified.report.tables import frequency_of
+from planrunner.document.values import frequency_of
 from planrunner.plan.markdown import KEYS, Citation, TextError
 from planrunner.plan.measures import MEASURES
 from planrunner.report import answers

@@ -8,9 +8,8 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.elements import Figure, Paragraph, Section, Table, TableRow, Text, section
 from planrunner.document.figures.participants import Stage, participant_flow
-from planrunner.document.parts import Analysed
+from planrunner.document.parts import Analysed, People
 from planrunner.document.quantile_ranges import range_of
-from planrunner.methods.follow_up.report.curves import is_changing
 from planrunner.results.release import Counted, ProtectedRow, ProtectedTable
 
 _MOST_PROTECTED_ROWS = 500
@@ -80,6 +79,11 @@ def _released_arm(words: Wording, group: Counted) -> list[Phrase]:
     return _group(words, level, sizes, group.person_time)
 
 
+def people_of(subject: Analysed) -> People | None:
+    """Return a part's own account of who was analysed, if one has such an account."""
+    return next(filter(None, (part.people(subject) for part in subject.parts)), None)
+
+
 def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> Section:
     words, result = subject.words, subject.result
     caption, table = [words("participants.caption")], None
@@ -87,7 +91,7 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
     if len(rows.lacking) > 1:
         caption.append(words("participants.overlapping"))
     if rows.analysed != result.rows.analysed:
-        has_check = bool(result.everyone.comparisons)
+        has_check = bool(subject.analysis.flow_measures)
         caption.append(
             words("participants.of_model", rows=result.rows.analysed if has_check else None)
         )
@@ -99,11 +103,17 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
         for level, arm in by_level.items()
         if not is_number or arm.people or arm.person_time
     }
-    if (followed := result.follow_up) and not is_changing(subject):
-        people = {group.level: group.people for group in followed.groups}
+    if (people := subject.people_followed) and not subject.exposure_changes:
         held = {g: arm.model_copy(update={"people": people[g]}) for g, arm in held.items()}
     arms = [_arm(words, level, held[level]) for level in _reference_last(words, held)]
-    if result.release:
+    if told := people_of(subject):
+        if told.groups is not None:
+            arms = [
+                [words("name.group", level=level), *told.groups[level]]
+                for level in _reference_last(words, told.groups)
+            ]
+        caption, table = [*caption, *told.caption], told.table
+    elif result.release:
         groups = {level: g for g in result.release.groups for level in g.levels.values()}
         arms = [_released_arm(words, groups[level]) for level in _reference_last(words, groups)]
         caption.append(
@@ -121,7 +131,7 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
         table = _protected(words, result.protected)
     account: Figure | Paragraph
     are_counts = not (rows.row_is_person or rows.are_spells)
-    if not are_counts or rows.analysed != rows.read or rows.withheld or result.protected:
+    if not are_counts or rows.analysed != rows.read or rows.withheld or subject.study.disclosure:
         drawing = participant_flow(words, list(_stages(words, rows)), arms)
         account = Figure(caption, [drawing], "participants")
     else:  # rows of counts, of which none was lost
@@ -134,7 +144,7 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
 def participants_in_brief(subject: Analysed, original: Analysed) -> Section:
     """Who was left out, unless that is as in the analysis that it repeats."""
     words, result = subject.words, subject.result
-    if result.protected or result.release:
+    if subject.study.disclosure:
         return participants_section(subject)
     (rows, _, _), (before, _, _) = result.participants, original.result.participants
     said = [] if rows == before else [Paragraph(list(_losses(words, rows)))]

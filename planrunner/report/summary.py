@@ -28,7 +28,6 @@ from planrunner.report import answers
 from planrunner.report.assembling import reporting
 from planrunner.report.cautions import cautions_of
 from planrunner.report.provenance import abridged_labels, first_page_notices
-from planrunner.results.release import Rounded
 
 
 def titled(record: RunRecord, words: Wording) -> Phrase:
@@ -142,7 +141,7 @@ def _drawn(subject: Analysed) -> list[Headline]:
     found = [
         headline
         for headline in answers.headlines(subject)
-        if not (isinstance(headline.effect, Rounded) and headline.effect.estimate is None)
+        if not (values.is_released(headline.effect) and headline.effect.estimate is None)
     ]
     has_ratio = any(h.is_result and MEASURES[h.measure].is_ratio for h in found)
     return [h for h in found if MEASURES[h.measure].is_ratio or (h.is_result and not has_ratio)]
@@ -198,6 +197,6 @@ def _figure(analyses: Sequence[Analysed], is_headed: bool) -> Figure | None:
         )
     if not drawings:
         return None
-    caption = words("summary.figure", is_released=any(s.result.release for s in analyses))
+    caption = words("summary.figure", is_released=analyses[0].is_released)
     footnotes = footnotes_of([line for panel in panels for line in panel.lines])
     return Figure([caption], drawings, "summary", footnotes, words("label.summary_figure"))

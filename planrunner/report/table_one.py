@@ -10,7 +10,6 @@ from planrunner.document import names, values
 from planrunner.document.elements import RowKind, Section, Table, TableRow, Text, section
 from planrunner.document.parts import Analysed
 from planrunner.document.quantile_ranges import range_of
-from planrunner.methods.follow_up.report.curves import is_changing
 
 MOST_LEVELS_SHOWN = 30
 
@@ -150,10 +149,10 @@ def table_one_section(subject: Analysed) -> Section:
     if table is None:
         return section("table_one", None, [])
     by = _divided_by(words, table)
-    changes = by == "exposure" and is_changing(subject)
+    changes = by == "exposure" and subject.exposure_changes
     keeps_empty = not (changes or by == "quartile")
     columns = [k for k in names.group_order(words) if table.totals[k] or keeps_empty]
-    has_overall = (subject.study.report.overall_column or is_changing(subject)) and len(columns) > 1
+    has_overall = (subject.study.report.overall_column or subject.exposure_changes) and len(columns) > 1
     layout = _Layout(words, columns, has_overall, bool(subject.result.release))
     sizes = [(_column_name(subject, k, by), table.totals[k]) for k in columns]
     if has_overall:

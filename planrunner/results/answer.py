@@ -59,4 +59,17 @@ def answer_findings(answer: Answer, analysis: Analysis) -> Findings:
     table = Estimates(rows).keyed(
         step="answer", method=answer.model or "flow", exposure=analysis.exposure.variable
     )
-    return Findings(table, Trail(answer.steps)).keyed(model=answer.model or "")
+    bases = Estimates(
+        a.risk_difference.keyed(
+            step="answer_basis",
+            method=answer.model or "flow",
+            term="",
+            is_main=False,
+            exposure=analysis.exposure.variable,
+            level=a.level,
+            measure="risk_difference",
+        )
+        for a in answer.estimates
+        if a.risk_difference
+    )
+    return Findings(Estimates((*table, *bases)), Trail(answer.steps)).keyed(model=answer.model or "")

@@ -8,13 +8,12 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
-from planrunner.methods.regression.report import sentences, sources
-from planrunner.methods.stratified.report import tables as flow
+from planrunner.report.old import sentences, sources
 from planrunner.results.answer import Answered
 
 
 def head(words: Wording, measures: Sequence[str]) -> list[Phrase]:
-    counts, frequency = names.counts(words, measures[0]), flow.frequency_of(words, measures[0])
+    counts, frequency = names.counts(words, measures[0]), values.frequency_of(words, measures[0])
     groups = (words("list.head.group", is_exposed=is_exposed) for is_exposed in (True, False))
     found = [
         words("list.head.exposure"),
@@ -52,7 +51,7 @@ def _row(one: Ranked, everyone: int | None) -> TableRow:
     lacking = (everyone or 0) - (rows.people or 0)
     cells: list[Cell | Text] = [
         words("list.name", name=one.name, lacking=lacking),
-        *(flow.arm_cell(words, one.estimates[0].measure, arm) for arm in one.arms),
+        *(values.arm_cell(words, one.estimates[0].measure, arm) for arm in one.arms),
         *(_estimate(one, answered) for answered in one.estimates),
     ]
     if words.analysis.express_as:
@@ -104,7 +103,7 @@ def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
     )
     if name := response(words):
         yield words("list.response", response=name)
-    yield from flow.unit_notes(words, [answered.measure for answered in first])
+    yield from values.unit_notes(words, [answered.measure for answered in first])
     if analysis.sampling and analysis.sampling.weight and not analysis.outcome.value:
         yield words("list.share_unweighted")
     for one in every:

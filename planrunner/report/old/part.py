@@ -6,11 +6,11 @@ from planrunner.core.wording import Phrase
 from planrunner.document import names
 from planrunner.document.elements import Paragraph, Section, section
 from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
-from planrunner.methods.propensity.report.part import headline
-from planrunner.methods.regression.report import sentences, sources
-from planrunner.methods.stratified.report import impact
+from planrunner.report.old.by_score import headline
+from planrunner.report.old import sentences, sources
+from planrunner.report.old import impact
 from planrunner.plan.measures import MEASURES
-from planrunner.report.result import opening
+from planrunner.report.old import opening
 from planrunner.results.answer import Answered
 
 
