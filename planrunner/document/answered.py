@@ -46,7 +46,7 @@ def main_rows(table: Estimates, model: str, level: str) -> Estimates:
 
 
 def chosen_rows(table: Estimates, model: str, level: str, planned: Sequence[str]) -> list[Estimate]:
-    """Return its main rows on the plan's measures, in their order, or else the first that it has."""
+    """Return a source's main rows on the plan's measures, or else the first that it has."""
     offered = main_rows(table, model, level)
     on_planned = (offered.first(measure=measure) for measure in planned)
     return list(filter(None, on_planned)) or list(offered[:1])

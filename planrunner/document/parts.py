@@ -34,6 +34,8 @@ class Analysed:
     result: AnalysisResult
     parts: "Sequence[ReportPart]" = ()
     """Those of its methods and combinators, in their order."""
+    has_own_tables: bool = False
+    """Whether its tables are those of the answer's people, in place of the analysis's own."""
     _details: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     @property
@@ -130,7 +132,7 @@ class Analysed:
             "frequencies": tables.frequencies,
             "models": tuple(_beside(fit, tables.comparisons) for fit in result.models),
         }
-        return replace(self, result=result.model_copy(update=changes))
+        return replace(self, result=result.model_copy(update=changes), has_own_tables=True)
 
     @property
     def is_released(self) -> bool:
@@ -306,21 +308,20 @@ class People:
 def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:
     """Return the tables' crude estimate of a measure and, if there are strata, their summary.
 
-    For a measure that the plan does not list, a model may bring its own rows of the tables, with
-    the steps `beside_crude` and `beside`. Those are passed over where the answer's people have
-    tables of their own.
+    For a measure that the plan does not list, a model may bring rows of the tables with it, under
+    the steps `beside_crude` and `beside_strata`. The term of the second ends in its branch.
     """
-    result = subject.result
-    table = result.estimates.where(level=level, measure=measure, subgroup=None)
+    table = subject.result.estimates.where(level=level, measure=measure, subgroup=None)
     crude, summary = table.where(step="crude", model=""), table.first(model="", is_main=True)
-    if not crude:
+    if not crude and not subject.has_own_tables:
         crude = table.where(step="beside_crude", model=model)
-        summary = table.first(step="beside", model=model)
+        if brought := table.first(step="beside_strata", model=model):
+            summary = brought.keyed(method=brought.term.rpartition("_")[2])
     if not crude:
         return []
     shown = values.first_of(subject.words, crude)
     checks = [Check(row=shown.effect, footnotes=shown.footnotes)]
-    if summary and summary.adjusted_for:
+    if summary and subject.analysis.stratifiers:
         checks.append(Check(row=summary, is_crude=False))
     return checks
 
@@ -350,7 +351,9 @@ class ReportPart:
         words, model = subject.words, subject.model(row.model)
         adjustment = names.adjusted(words, model.adjusts_for if model else row.adjusted_for)
         if not model:
-            return Description(how=adjustment, title=names.capitalised(words(f"method.{row.estimator}")))
+            return Description(
+                how=adjustment, title=names.capitalised(words(f"method.{row.estimator}"))
+            )
         return Description(
             how=words("answer.by_method", adjustment=adjustment, model=model.id),
             title=words("sources.model", model=model.id, family=model.family),

@@ -13,6 +13,12 @@ from planrunner.plan.measures import MEASURES
 from planrunner.results.release import Rounded
 from planrunner.results.stratified import SMALL_SAMPLE, Comparison, Decision, preferred
 
+FEW_STRATA = 6
+"""A sentence lists no more strata or subgroups than this."""
+MOST_STRATA_IN_TEXT = 30
+"""A table with more strata goes to the appendix."""
+MOST_LEVELS_SHOWN = 30
+"""A variable with more levels gets no row for each."""
 
 WITHHELD = "note.withheld"
 FROM_ROUNDED = "note.from_rounded"

@@ -12,8 +12,8 @@ from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.parts import Analysed
-from planrunner.errors import suggest
 from planrunner.document.values import frequency_of
+from planrunner.errors import suggest
 from planrunner.plan.markdown import KEYS, Citation, TextError
 from planrunner.plan.measures import MEASURES
 from planrunner.report import answers

@@ -10,8 +10,7 @@ from planrunner.document import names, values
 from planrunner.document.elements import RowKind, Section, Table, TableRow, Text, section
 from planrunner.document.parts import Analysed
 from planrunner.document.quantile_ranges import range_of
-
-MOST_LEVELS_SHOWN = 30
+from planrunner.document.values import MOST_LEVELS_SHOWN as MOST_LEVELS_SHOWN
 
 
 def _count(words: Wording, cell: TableOneCell) -> Phrase:
@@ -152,7 +151,9 @@ def table_one_section(subject: Analysed) -> Section:
     changes = by == "exposure" and subject.exposure_changes
     keeps_empty = not (changes or by == "quartile")
     columns = [k for k in names.group_order(words) if table.totals[k] or keeps_empty]
-    has_overall = (subject.study.report.overall_column or subject.exposure_changes) and len(columns) > 1
+    has_overall = (subject.study.report.overall_column or subject.exposure_changes) and len(
+        columns
+    ) > 1
     layout = _Layout(words, columns, has_overall, bool(subject.result.release))
     sizes = [(_column_name(subject, k, by), table.totals[k]) for k in columns]
     if has_overall:

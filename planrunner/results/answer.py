@@ -72,4 +72,6 @@ def answer_findings(answer: Answer, analysis: Analysis) -> Findings:
         for a in answer.estimates
         if a.risk_difference
     )
-    return Findings(Estimates((*table, *bases)), Trail(answer.steps)).keyed(model=answer.model or "")
+    return Findings(Estimates((*table, *bases)), Trail(answer.steps)).keyed(
+        model=answer.model or ""
+    )

@@ -15,8 +15,8 @@ from planrunner.document.shells import shell
 from planrunner.messages import Message, verbatim
 from planrunner.methods.catalogue import parts_of
 from planrunner.methods.sampling.report import SamplingPart
-from planrunner.report.old.flow import reading
 from planrunner.plan.measures import MEASURES
+from planrunner.report.old.flow import reading
 from planrunner.report.old.part import ResultPart
 
 

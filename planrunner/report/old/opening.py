@@ -5,12 +5,9 @@ from collections.abc import Iterator, Sequence
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.parts import Analysed
-from planrunner.report.old import by_score
-from planrunner.report.old import sentences, sources
-from planrunner.report.old import flow
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.report.old import absolute
+from planrunner.report.old import absolute, by_score, flow, sentences, sources
 from planrunner.results.answer import Answered
 
 

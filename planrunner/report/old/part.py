@@ -6,11 +6,9 @@ from planrunner.core.wording import Phrase
 from planrunner.document import names
 from planrunner.document.elements import Paragraph, Section, section
 from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
-from planrunner.report.old.by_score import headline
-from planrunner.report.old import sentences, sources
-from planrunner.report.old import impact
 from planrunner.plan.measures import MEASURES
-from planrunner.report.old import opening
+from planrunner.report.old import impact, opening, sentences, sources
+from planrunner.report.old.by_score import headline
 from planrunner.results.answer import Answered
 
 

@@ -6,8 +6,8 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.messages import Message
-from planrunner.report.old.time_scale import own_scale
 from planrunner.plan.method_blocks import Model
+from planrunner.report.old.time_scale import own_scale
 from planrunner.results.regression import DoseResponse, Marginal, ModelFit
 
 _BESIDE_THE_ESTIMATE = (

@@ -10,11 +10,10 @@ from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
 from planrunner.document.figures.forest import Line
 from planrunner.document.parts import Analysed
-from planrunner.report.old import by_score
-from planrunner.report.old import sentences
-from planrunner.report.old.time_scale import own_scale
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
+from planrunner.report.old import by_score, sentences
+from planrunner.report.old.time_scale import own_scale
 from planrunner.results.regression import ModelFit
 from planrunner.results.stratified import Decision
 

@@ -1,4 +1,5 @@
 """TRANSITIONAL."""
+
 # MOVED
 from planrunner.report.old.opening import needed_to_treat
 
