@@ -38,6 +38,8 @@ class Prepared:
     steps: tuple[StepTaken, ...]
     cautions: tuple[Caution, ...]
     sampling: SampleDesign | None = None
+    is_overdispersed: bool = False
+    """Whether the rows vary so much within the tables' cells that their limits are too narrow."""
     parts: tuple["Prepared", ...] = ()
     """Each exposure of a list. The rest is then of everyone with an outcome."""
 
@@ -117,6 +119,7 @@ def _prepare(
         steps=everything.trail,
         cautions=everything.cautions,
         sampling=design,
+        is_overdispersed=not study.disclosure and any(d.id == "rows_are_cells" for d in doubts),
     )
 
 

@@ -58,6 +58,10 @@ class AnalysisResult(Record):
     """The name of a method → what only its own part of the report reads."""
     exposures: "dict[str, AnalysisResult]" = {}
     """Each exposure of a list → its analysis. The rest then describes everyone with an outcome."""
+    of_answer: "AnalysisResult | None" = None
+    """The people of the model that gives the answer, with what stands beside it if they differ."""
+    set_aside: tuple[str, ...] = ()
+    """The methods whose findings may not stand beside the answer. `of_answer` may have others."""
 
     # TRANSITIONAL: the old tree
     protected: ProtectedTable | None = None
@@ -105,8 +109,15 @@ class AnalysisResult(Record):
         return self.answer.model if self.answer else None
 
     @property
+    def answers_people(self) -> "AnalysisResult":
+        """The result whose `rows`, `groups` and `table_one` are of those the answer rests on."""
+        return self.of_answer or self
+
+    @property
     def participants(self) -> tuple[Rows, dict[str, Arm], TableOne | None]:
-        """Those whom the answer rests on."""
+        """TRANSITIONAL: use `answers_people`."""
+        if self.of_answer:
+            return self.of_answer.rows, self.of_answer.groups, self.of_answer.table_one
         if self.answer and self.answer.rows:
             return self.answer.rows, self.answer.arms, self.answer.table_one
         return self.rows, self.groups, self.table_one

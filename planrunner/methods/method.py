@@ -58,7 +58,11 @@ class Method:
     name: str
     """It is the `source` of its rows, and the key of its details in the record."""
     run: Callable[[Context], Findings]
-    report: ReportPart
+    report: ReportPart = field(default_factory=ReportPart)
+    """The default words its main rows, for the first page and the table of estimates."""
+
+    def __post_init__(self) -> None:
+        self.report.source = self.name
     check: Callable[[Context], Findings] | None = None
     """What `planrunner check` shows of it, in which the outcome never meets the exposure.
 
