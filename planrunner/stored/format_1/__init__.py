@@ -60,7 +60,7 @@ def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
     }
     result = result.model_copy(update={"estimates": sizes, "exposures": listed})
     branches = {
-        "matched" if analysis.matched_set else "stratified": stratified,
+        "stratified": stratified,
         "modification": modification,
         "regression": regression,
         "propensity": propensity,
