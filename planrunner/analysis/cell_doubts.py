@@ -45,8 +45,8 @@ def cell_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> Iterato
             " cells of the tables, so the confidence limits would be too narrow"
         ),
         evidence=(
-            f"They vary {dispersion.ratio:.1f} times as much, on {dispersion.df:,} degrees of freedom"
-            f" (p < {ALPHA})."
+            f"They vary {dispersion.ratio:.1f} times as much, on {dispersion.df:,} degrees of"
+            f" freedom (p < {ALPHA})."
         ),
         mend=(
             "If each row is a person, set data.id. If rows are areas or periods, add"

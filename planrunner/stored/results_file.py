@@ -58,6 +58,10 @@ def from_json(raw: bytes, file: str) -> RunRecord:
         record = from_format_1(tree) if version == 1 else RunRecord.model_validate(tree)
     except ValidationError as error:
         raise damaged(error, file=file) from None
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        # The migration reads plain JSON, so a damaged file can fail in any of these ways.
+        message = f"the results are damaged: {type(error).__name__}: {error}"
+        raise PlanError(Problem(message, file, hint="Run the plan again.")) from None
     if [a.id for a in record.plan.analyses] != [a.id for a in record.analyses]:
         raise PlanError(Problem("the results do not match the plan that they hold", file))
     return record

@@ -9,7 +9,7 @@ from planrunner.core.base import with_english
 from planrunner.core.participants import size_rows
 from planrunner.core.record import AnalysisResult, RunRecord
 from planrunner.messages import Message
-from planrunner.plan.study import Analysis
+from planrunner.plan.study import FLOW, Analysis
 from planrunner.stored.format_1 import (
     answer,
     disclosure,
@@ -33,12 +33,22 @@ _SOURCE_OF_STEP = {"describe": "frequencies", "judge_precision": "sampling"}
 def from_format_1(tree: Json) -> RunRecord:
     """Return the record that a file of format 1 holds."""
     lists = {name: texts.in_provenance(tree.get(name)) for name in ("provenance", "protocol")}
-    record = RunRecord.model_validate(tree | lists | {"version": 2, "analyses": []})
+    record = RunRecord.model_validate(
+        tree | lists | {"version": 2, "plan": _plan(tree), "analyses": []}
+    )
     analyses = (
         with_english(_analysis(texts.in_results(old), analysis), _sayer(record, analysis))
         for old, analysis in zip(tree["analyses"], record.plan.analyses, strict=True)
     )
     return record.model_copy(update={"analyses": tuple(analyses)})
+
+
+def _plan(tree: Json) -> Json:
+    """Return the stored plan. Release 1.0.0 chose no answer, and always led with the tables."""
+    pairs = zip(tree["plan"]["analyses"], tree["analyses"], strict=True)
+    analyses = [plan if "answer" in old else plan | {"answered_by": FLOW} for plan, old in pairs]
+    plan: Json = tree["plan"] | {"analyses": analyses}
+    return plan
 
 
 def _sayer(record: RunRecord, analysis: Analysis) -> Callable[[Message], str]:
