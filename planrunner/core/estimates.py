@@ -66,6 +66,18 @@ class Estimate(Keyed):
         made_by = {"made_by": self.estimator if is_renamed else ""} if "method" in key else {}
         return self.model_copy(update={**key, **made_by})
 
+    def count_beside(self, method: str, value: float | None, *remarks: Message) -> "Estimate":
+        """Return the row of a bare number behind this one, with its key but for the `method`."""
+        key = self.model_dump(include={*Keyed.model_fields, "step", "term", "parts"})
+        return count_row(value, *remarks, method=method, **key)
+
+    def without_limits(self, why: Message) -> Self:
+        """Return a copy that is an estimate alone. One with no limits to lose keeps its reason."""
+        if self.lower is None:
+            return self
+        lost = ("lower", "upper", "standard_error", "scale", "error_df", "p_value")
+        return self.model_copy(update={**dict.fromkeys(lost), "notes": (why,)})
+
     def note_of(self, message_id: str) -> Message | None:
         """Return its note with this id, if it has one."""
         return next((note for note in self.notes if note.id == message_id), None)

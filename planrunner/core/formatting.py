@@ -70,9 +70,14 @@ def places_for(size: float, significant: int, fewest: int) -> int:
     return min(max(fewest, significant - 1 - math.floor(math.log10(abs(size)))), 12)
 
 
+def as_printed(value: float, digits: int = 3) -> float:
+    """Return a number with so many digits, or with all those before the point."""
+    return round(value, places_for(value, digits, 0))
+
+
 def significant(value: float, digits: int) -> str:
     """Write a number to so many digits, or to all those before the point."""
-    return plain(round(value, places_for(value, digits, 0)))
+    return plain(as_printed(value, digits))
 
 
 def rounded_up(value: float) -> str:

@@ -258,6 +258,11 @@ class Analysis(Block):
         return (self,) if self.exposure.variable else self.parts
 
     @property
+    def is_weighted(self) -> bool:
+        """Whether people have sampling weights."""
+        return bool(self.sampling and self.sampling.weight)
+
+    @property
     def is_case_control(self) -> bool:
         """Whether people were sampled on the outcome, matched or not."""
         return self.design in ("case_control", "matched_case_control")
