@@ -157,6 +157,35 @@ class AnalysisData:
         """The data in which each person stands once."""
         return self.at_entry or self
 
+    def within(self, variable: str, level: str) -> "AnalysisData":
+        """Return the data of those at one level of a categorical variable.
+
+        A sample that is not grouped by the variable is left out, so that a method which needs it
+        fails and does not take everyone instead. So is all that describes everyone, but `account`.
+        """
+
+        def restricted(sample: Sample) -> Sample:
+            return sample.where(sample.factors[variable].among([level]))
+
+        def if_grouped(data: AnalysisData | None) -> AnalysisData | None:
+            return (
+                data.within(variable, level) if data and variable in data.sample.factors else None
+            )
+
+        models = {k: s for k, s in self.model_samples.items() if variable in s.factors}
+        expected = self.expected
+        return replace(
+            self.with_sample(restricted(self.sample)),
+            model_groups={name: restricted(sample) for name, sample in models.items()},
+            table_one_groups={},
+            table_one_moments={},
+            follow_up=None,
+            expected=replace(expected, groups=restricted(expected.sample)) if expected else None,
+            parts={name: part.within(variable, level) for name, part in self.parts.items()},
+            at_entry=if_grouped(self.at_entry),
+            of_answer=if_grouped(self.of_answer),
+        )
+
     def with_sample(self, sample: Sample) -> "AnalysisData":
         """Return the same data with another sample for the tables."""
         return replace(self, groups=sample)

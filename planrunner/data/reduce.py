@@ -8,7 +8,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
-from planrunner.data.counts import AnalysisData, StudyData
+from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.data.counts_digest import counts_digest
 from planrunner.data.origin import JoinedOrigin, Origin
 from planrunner.data.parsing.column_types import Styles

@@ -8,8 +8,8 @@ import numpy as np
 
 from planrunner.data.old_groups import OldGroups
 from planrunner.stats.design import Design
-from planrunner.stats.incidence import Spells
 from planrunner.stats.numeric import Array, share
+from planrunner.stats.survival import Spells
 
 MISSING = -1
 """The code of a categorical value that is missing."""

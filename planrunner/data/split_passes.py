@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, AnalysisData, Groups
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.passes import Passes
 from planrunner.data.query.request import Request, Split
 from planrunner.data.query.scope import Scope
 from planrunner.data.rate_table import RateTable
+from planrunner.data.sample import MISSING, Sample
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.plan.clocks import Clock
@@ -80,7 +81,7 @@ def _splits(study: Study, analysis: Analysis, tabled: frozenset[Clock]) -> list[
     return found + [Split(clocks, tuple(models)) for clocks, models in by_clocks.items()]
 
 
-def _of_time(groups: Groups) -> Groups:
+def _of_time(groups: Sample) -> Sample:
     """As cases and person-time alone, since its people would not add up."""
     return groups.without("non_cases", "non_case_time", "competing", "duration")
 

@@ -12,7 +12,7 @@ from itertools import product
 
 import numpy as np
 
-from planrunner.data.counts import Array
+from planrunner.stats.numeric import Array
 
 TOTAL_WORDS = tuple(
     word + end

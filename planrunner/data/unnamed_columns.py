@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from planrunner.data.counts import RowAccount
+from planrunner.data.analysis_data import RowAccount
 from planrunner.data.passes import Passes
 from planrunner.data.query.column_signs import (
     count_columns,

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
-from planrunner.data.counts import Array, Factor
-from planrunner.results.regression import SurvivalCurve
-from planrunner.stats.incidence import Incidence, Spells
-from planrunner.stats.standardize import proportion_limits
+from planrunner.data.sample import Factor, Sample
+from planrunner.document.figures.survival import SurvivalCurve
+from planrunner.stats.few_clusters import Placement, WorkingModel
+from planrunner.stats.frequencies import proportion_limits
+from planrunner.stats.numeric import Array
+from planrunner.stats.survival import Incidence, Spells
 
 _MOST_INTERVALS = 50
 _MOST_TICKS = 8
@@ -18,21 +21,66 @@ _TIMES_AN_INTERVAL = 3
 _MANY_CASES = 5
 _NOTHING_LEFT = 1e-12
 
-Variance = Callable[[Array], float]
-"""Each row's influence on an estimate → the variance of that estimate."""
+
+@dataclass(frozen=True)
+class CurveErrors:
+    """How the risks on weighted curves get their limits."""
+
+    variance: Callable[[Array], float]
+    """Each row's influence on a risk → the variance of that risk."""
+    df: Array | float | None = None
+    """One number, or one for each level. Without any the limits are normal."""
+
+    @classmethod
+    def under_design(cls, sample: Sample, levels: Factor) -> "CurveErrors":
+        """Return the errors of the sample's design, which allow for a level in few clusters."""
+        design, codes, count = sample.design, levels.codes, len(levels.levels)
+        model = WorkingModel(Placement(design, codes), sample.weighted.sizes, codes)
+        if not model.applies:
+            return cls(design.variance, np.full(count, design.df))
+        members = (codes == np.arange(count)[:, None]).astype(float)
+        adjusted = [model.adjusted(np.zeros(len(codes)), level) for level in members]
+
+        def variance(influence: Array) -> float:
+            # Only the rows of one level have any influence on its curve.
+            level = codes[np.abs(influence).argmax()]
+            return float(adjusted[level].covariance(influence[:, None])[0, 0])
+
+        return cls(variance, np.array([level.df for level in adjusted]))
 
 
-def curves(
+def survival_curves(
+    sample: Sample,
+    levels: Factor,
+    confidence: float,
+    *,
+    are_pieces: bool = False,
+    errors: CurveErrors | None = None,
+) -> list[SurvivalCurve]:
+    """Return a curve for each level with anyone in it, from the sample's `entry` to its `exit`.
+
+    Independent people without weights get Greenwood's limits at every time. Otherwise only the
+    times that show numbers at risk get limits: by `errors`, or else by the sample's design.
+    `are_pieces` says that a row may go on where another ends.
+    """
+
+    def spells(counts: Sample) -> Spells:
+        entry = sample.entry if sample.has_entry else None
+        return replace(counts.spells, entry=entry, exit=sample.exit, are_pieces=are_pieces)
+
+    if sample.is_sampled and not errors:
+        errors = CurveErrors.under_design(sample, levels)
+    weighted = (spells(sample.weighted), errors.variance) if errors else None
+    return curves(spells(sample), levels, confidence, weighted, errors.df if errors else None)
+
+
+def curves(  # TRANSITIONAL: this becomes part of survival_curves
     counted: Spells,
     groups: Factor,
     confidence: float,
-    weighted: tuple[Spells, Variance] | None = None,
+    weighted: tuple[Spells, Callable[[Array], float]] | None = None,
     df: Array | float | None = None,
 ) -> list[SurvivalCurve]:
-    """One for each level with anyone in it. With weights, only the round times get limits.
-
-    `df` is one number, or one for each level.
-    """
     present = counted.where(counted.people > 0)
     spacing = _spacing(present, groups.codes[counted.people > 0])
     ticks = _ticks(present, spacing)
@@ -112,7 +160,9 @@ def _ticks(spells: Spells, spacing: float) -> list[float]:
     return [time for time in _grid(grid[0], grid[-1], step) if grid[0] <= time <= grid[-1]]
 
 
-def _spread(incidence: Incidence, rows: Array, variance: Variance, time: float) -> float:
+def _spread(
+    incidence: Incidence, rows: Array, variance: Callable[[Array], float], time: float
+) -> float:
     influence = np.zeros(len(rows))
     influence[rows] = incidence.influence(time)
     return variance(influence)

@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from planrunner.stats import timed_risks
-from planrunner.stats.means import MeanTables, merged_squares
-from planrunner.stats.numeric import Array, Statistic, chi_square, quietly, share, total
-from planrunner.stats.tables import Tables
+from planrunner.stats import survey, timed_risks
+from planrunner.stats.means import MeanTables
+from planrunner.stats.numeric import (
+    Array,
+    Statistic,
+    chi_square,
+    merged_squares,
+    quietly,
+    share,
+    total,
+)
+from planrunner.stats.tables import Estimator, Tables
 
 
 @quietly
@@ -41,3 +49,13 @@ def mantel_haenszel(t: Tables) -> Statistic:
     if isinstance(t, MeanTables):
         squares = np.stack([t.unexposed_squares, t.exposed_squares])
     return trend(cases, np.stack([t.unexposed_size, t.exposed_size]), t.on_time, squares)
+
+
+def pooled_test(t: Tables, measure: Estimator) -> Statistic:
+    """Return the test of association that suits the tables.
+
+    Under a sampling design it is Wald's test that the pooled `measure` is null.
+    """
+    if isinstance(t, survey.SurveyTables):
+        return survey.association(t, measure)
+    return mantel_haenszel(t)

@@ -57,10 +57,10 @@ class Placement:
     @cached_property
     def level_of_units(self) -> Array:
         """Of the levels that each unit holds, the one in the fewest clusters."""
-        found = np.zeros(len(self.copies), np.int64)
+        levels = np.zeros(len(self.copies), np.int64)
         for level in sorted(self.counts, key=self.counts.__getitem__, reverse=True):
-            found[self.units[(self.levels == level) & (self.design.people > 0)]] = level
-        return found
+            levels[self.units[(self.levels == level) & (self.design.people > 0)]] = level
+        return levels
 
     @property
     def has_whole_clusters(self) -> bool:
@@ -99,7 +99,7 @@ class Adjusted:
 
 
 @dataclass(frozen=True)
-class SmallSample:
+class WorkingModel:
     """The working model of some rows: a mean for each cell, and a slope for each covariate."""
 
     placement: Placement
@@ -201,25 +201,25 @@ class SmallSample:
             return Adjusted(placement, np.full(len(whole), np.nan), 0.0)
         squares = np.where(is_seen, share(whole, whole - fitted), 0.0)
         squares *= share(due, seen)[placement.level_of_units]
-        found = Adjusted(placement, np.where(whole > 0, np.sqrt(squares), 1.0), 0.0)
+        adjustment = Adjusted(placement, np.where(whole > 0, np.sqrt(squares), 1.0), 0.0)
 
         # Under the working model, each level's sum of squares has this mean and half this variance.
         levels, weights = np.flatnonzero(due > _ROUNDING * due.sum()), placement.copies * squares
-        means, own, observed = (
+        means, diagonal, observed = (
             np.bincount(placement.level_of_units, part)[levels]
             for part in (
                 weights * (whole - fitted),
                 weights * squares * whole * (whole - 2 * fitted),
-                found.by_cluster(influence) ** 2,
+                adjustment.by_cluster(influence) ** 2,
             )
         )
         shared = [gram(projection, weights * (placement.level_of_units == k)) for k in levels]
-        each = means**2 / (own + [np.sum(part**2) for part in shared])
-        together = means.sum() ** 2 / (own.sum() + np.sum(sum(shared) ** 2))
+        each = means**2 / (diagonal + [np.sum(part**2) for part in shared])
+        together = means.sum() ** 2 / (diagonal.sum() + np.sum(sum(shared) ** 2))
         # That model has one variance for all levels. Welch's formula takes each one's own.
         welch = observed.sum() ** 2 / (observed**2 / each).sum() if observed.any() else np.inf
         df = min(float(together), float(welch), placement.design.df)
-        return replace(found, df=max(df, 1.0))
+        return replace(adjustment, df=max(df, 1.0))
 
     def errors(self, estimates: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
         """The covariance of some estimates, and the degrees of freedom of each.
@@ -228,9 +228,9 @@ class SmallSample:
         """
         lines, df = [], []
         for influence, multipliers in estimates:
-            found = self.adjusted(influence, multipliers)
-            lines.append(found.by_cluster(influence))
-            df.append(found.df)
+            adjustment = self.adjusted(influence, multipliers)
+            lines.append(adjustment.by_cluster(influence))
+            df.append(adjustment.df)
         return np.array(lines) @ np.array(lines).T, np.array(df)
 
 
@@ -240,3 +240,6 @@ def hotelling(wald: Statistic, df: float) -> Statistic:
     if left < 1 - _ROUNDING:
         return chi_square(np.nan, wald.df)
     return Statistic(wald.value * left / df, wald.df, left)
+
+
+SmallSample = WorkingModel  # TRANSITIONAL

@@ -7,9 +7,7 @@ Breslow-Day, likelihood-ratio and resampling tests all rest on these.
 import numpy as np
 
 from planrunner.stats.numeric import Array, quietly
-from planrunner.stats.tables import Tables
-
-Cells = tuple[Array, ...]
+from planrunner.stats.tables import Cells, Tables
 
 
 def _corner(row: Array, column: Array, size: Array, odds_ratio: Array) -> Array:

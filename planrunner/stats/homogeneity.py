@@ -1,19 +1,25 @@
 """Tests that an effect is the same in every stratum, and the inverse-variance summary.
 
-All use the informative strata only, and are NaN with fewer than two of them.
+Tests of tables use the informative strata only, and are NaN with fewer than two of them.
 """
 
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planrunner.stats.fitted import Cells
-from planrunner.stats.measures import Estimator
+from planrunner.stats.exact import Conditional, stratum_masses
+from planrunner.stats.linearization import Linearized, Totals
 from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quietly, total
-from planrunner.stats.tables import Tables
+from planrunner.stats.tables import Cells, Estimator, Tables
 
 _FURTHEST_LOG_RATIO = 30.0
 _GOLDEN = (np.sqrt(5) - 1) / 2
+_CELLS_AT_ONCE = 500_000
+_TIE = 1e-9
+
+Draw = Callable[["np.random.RandomState", tuple[int, int]], Tables]
+"""A function that simulates tables, given how many studies and how many strata."""
 
 
 def _df(t: Tables) -> Array:
@@ -50,25 +56,25 @@ def inverse_variance(t: Tables, measure: Estimator) -> Normal:
 
     A stratum with a zero cell gets 0.5 added to each cell.
     """
-    each = measure.wald(t.corrected())
+    each = t.corrected().wald(measure)
     df = t.summary_df(np.where(t.informative, 1 / each.variance, 0.0))
     return replace(weighted_mean(each, t.informative), df=df)
 
 
 def woolf(t: Tables, measure: Estimator) -> Statistic:
     """Cochran's Q of the stratum estimates, corrected as in `inverse_variance`."""
-    return cochran_q(measure.wald(t.corrected()), t.informative)
+    return cochran_q(t.corrected().wald(measure), t.informative)
 
 
 def wald(t: Tables, measure: Estimator) -> Statistic:
     """As `woolf`, but about the Mantel-Haenszel summary. NaN if that is 0 or infinite."""
-    return _spread(measure.wald(t.corrected()), t.informative, measure.mantel_haenszel(t).centre)
+    return _spread(t.corrected().wald(measure), t.informative, t.mantel_haenszel(measure).centre)
 
 
 @quietly
 def fitted_to_summary(t: Tables, measure: Estimator) -> Cells:
     """The cells expected if the Mantel-Haenszel summary held in every stratum."""
-    centre = measure.mantel_haenszel(t).centre
+    centre = t.mantel_haenszel(measure).centre
     centre = np.where(np.isfinite(centre), centre, np.nan)[..., None]
     return measure.fitted(t, np.exp(centre) if measure.is_ratio else centre)
 
@@ -150,3 +156,109 @@ def likelihood_ratio(t: Tables, measure: Estimator) -> Statistic:
     """
     least = least_deviance(t, measure)
     return chi_square(np.where(least < 1e-9, 0.0, least), _df(t))
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """Pearson's chi-square about the common effect, and its simulated p-value.
+
+    NaN if untestable.
+    """
+
+    statistic: float
+    p_value: float
+
+
+def _given_margins(t: Tables) -> Draw:
+    masses = stratum_masses(t, Conditional(t).log_estimate)
+    ladders = [(mass.start, np.cumsum(mass.probability)[:-1]) for mass in masses]
+
+    def draw(random: np.random.RandomState, shape: tuple[int, int]) -> Tables:
+        uniform = random.random_sample(shape[::-1])
+        columns = [s + np.searchsorted(c, u) for (s, c), u in zip(ladders, uniform, strict=True)]
+        exposed = np.stack(columns, axis=-1).astype(float)
+        return t.with_cases(exposed, t.cases - exposed)
+
+    return draw
+
+
+def _sampler(t: Tables, measure: Estimator) -> Draw:
+    if measure.basis == "odds":
+        return _given_margins(t)
+    exposed, unexposed, *_ = fitted_to_summary(t, measure)
+
+    def binomial(
+        random: np.random.RandomState, shape: tuple[int, int], size: Array, mean: Array
+    ) -> Array:
+        return np.asarray(
+            random.binomial(size.astype(np.int64), (mean / size).clip(0, 1), shape), float
+        )
+
+    def draw(random: np.random.RandomState, shape: tuple[int, int]) -> Tables:
+        if measure.basis == "risk":
+            first = binomial(random, shape, t.exposed_size, exposed)
+            return t.with_cases(first, binomial(random, shape, t.unexposed_size, unexposed))
+        if measure.is_ratio:
+            first = binomial(random, shape, t.cases, exposed)
+            return t.with_cases(first, t.cases - first)
+        first, second = (np.asarray(random.poisson(m, shape), float) for m in (exposed, unexposed))
+        return t.with_cases(first, second)
+
+    return draw
+
+
+def resampled_homogeneity(tables: Tables, measure: Estimator, draws: int, seed: int) -> Resampled:
+    """Draw tables under one common effect, and refit that effect to each.
+
+    Odds and rate ratios are drawn given each stratum's margins; the other measures from each
+    stratum's fitted risks or rates. Ties with the observed statistic count half (mid-p).
+    """
+    if tables.informative.sum() < 2 or not np.isfinite(measure.mantel_haenszel(tables).centre):
+        return Resampled(np.nan, np.nan)
+    t = tables.where(tables.informative if measure.is_ratio else tables.has_both_groups)
+    observed = float(pearson_about_summary(t, measure))
+    if not np.isfinite(observed):
+        return Resampled(np.nan, np.nan)
+    # NumPy promises never to change the stream of RandomState, so a report can be verified later.
+    draw, random = _sampler(t, measure), np.random.RandomState(seed)
+    strata = len(t.cases)
+    batch = max(1, _CELLS_AT_ONCE // strata)
+    testable = []
+    for done in range(0, draws, batch):
+        drawn = draw(random, (min(batch, draws - done), strata))
+        values = pearson_about_summary(drawn, measure)
+        testable.append(values[np.isfinite(values) & (drawn.informative.sum(axis=-1) > 1)])
+    gaps = (np.concatenate(testable) - observed) / max(observed, 1.0)
+    as_far = np.sum(gaps > _TIE) + np.sum(np.abs(gaps) <= _TIE) / 2
+    return Resampled(observed, float((1 + as_far) / (1 + len(gaps))))
+
+
+@quietly
+def heterogeneity(observed: Array, expected: Array) -> Statistic:
+    """Breslow and Day (1987), over the k groups in which any case is expected.
+
+        χ² = Σ (O − Ẽ)² / Ẽ,   on k − 1 degrees of freedom
+
+    where Ẽ = E·ΣO/ΣE. NaN without cases.
+    """
+    keep = expected > 0
+    due = expected * total(observed, keep) / total(expected)
+    return chi_square(total((observed - due) ** 2 / due, keep), keep.sum() - 1)
+
+
+@quietly
+def heterogeneity_under_design(totals: Totals) -> Statistic:
+    """Wald's test of the log ratios. The totals are each group's cases, and then its expected."""
+    groups = len(totals.values) // 2
+
+    def log_ratio(observed: Array, expected: Array) -> Array:
+        return np.asarray(np.log(observed / expected))
+
+    def of_group(k: int) -> Linearized:
+        def terms(*rows: Array) -> Sequence[Array]:
+            return rows[k], rows[groups + k]
+
+        return totals.summary(terms, log_ratio, np.ones(1, bool))
+
+    ratios = totals.joint([of_group(k) for k in range(groups)])
+    return ratios.equality(ratios.usable)

@@ -1,13 +1,25 @@
-"""Intervals beside Wald's, for each stratum of one study. NaN where a table allows none."""
+"""Exact, score and test-based limits from plain counts. NaN where the tables allow none."""
+
+import math
 
 import numpy as np
 
 from planrunner.stats import association
-from planrunner.stats.conditional import Conditional, share_of_cases
-from planrunner.stats.measures import Estimator
-from planrunner.stats.numeric import Array, Limits, Statistic, quietly, z_value
-from planrunner.stats.roots import LOG_RATIO_REACH, roots
-from planrunner.stats.tables import Tables
+from planrunner.stats.exact import Conditional, share_of_cases
+from planrunner.stats.fitted import at_risk_ratio
+from planrunner.stats.measures import ODDS_RATIO, RATE_RATIO, RISK_RATIO
+from planrunner.stats.numeric import (
+    LOG_RATIO_REACH,
+    Array,
+    Limits,
+    Statistic,
+    log_ratio_root,
+    quietly,
+    roots,
+    total,
+    z_value,
+)
+from planrunner.stats.tables import Estimator, Tables
 
 _FAR = 1e6
 
@@ -24,13 +36,13 @@ def _conditional(t: Tables, confidence: float, mid_p: bool) -> Limits:
     _, first, kind = np.unique(
         np.vstack([columns, t.informative]), axis=1, return_index=True, return_inverse=True
     )
-    found = np.full((len(first), 3), np.nan)
+    solved = np.full((len(first), 3), np.nan)
     for row in np.flatnonzero(t.informative[first]):
         one = first[row : row + 1]
         count = share_of_cases(*columns[:, first[row]]) if t.on_time else Conditional(t.where(one))
         limits = count.limits(confidence, mid_p)
-        found[row] = limits.estimate, limits.lower, limits.upper
-    estimate, lower, upper = found[kind.ravel()].T * (
+        solved[row] = limits.estimate, limits.lower, limits.upper
+    estimate, lower, upper = solved[kind.ravel()].T * (
         t.unexposed_size / t.exposed_size if t.on_time else 1
     )
     return Limits(estimate, lower, upper)
@@ -57,7 +69,7 @@ def mid_p(t: Tables, measure: Estimator, confidence: float) -> Limits:
     return _conditional(t, confidence, mid_p=True)
 
 
-def fitted_variances(t: Tables, measure: Estimator, effect: Array) -> tuple[Array, Array]:
+def _fitted_variances(t: Tables, measure: Estimator, effect: Array) -> tuple[Array, Array]:
     """Of each group's risk or rate, at the values that are likeliest under an effect."""
     cells = measure.fitted(t, effect)
     first, second = cells[0] / t.exposed_size**2, cells[1] / t.unexposed_size**2
@@ -71,12 +83,12 @@ def _score(t: Tables, measure: Estimator, centre: Array) -> Array:
     """How many standard errors an effect lies above the observed one. Always finite."""
     exposed, unexposed = t.exposed_cases / t.exposed_size, t.unexposed_cases / t.unexposed_size
     effect = np.exp(centre) if measure.is_ratio else centre
-    first, second = fitted_variances(t, measure, effect)
+    first, second = _fitted_variances(t, measure, effect)
     if measure.is_ratio:
-        found = (effect * unexposed - exposed) / np.sqrt(first + effect**2 * second)
+        distance = (effect * unexposed - exposed) / np.sqrt(first + effect**2 * second)
     else:
-        found = (effect - exposed + unexposed) / np.sqrt(first + second)
-    return np.nan_to_num(found).clip(-_FAR, _FAR)
+        distance = (effect - exposed + unexposed) / np.sqrt(first + second)
+    return np.nan_to_num(distance).clip(-_FAR, _FAR)
 
 
 @quietly
@@ -108,6 +120,124 @@ def score(t: Tables, measure: Estimator, confidence: float) -> Limits:
     lower = np.where(t.exposed_cases > 0, lower, -np.inf)
     upper = np.where(t.unexposed_cases > 0, upper, np.inf)
     return _only(~np.isnan(centre), np.exp(centre), np.exp(lower), np.exp(upper))
+
+
+@quietly
+def pooled_score(
+    t: Tables, measure: Estimator, weights: Array, estimate: Array, confidence: float
+) -> Limits:
+    """The stratified score limits of Miettinen and Nurminen (1985), about a pooled estimate.
+
+    They are the differences D, or risk ratios R, at which
+
+        (estimate − D)·Σ w / √(Σ w²·(V₁ + V₀))    or    (estimate − R)·Σ w·r₀ / √(Σ w²·(V₁ + R²·V₀))
+
+    equals the normal quantile. Each V is the variance of a stratum's risk or rate r at the values
+    fitted under D or R, times T/(T − 1) for risks. With w = N₁·N₀/T and no effect this is the root
+    of the Mantel-Haenszel chi-square, so the limits hold the null just when that test does.
+    """
+    z, keep = z_value(confidence), t.has_both_groups & (weights > 0)
+    unit = t.unexposed_cases / t.unexposed_size if measure.is_ratio else 1.0
+    squared = (weights / total(weights * unit, keep)[..., None]) ** 2
+
+    # The root finder drops the studies that it has solved, so each value comes with its study.
+    studies = np.arange(np.size(estimate)).reshape(np.shape(estimate))
+    *columns, shares, used = (
+        np.broadcast_to(column, (*studies.shape, keep.shape[-1])).reshape(studies.size, -1)
+        for column in (*t.columns, squared, keep)
+    )
+
+    def beyond(centre: Array, side: Array, study: Array) -> Array:
+        a, b, n1, n0 = (column[study] for column in columns)
+        effect = np.exp(centre) if measure.is_ratio else centre
+        tables = Tables(a, b, n1, n0, t.on_time)
+        first, second = _fitted_variances(tables, measure, effect[..., None])
+        variance = first + second * (effect[..., None] ** 2 if measure.is_ratio else 1)
+        # At a difference of ±1 the fitted risks are 0 and 1, which the cubic may give as NaN.
+        error = np.sqrt(total(shares[study] * np.nan_to_num(variance), used[study]))
+        return np.asarray(effect - np.ravel(estimate)[study] - side * z * error)
+
+    centre = np.log(estimate) if measure.is_ratio else estimate
+    reach = np.full(np.shape(estimate), LOG_RATIO_REACH if measure.is_ratio else 1.0)
+    if t.on_time:
+        each = (2 * t.cases + 4 * z**2) / np.minimum(t.exposed_size, t.unexposed_size)
+        reach = np.where(keep, each, 0.0).max(axis=-1)
+    # Without cases the estimate solves the equation too, so the search starts just beside it.
+    start = 1e-12 * reach
+    low = np.stack([-reach, np.minimum(centre + start, reach)])
+    high = np.stack([np.maximum(centre - start, -reach), reach])
+    sides = np.stack([-np.ones_like(reach), np.ones_like(reach)])
+    ends = roots(beyond, low, high, sides, np.stack([studies, studies]))
+    lower, upper = np.exp(ends) if measure.is_ratio else ends
+    return Limits(estimate, lower, upper)
+
+
+def boundary_limits(t: Tables, measure: Estimator, confidence: float) -> tuple[str, Limits] | None:
+    """The name of the method, and its limits. None for a measure that has no such method."""
+    if measure is ODDS_RATIO:
+        return "exact", Conditional(t).limits(confidence)
+    if measure is RATE_RATIO:
+        return "exact", _rate_ratio_bound(t, confidence)
+    return ("score", _risk_ratio_bound(t, confidence)) if measure is RISK_RATIO else None
+
+
+def _from_upper_limit(is_zero: bool, upper: float) -> Limits:
+    if is_zero:
+        return Limits(np.asarray(0.0), np.asarray(0.0), np.asarray(upper))
+    return Limits(np.asarray(math.inf), np.asarray(1 / upper), np.asarray(math.inf))
+
+
+def _without_exposed_cases(tables: Tables) -> tuple[Tables, bool]:
+    """The strata with both groups, turned so that the ratio is 0; and whether it was already."""
+    t = tables.where(tables.has_both_groups)
+    if not t.exposed_cases.any():
+        return t, True
+    return Tables(
+        t.unexposed_cases, t.exposed_cases, t.unexposed_size, t.exposed_size, t.on_time
+    ), False
+
+
+def _rate_ratio_bound(tables: Tables, confidence: float) -> Limits:
+    """Exact, given each stratum's cases M.
+
+    The limit is the R at which the chance that no case is exposed,
+
+        Π (1 + R·N₁/N₀)^−M,
+
+    falls to one tail's share, N being person-time.
+    """
+    t, is_zero = _without_exposed_cases(tables)
+
+    def surprise(log_ratio: float) -> float:
+        odds = np.exp(log_ratio) * t.exposed_size / t.unexposed_size
+        return t.cases @ np.log1p(odds) + math.log((1 - confidence) / 2)
+
+    return _from_upper_limit(is_zero, math.exp(log_ratio_root(surprise)))
+
+
+def _risk_ratio_bound(tables: Tables, confidence: float) -> Limits:
+    """By the stratified score of Miettinen and Nurminen (1985), with Mantel-Haenszel weights.
+
+    The limit is the R at which
+
+        Σ w·(R·r₀ − r₁) / √(Σ w²·V)
+
+    reaches the normal quantile. Here w = N₁·N₀/T, r are the observed risks, and V is the variance
+    of r₁ − R·r₀ at the risks fitted under R, times T/(T − 1).
+    """
+    t, is_zero = _without_exposed_cases(tables)
+    weights = t.size_weights
+
+    def shortfall(log_ratio: float) -> float:
+        ratio = np.exp(log_ratio)
+        a, b, c, d = at_risk_ratio(t, ratio)
+        variance = a * c / t.exposed_size**3 + ratio**2 * b * d / t.unexposed_size**3
+        spread = np.sqrt(weights**2 @ (variance * t.size / (t.size - 1)))
+        return (
+            ratio * weights @ (t.unexposed_cases / t.unexposed_size) - z_value(confidence) * spread
+        )
+
+    return _from_upper_limit(is_zero, math.exp(log_ratio_root(shortfall)))
 
 
 @quietly

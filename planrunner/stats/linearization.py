@@ -1,5 +1,8 @@
 """Smooth functions of weighted totals, with their variances by Taylor linearization.
 
+An estimate's influence from a row is its gradient in the totals times what the row adds to them.
+So the design's covariance of the totals is taken once, and serves every estimate of a table.
+
 Derivatives are taken by a complex step, f′(x) = Im f(x + ih)/h, which is exact to rounding.
 """
 
@@ -9,10 +12,11 @@ from itertools import compress
 
 import numpy as np
 
-from planrunner.stats.few_clusters import SmallSample, hotelling
+from planrunner.stats.design import Design
+from planrunner.stats.few_clusters import Placement, WorkingModel, hotelling
+from planrunner.stats.frequencies import frequency_limits as frequency_limits
 from planrunner.stats.numeric import (
     Array,
-    Limits,
     Normal,
     Statistic,
     chi_square,
@@ -20,7 +24,6 @@ from planrunner.stats.numeric import (
     quietly,
     share,
 )
-from planrunner.stats.standardize import proportion_limits
 
 _STEP = 1e-40
 _ROUNDING = 1e-14
@@ -53,25 +56,25 @@ class Linearized:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowTotals:
     """The rows behind some totals. With few clusters, each estimate's error is made from them."""
 
-    model: SmallSample
+    model: WorkingModel
     cases: Array
-    """Or the sums of a measured outcome."""
+    """Each row's weighted cases, or its sum of a measured outcome."""
     levels: Array
     strata: Array
     """Each row's place among the totals' strata, or −1 if it is in none."""
     sums: Array
     """Each kind of total as a sum of each level's cases, and then of each level's size."""
 
-    def among(self, kept: Array, count: int) -> "Rows":
+    def among(self, kept: Array, count: int) -> "RowTotals":
         """Of some of `count` strata."""
         places = np.full(count + 1, -1)
         places[kept] = np.arange(len(kept))
         return replace(self, strata=places[self.strata])
 
-    def collapsed(self) -> "Rows | None":
+    def collapsed(self) -> "RowTotals | None":
         """None if the strata alone called for them."""
         strata = np.minimum(self.strata, 0)
         model = replace(self.model, cells=2 * self.levels - strata)
@@ -93,15 +96,46 @@ class Rows:
 
 @dataclass(frozen=True)
 class Totals:
-    """Kinds of total × strata, and the covariance of each such cell with every other."""
+    """Weighted totals, as kinds × strata, with the covariance of every two of them."""
 
     values: Array
     covariance: Array
     df: float
-    rows: Rows | None = None
-    """Where a level lies in few clusters."""
+    rows: RowTotals | None = None
+    """The rows behind them, where a level lies in few clusters."""
     for_ratios: "Totals | None" = None
-    """Where the design gives ratios another covariance."""
+    """The same totals, where the design gives ratios another covariance."""
+
+    @classmethod
+    def of_rows(
+        cls,
+        design: Design,
+        amounts: tuple[Array, Array],
+        cells: Array,
+        shape: tuple[int, int],
+        placement: Placement | None,
+    ) -> "Totals":
+        """Return the totals of levels × strata: each level's cases, and then each one's size.
+
+        `amounts` are each row's weighted cases and size, and `cells` its position in the table.
+        `placement` says how the levels that are compared lie in the clusters, if any are.
+        """
+        from scipy import sparse  # slow to import
+
+        (cases, sizes), count = amounts, shape[0] * shape[1]
+        rows, columns = np.tile(np.arange(len(cells)), 2), np.concatenate([cells, cells + count])
+        both, kinds = np.concatenate(amounts), (2 * shape[0], shape[1])
+        influence = sparse.csr_array((both, (rows, columns)), (len(cells), 2 * count))
+        values = np.bincount(columns, both, 2 * count).astype(float).reshape(kinds)
+        behind = None
+        if placement and (model := WorkingModel(placement, sizes, cells)).applies:
+            behind = RowTotals(model, cases, *np.divmod(cells, shape[1]), np.eye(kinds[0]))
+
+        def under(drawn: Design, for_ratios: Totals | None = None) -> Totals:
+            covariance = drawn.covariance(influence).reshape(*kinds, *kinds)
+            return cls(values, covariance, drawn.df, behind, for_ratios)
+
+        return under(design, under(design.for_ratios) if design.parts_cases else None)
 
     def of_measure(self, is_ratio: bool) -> "Totals":
         return (self.for_ratios if is_ratio else None) or self
@@ -141,42 +175,42 @@ class Totals:
         return Linearized(np.asarray(summary(*sums)), gradient)
 
     @quietly
-    def each(self, function: Callable[..., Array]) -> "Estimates":
+    def each(self, function: Callable[..., Array]) -> "JointEstimates":
         """A function of each stratum's totals."""
         steps = (_stepped(self.values, kind) for kind in range(len(self.values)))
         gradient = np.array([function(*moved).imag / _STEP for moved in steps])
         covariance = np.einsum("ck,ckdl,dl->kl", gradient, self.covariance, gradient)
         uncancelled = (np.abs(gradient) * self._errors).sum(axis=0) ** 2
-        own = (np.where(alone, gradient, 0.0) for alone in np.eye(gradient.shape[1], dtype=bool))
-        return self._estimates(function(*self.values), own, covariance, uncancelled)
+        apart = (np.where(alone, gradient, 0.0) for alone in np.eye(gradient.shape[1], dtype=bool))
+        return self._estimates(function(*self.values), apart, covariance, uncancelled)
 
     @quietly
-    def joint(self, estimates: Sequence[Linearized]) -> "Estimates":
+    def joint(self, estimates: Sequence[Linearized]) -> "JointEstimates":
         """Several summaries."""
         gradients = np.array([estimate.gradient.ravel() for estimate in estimates])
         covariance = self.covariance.reshape(self.values.size, self.values.size)
         uncancelled = (np.abs(gradients) @ self._errors.ravel()) ** 2
         values = np.array([estimate.value for estimate in estimates])
-        own = (estimate.gradient for estimate in estimates)
-        return self._estimates(values, own, gradients @ covariance @ gradients.T, uncancelled)
+        apart = (estimate.gradient for estimate in estimates)
+        return self._estimates(values, apart, gradients @ covariance @ gradients.T, uncancelled)
 
     def _estimates(
         self, values: Array, gradients: Iterable[Array], covariance: Array, uncancelled: Array
-    ) -> "Estimates":
+    ) -> "JointEstimates":
         df, finite = np.full(len(values), float(self.df)), np.isfinite(values)
         if self.rows and finite.any():
             covariance = np.full(covariance.shape, np.nan)
-            own = self.rows.errors(compress(gradients, finite))
-            covariance[np.ix_(finite, finite)], df[finite] = own
-        return Estimates(values, _cleared(covariance, uncancelled), df, bool(self.rows))
+            adjusted = self.rows.errors(compress(gradients, finite))
+            covariance[np.ix_(finite, finite)], df[finite] = adjusted
+        return JointEstimates(values, _cleared(covariance, uncancelled), df, bool(self.rows))
 
     def normal(self, estimate: Linearized, is_ratio: bool) -> Normal:
-        found = self.joint([estimate])
-        return Normal(estimate.value, np.asarray(found.variances[0]), is_ratio, float(found.df[0]))
+        alone = self.joint([estimate])
+        return Normal(estimate.value, np.asarray(alone.variances[0]), is_ratio, float(alone.df[0]))
 
 
 @dataclass(frozen=True)
-class Estimates:
+class JointEstimates:
     """Several estimates from one sample."""
 
     values: Array
@@ -211,16 +245,5 @@ class Estimates:
 def is_zero(estimate: Normal) -> Statistic:
     """Wald's test, on 1 and the design's degrees of freedom."""
     value = np.where(estimate.usable, estimate.centre**2 / estimate.variance, np.nan)
-    assert estimate.df is not None
-    return replace(chi_square(value, 1), error_df=float(estimate.df))
-
-
-@quietly
-def frequency_limits(value: Normal, basis: str, confidence: float) -> Limits:
-    """Student's: for a proportion on the logit scale, and for a rate on the log scale."""
-    if basis == "mean":
-        return value.limits(confidence)
-    if basis != "rate":
-        return proportion_limits(value.centre, value.variance, confidence, value.df)
-    variance = value.variance / value.centre**2
-    return Normal(np.log(value.centre), variance, True, value.df).limits(confidence)
+    error_df = None if estimate.df is None else float(estimate.df)
+    return replace(chi_square(value, 1), error_df=error_df)

@@ -4,15 +4,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planrunner.stats.measures import Estimator
-from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quietly, share, total
-from planrunner.stats.tables import Tables
-
-
-def merged_squares(sums: Array, sizes: Array, squares: Array, axis: int) -> Array:
-    """The squared deviations of several groups from their common mean: within plus between."""
-    mean = share(sums.sum(axis, keepdims=True), sizes.sum(axis, keepdims=True))
-    return np.asarray((squares + sizes * (share(sums, sizes) - mean) ** 2).sum(axis))
+from planrunner.stats.numeric import (
+    Array,
+    Normal,
+    Statistic,
+    chi_square,
+    merged_squares,
+    quietly,
+    share,
+    total,
+)
+from planrunner.stats.tables import Estimator, Tables
 
 
 @quietly
@@ -47,8 +49,8 @@ class MeanTables(Tables):
     """A group's `cases` are the sum of its values, as they would be of values of 0 and 1."""
 
     exposed_squares: Array
-    unexposed_squares: Array
     """The sum of squared deviations from the group's mean."""
+    unexposed_squares: Array
 
     @property
     def groups(self) -> tuple[tuple[Array, Array, Array], ...]:
@@ -60,7 +62,8 @@ class MeanTables(Tables):
 
     @property
     def has_variances(self) -> Array:
-        return (self.exposed_size > 1) & (self.unexposed_size > 1)
+        """Strata with two people in each group."""
+        return _has_variances(self)
 
     @property
     def informative(self) -> Array:
@@ -115,6 +118,10 @@ class MeanTables(Tables):
         return np.asarray(np.minimum(self.exposed_size, self.unexposed_size))
 
 
+def _has_variances(t: Tables) -> Array:
+    return (t.exposed_size > 1) & (t.unexposed_size > 1)
+
+
 @quietly
 def _difference(t: Tables) -> tuple[Array, Array]:
     exposed, unexposed = t.variances
@@ -129,14 +136,13 @@ def _mean_difference(t: Tables) -> Normal:
 
     MD = ȳ₁ − ȳ₀        var(MD) = s₁²/N₁ + s₀²/N₀
     """
-    assert isinstance(t, MeanTables)
-    difference, variance = _difference(t)
-    df = np.where(t.has_variances, t.apart().summary_df(np.ones(1)), np.nan)
-    return Normal(difference, np.where(t.has_variances, variance, np.nan), is_ratio=False, df=df)
+    (difference, variance), is_known = _difference(t), _has_variances(t)
+    df = np.where(is_known, np.asarray(t.apart().summary_df(np.ones(1))), np.nan)
+    return Normal(difference, np.where(is_known, variance, np.nan), is_ratio=False, df=df)
 
 
 def _weights(t: Tables) -> Array:
-    return share(t.exposed_size * t.unexposed_size, t.size)
+    return t.size_weights
 
 
 @quietly
@@ -145,7 +151,6 @@ def _pooled_mean_difference(t: Tables) -> Normal:
 
     MD = Σ w·MDᵢ / Σ w        var(MD) = Σ w²·var(MDᵢ) / (Σ w)²
     """
-    assert isinstance(t, MeanTables)
     (difference, variance), weights, both = _difference(t), _weights(t), t.has_both_groups
     whole = total(weights)
     return Normal(
@@ -160,9 +165,8 @@ def _pooled_mean_difference(t: Tables) -> Normal:
 def welch_test(t: MeanTables) -> Statistic:
     """That the pooled difference is zero: the square of Student's statistic, referred to F."""
     pooled = _pooled_mean_difference(t)
-    assert pooled.df is not None
     statistic = chi_square(pooled.centre**2 / pooled.variance, 1)
-    return replace(statistic, error_df=float(pooled.df))
+    return replace(statistic, error_df=float(t.summary_df(t.size_weights)))
 
 
 MEAN_DIFFERENCE = Estimator(
@@ -172,3 +176,12 @@ MEAN_DIFFERENCE = Estimator(
     mantel_haenszel=_pooled_mean_difference,
     weights=_weights,
 )
+
+__all__ = [
+    "MEAN_DIFFERENCE",
+    "MeanTables",
+    "degrees_of_freedom",
+    "merged_squares",
+    "variances_of_sums",
+    "welch_test",
+]  # TRANSITIONAL

@@ -11,42 +11,12 @@ where a size is people or person-time, and sums are over strata. A ratio is 0 or
 a variance, when one side of it is zero, and NaN when both are.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
-
 import numpy as np
 
 from planrunner.stats import fitted
-from planrunner.stats.fitted import Cells
+from planrunner.stats.means import MEAN_DIFFERENCE
 from planrunner.stats.numeric import Array, Normal, quietly, share, total
-from planrunner.stats.tables import Tables
-
-
-def _itself(risk: Array) -> Array:
-    return risk
-
-
-def _unknown_cells(t: Tables, _effect: Array) -> Cells:
-    return tuple(np.full_like(cell, np.nan) for cell in t.cells)
-
-
-@dataclass(frozen=True, kw_only=True)
-class Estimator:
-    """All that the tests, the intervals and standardization need to know of a measure."""
-
-    basis: Literal["risk", "odds", "rate", "mean"]
-    is_ratio: bool
-    wald: Callable[[Tables], Normal]
-    mantel_haenszel: Callable[[Tables], Normal]
-    weights: Callable[[Tables], Array]
-    """Of each stratum in the Mantel-Haenszel summary."""
-    compared: Callable[[Array], Array] = _itself
-    """A group's risk or rate → the quantity whose ratio or difference the measure is."""
-    slope: Callable[[Array], Array] = np.ones_like
-    """The derivative of `compared`."""
-    fitted: Callable[[Tables, Array], Cells] = _unknown_cells
-    """The likeliest cells at a given effect, for score, likelihood and resampling methods."""
+from planrunner.stats.tables import Estimator, Tables
 
 
 @quietly
@@ -64,7 +34,7 @@ def _log_ratio(top: Array, bottom: Array, variance: Array) -> Normal:
 
 
 def _size_weights(t: Tables) -> Array:
-    return share(t.exposed_size * t.unexposed_size, t.size)
+    return t.size_weights
 
 
 def _case_weights(t: Tables) -> Array:
@@ -181,7 +151,7 @@ def _pooled_rate_ratio(t: Tables) -> Normal:
     where R = a·N₀/T and S = b·N₁/T.
     """
     top, bottom = _cross_products(t)
-    spread = total(share(t.cases * _size_weights(t), t.size))
+    spread = total(share(t.cases * t.size_weights, t.size))
     return _log_ratio(top, bottom, spread / (top * bottom))
 
 
@@ -194,7 +164,7 @@ def _pooled_risk_difference(t: Tables) -> Normal:
     where W = Σ(N₁·N₀/T), P = (N₁²·b − N₀²·a + N₁·N₀·(N₀ − N₁)/2) / T² and Q = (a·d + b·c) / 2T.
     """
     top, bottom = _cross_products(t)
-    weight = total(_size_weights(t))
+    weight = total(t.size_weights)
     difference = (top - bottom) / weight
     slope = t.exposed_size**2 * t.unexposed_cases - t.unexposed_size**2 * t.exposed_cases
     slope = slope + t.exposed_size * t.unexposed_size * (t.unexposed_size - t.exposed_size) / 2
@@ -212,7 +182,7 @@ def _pooled_rate_difference(t: Tables) -> Normal:
     where W = Σ(N₁·N₀/T).
     """
     top, bottom = _cross_products(t)
-    weight = total(_size_weights(t))
+    weight = total(t.size_weights)
     spread = t.exposed_cases * t.unexposed_size**2 + t.unexposed_cases * t.exposed_size**2
     return Normal((top - bottom) / weight, total(share(spread, t.size**2)) / weight**2, False)
 
@@ -259,3 +229,30 @@ RATE_DIFFERENCE = Estimator(
     weights=_size_weights,
     fitted=fitted.at_rate_difference,
 )
+
+_ESTIMATORS = {
+    "risk_ratio": RISK_RATIO,
+    "risk_difference": RISK_DIFFERENCE,
+    "odds_ratio": ODDS_RATIO,
+    "rate_ratio": RATE_RATIO,
+    "rate_difference": RATE_DIFFERENCE,
+    "prevalence_ratio": RISK_RATIO,
+    "prevalence_difference": RISK_DIFFERENCE,
+    "mean_difference": MEAN_DIFFERENCE,
+}
+
+
+def estimator_of(measure: str) -> Estimator:
+    """Return the estimator of a measure, by the name that a plan gives it."""
+    return _ESTIMATORS[measure]
+
+
+__all__ = [
+    "ODDS_RATIO",
+    "RATE_DIFFERENCE",
+    "RATE_RATIO",
+    "RISK_DIFFERENCE",
+    "RISK_RATIO",
+    "Estimator",
+    "estimator_of",
+]  # TRANSITIONAL

@@ -1,5 +1,7 @@
-"""Numerical helpers shared by the estimators."""
+"""What every estimator shares: sums over strata, roots, limits and test statistics."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -13,6 +15,9 @@ Scale = Literal["identity", "log", "logit"]
 quietly = np.errstate(all="ignore")
 """Zero, infinity and NaN are answers here, which the flow explains; they are not warnings."""
 
+LOG_RATIO_REACH = 50.0
+"""How far from 0 the log of a ratio is sought."""
+
 
 def total(values: Array, keep: Array | bool = True) -> Array:
     """The sum over strata, which are the last axis, of the values where `keep` holds."""
@@ -23,6 +28,48 @@ def total(values: Array, keep: Array | bool = True) -> Array:
 def share(top: Array, bottom: Array) -> Array:
     """`top / bottom`, and zero where `bottom` is: an empty stratum adds nothing."""
     return np.where(bottom != 0, top / bottom, 0.0)
+
+
+def merged_squares(sums: Array, sizes: Array, squares: Array, axis: int) -> Array:
+    """Return the squared deviations of several groups from their common mean.
+
+    They are those within each group, `squares`, plus those between the groups' means.
+    """
+    mean = share(sums.sum(axis, keepdims=True), sizes.sum(axis, keepdims=True))
+    return np.asarray((squares + sizes * (share(sums, sizes) - mean) ** 2).sum(axis))
+
+
+@quietly
+def log_ratio_root(rising: Callable[[float], float]) -> float:
+    """Return where a rising function of a log ratio crosses zero.
+
+    If it does not within LOG_RATIO_REACH, return the nearer end. NaN if the function gives NaN.
+    """
+    from scipy.optimize import brentq  # slow to import
+
+    if rising(-LOG_RATIO_REACH) >= 0:
+        return -LOG_RATIO_REACH
+    if rising(LOG_RATIO_REACH) <= 0:
+        return LOG_RATIO_REACH
+    try:
+        return float(brentq(rising, -LOG_RATIO_REACH, LOG_RATIO_REACH, xtol=1e-15, maxiter=500))
+    except ValueError:
+        return math.nan
+
+
+@quietly
+def roots(rising: Callable[..., Array], low: Array, high: Array, *arguments: Array) -> Array:
+    """Return where `rising(x, *arguments)` crosses zero, element by element.
+
+    If it does not between `low` and `high`, return the nearer end. NaN where the function gives
+    NaN. It is called with the elements that are still unsolved, so whatever differs between
+    elements must reach it through `arguments`.
+    """
+    from scipy.optimize.elementwise import find_root  # slow to import
+
+    crossing = find_root(rising, (low, high), args=arguments).x
+    crossing = np.where(rising(high, *arguments) <= 0, high, crossing)
+    return np.where(rising(low, *arguments) >= 0, low, crossing)
 
 
 def z_value(confidence: float) -> float:

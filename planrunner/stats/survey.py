@@ -2,64 +2,103 @@
 
 In a stratum, a and b are the weighted cases of the exposed and the unexposed (for a measured
 outcome, their sums), n1 and n0 their weighted sizes, and `others` and `rest` the cases and the size
-at any other exposed level. Weights that are totals of the sample vary with it.
+at any other exposed level. Weights that are totals of the sample vary with it. For risks at
+a time the cases are `timed_risks.pseudo_cases`, and a cell without a risk counts among the `rest`.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
 
 import numpy as np
 
-from planrunner.stats.linearization import Estimates, Linearized, Summary, Totals, is_zero
-from planrunner.stats.measures import Estimator
+from planrunner.stats.linearization import JointEstimates, Linearized, Summary, Totals, is_zero
 from planrunner.stats.numeric import Array, Limits, Normal, Statistic, quietly
-from planrunner.stats.tables import Tables
+from planrunner.stats.tables import Estimator, Tables, derived
 
 
 @dataclass(frozen=True, kw_only=True)
 class SurveyTables(Tables):
-    """Its own columns are weighted. Whether a stratum is sparse or informative goes by `counts`."""
+    """Tables of any kind under a sampling design. Its own columns are weighted.
+
+    Whether a stratum is sparse or informative goes by the `unweighted` tables.
+    """
 
     totals: Totals
-    """Of a, b, n1, n0, others and rest."""
-    counts: Tables
+    """The totals a, b, n1, n0, others and rest."""
+    unweighted: Tables
     origin: float = 0.0
     """What a measured outcome's values are counted from."""
+    crude: Totals | None = None
+    """The totals without strata, where they are no sum of the strata's, as for risks at a time."""
 
     @classmethod
-    def of(cls, totals: Totals, counts: Tables, origin: float) -> "SurveyTables":
+    def of(
+        cls, totals: Totals, unweighted: Tables, origin: float, crude: Totals | None = None
+    ) -> "SurveyTables":
+        """Return the tables whose columns are the first four `totals`."""
         a, b, n1, n0 = totals.values[:4]
-        return cls(a, b, n1, n0, counts.on_time, totals=totals, counts=counts, origin=origin)
+        on_time = unweighted.on_time
+        return cls(
+            a, b, n1, n0, on_time, totals=totals, unweighted=unweighted, origin=origin, crude=crude
+        )
 
     @property
-    def all_cases(self) -> float:
-        return float(self.totals.values[[0, 1, 4]].sum())
+    def all_cases(self) -> float:  # TRANSITIONAL
+        return float((self.crude or self.totals).values[[0, 1, 4]].sum())
+
+    @property
+    def is_sampled(self) -> bool:
+        return True
+
+    @property
+    def is_at_a_time(self) -> bool:
+        return self.unweighted.is_at_a_time
+
+    @property
+    def counts(self) -> Tables:
+        return self.unweighted.counts
+
+    @property
+    def not_followed(self) -> Array:
+        return self.unweighted.not_followed
 
     @property
     def informative(self) -> Array:
-        return self.counts.informative
+        return self.unweighted.informative
 
     @property
     def evidence(self) -> Array:
-        return self.counts.evidence
+        return self.unweighted.evidence
+
+    def wald(self, measure: Estimator) -> Normal:
+        each = _each(measure, self)
+        return _as_measure(measure, Normal(each.values, each.variances, measure.is_ratio, each.df))
+
+    def mantel_haenszel(self, measure: Estimator) -> Normal:
+        return _summary(measure, self, _pooled(measure, self, self.size > 0))
 
     def smallest_expected_cell(self) -> Array:
-        return self.counts.smallest_expected_cell()
+        return self.unweighted.smallest_expected_cell()
 
     def collapsed(self) -> "SurveyTables":
-        return self.of(self.totals.collapsed(), self.counts.collapsed(), self.origin)
+        totals = self.crude or self.totals.collapsed()
+        return self.of(totals, self.unweighted.collapsed(), self.origin)
 
     def where(self, keep: Array) -> "SurveyTables":
-        return self.of(self.totals.where(keep), self.counts.where(keep), self.origin)
+        return self.of(
+            self.totals.where(keep), self.unweighted.where(keep), self.origin, self.crude
+        )
 
 
 class _RiskDifference(Normal):
-    """On one or two degrees of freedom, Student's limits can pass what such a difference can be."""
+    """A difference of risks, whose limits are kept from −1 to 1.
+
+    On one or two degrees of freedom, Student's limits can pass those bounds.
+    """
 
     def limits(self, confidence: float, df: Array | float | None = None) -> Limits:
-        found = super().limits(confidence, df)
-        return replace(found, lower=np.maximum(found.lower, -1), upper=np.minimum(found.upper, 1))
+        usual = super().limits(confidence, df)
+        return replace(usual, lower=np.maximum(usual.lower, -1), upper=np.minimum(usual.upper, 1))
 
 
 def _as_measure(measure: Estimator, normal: Normal) -> Normal:
@@ -74,15 +113,9 @@ def _contrast(measure: Estimator, exposed: Array, unexposed: Array) -> Array:
     return np.asarray(np.log(exposed / unexposed) if measure.is_ratio else exposed - unexposed)
 
 
-def _each(measure: Estimator, t: Tables) -> Estimates:
-    assert isinstance(t, SurveyTables)
+def _each(measure: Estimator, t: SurveyTables) -> JointEstimates:
     totals = t.totals.of_measure(measure.is_ratio)
     return totals.each(lambda a, b, n1, n0, *_: _contrast(measure, a / n1, b / n0))
-
-
-def _wald(measure: Estimator, t: Tables) -> Normal:
-    found = _each(measure, t)
-    return _as_measure(measure, Normal(found.values, found.variances, measure.is_ratio, found.df))
 
 
 def _ratio(top: Array, bottom: Array) -> Array:
@@ -106,29 +139,16 @@ def _pooled(measure: Estimator, t: SurveyTables, keep: Array) -> Linearized:
     return t.totals.summary(terms, summary, keep & (t.size > 0))
 
 
-def _mantel_haenszel(measure: Estimator, t: Tables) -> Normal:
-    assert isinstance(t, SurveyTables)
-    return _summary(measure, t, _pooled(measure, t, t.size > 0))
-
-
 def _summary(measure: Estimator, t: SurveyTables, estimate: Linearized) -> Normal:
     totals = t.totals.of_measure(measure.is_ratio)
     return _as_measure(measure, totals.normal(estimate, measure.is_ratio))
 
 
-@cache
-def design_based(measure: Estimator) -> Estimator:
-    """The same measure, for `SurveyTables`."""
-    return replace(
-        measure, wald=partial(_wald, measure), mantel_haenszel=partial(_mantel_haenszel, measure)
-    )
-
-
 def homogeneity(t: SurveyTables, measure: Estimator) -> tuple[Statistic, Array]:
     """The test that the strata's effects are equal, and the strata that it could use."""
-    found = _each(measure, t)
-    keep = t.informative & found.usable
-    return found.equality(keep), keep
+    estimates = _each(measure, t)
+    keep = t.informative & estimates.usable
+    return estimates.equality(keep), keep
 
 
 def subgroups_equal(
@@ -136,13 +156,13 @@ def subgroups_equal(
 ) -> tuple[Statistic, Array]:
     """The same for the pooled estimates of several sets of strata, which may share clusters."""
     totals = t.totals.of_measure(measure.is_ratio)
-    found = totals.joint([_pooled(measure, t, keep) for keep in parts])
-    return found.equality(found.usable), found.usable
+    estimates = totals.joint([_pooled(measure, t, keep) for keep in parts])
+    return estimates.equality(estimates.usable), estimates.usable
 
 
 def association(t: SurveyTables, measure: Estimator) -> Statistic:
     """That the pooled estimate is null."""
-    return is_zero(_mantel_haenszel(measure, t))
+    return is_zero(t.mantel_haenszel(measure))
 
 
 @quietly
@@ -170,8 +190,8 @@ def _averaged(
     keep = weights > 0
 
     def terms(a: Array, b: Array, n1: Array, n0: Array, _: Array, rest: Array) -> Sequence[Array]:
-        own = {"exposed": n1, "unexposed": n0, "total": n1 + n0 + rest, None: n1 * n0 / (n1 + n0)}
-        w = own.get(standard, weights[keep])
+        sizes = {"exposed": n1, "unexposed": n0, "total": n1 + n0 + rest, None: n1 * n0 / (n1 + n0)}
+        w = sizes.get(standard, weights[keep])
         return w * a / n1, w * b / n0, w
 
     summaries: list[Summary] = [
@@ -198,8 +218,8 @@ def compared_groups(
     t: SurveyTables, measure: Estimator, standard: str | None, weights: Array
 ) -> tuple[Array, Array, float]:
     """The two groups' averaged values, their covariance, and the measure's degrees of freedom."""
-    found = t.totals.joint(_averaged(t, measure, standard, weights))
-    return found.values[1:], found.covariance[1:, 1:], float(found.df[0])
+    estimates = t.totals.joint(_averaged(t, measure, standard, weights))
+    return estimates.values[1:], estimates.covariance[1:, 1:], float(estimates.df[0])
 
 
 def standardized_case_control(t: SurveyTables, standard: str, weights: Array) -> Normal:
@@ -232,3 +252,7 @@ def frequency(totals: Totals, keep: Array, weights: Array | None, origin: float)
 
     estimate = totals.summary(terms, lambda mean, w: mean / w + origin, keep)
     return totals.normal(estimate, is_ratio=False)
+
+
+def design_based(measure: Estimator) -> Estimator:  # TRANSITIONAL
+    return derived(measure)

@@ -1,13 +1,26 @@
-"""Stratified two-by-two tables, of people or of person-time."""
+"""Stratified two-by-two tables, and what they need to know of a measure.
 
+`Tables` holds plain counts of people or person-time. Its subclasses hold means (`means.py`) and
+risks at a time (`timed_risks.py`), and `survey.SurveyTables` puts any of the three under a
+sampling design. Each gives its own `wald` and `mantel_haenszel`, so callers need not know the kind.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
+from typing import Literal
 
 import numpy as np
 
-from planrunner.stats.numeric import Array, share, total
+from planrunner.stats.numeric import Array, Normal, share, total
 
 SPARSE_BELOW = 5.0
+"""A stratum is sparse if its smallest expected cell is below this."""
 LARGE_STRATA_HOLD = 0.9
+"""The share of the cases that the other strata must hold, to be tested without the sparse ones."""
+
+Cells = tuple[Array, ...]
+"""Observed or expected counts, in the order of `Tables.cells`."""
 
 
 def count_variance(cases: Array, size: Array, on_time: bool) -> Array:
@@ -26,6 +39,31 @@ class Tables:
     exposed_size: Array
     unexposed_size: Array
     on_time: bool = False
+
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the cells are weighted, and the errors those of a sampling design."""
+        return False
+
+    @property
+    def is_at_a_time(self) -> bool:
+        """Whether the risks are those at a time, which allow for censoring."""
+        return False
+
+    @property
+    def has_plain_counts(self) -> bool:
+        """Whether exact and score methods hold: there are no weights, clusters or censoring."""
+        return not (self.is_sampled or self.is_at_a_time)
+
+    @property
+    def counts(self) -> "Tables":
+        """The tables as they were seen, without weights or allowance for censoring."""
+        return self
+
+    @property
+    def not_followed(self) -> Array:
+        """The strata in which a group has people, but none who was followed long enough."""
+        return np.zeros(self.size.shape, bool)
 
     @property
     def exposed_non_cases(self) -> Array:
@@ -53,7 +91,7 @@ class Tables:
         return self.exposed_cases, self.unexposed_cases, self.exposed_size, self.unexposed_size
 
     @property
-    def cells(self) -> tuple[Array, ...]:
+    def cells(self) -> Cells:
         """The counts: two of cases and, for people, two of non-cases."""
         cases = (self.exposed_cases, self.unexposed_cases)
         return cases if self.on_time else (*cases, self.exposed_non_cases, self.unexposed_non_cases)
@@ -66,6 +104,11 @@ class Tables:
             (self.unexposed_cases, self.unexposed_size),
         )
         return tuple(count_variance(*group, self.on_time) for group in groups)
+
+    @property
+    def size_weights(self) -> Array:
+        """Mantel and Haenszel's weights of the strata's differences, N₁·N₀/T."""
+        return share(self.exposed_size * self.unexposed_size, self.size)
 
     @property
     def evidence(self) -> Array:
@@ -84,6 +127,14 @@ class Tables:
     @property
     def has_zero_cell(self) -> Array:
         return np.asarray(np.any([cell == 0 for cell in self.cells], axis=0))
+
+    def wald(self, measure: "Estimator") -> Normal:
+        """Return each stratum's estimate with its variance."""
+        return measure.wald(self)
+
+    def mantel_haenszel(self, measure: "Estimator") -> Normal:
+        """Return the Mantel-Haenszel summary of the strata with its variance."""
+        return measure.mantel_haenszel(self)
 
     def summary_df(self, weights: Array) -> Array | None:
         """Of a summary of the strata with these weights. None where its limits are normal."""
@@ -141,3 +192,40 @@ class Tables:
         count = np.maximum(self.informative.sum(axis=-1, keepdims=True), 1)
         middle = np.concatenate([(count - 1) // 2, count // 2], axis=-1)
         return np.asarray(np.take_along_axis(ranked, middle, axis=-1).mean(axis=-1))
+
+
+def _itself(risk: Array) -> Array:
+    return risk
+
+
+def _unknown_cells(t: Tables, _effect: Array) -> Cells:
+    return tuple(np.full_like(cell, np.nan) for cell in t.cells)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimator:
+    """All that the tests, the intervals and standardization need to know of a measure."""
+
+    basis: Literal["risk", "odds", "rate", "mean"]
+    is_ratio: bool
+    wald: Callable[[Tables], Normal]
+    """The classical formula for each stratum. `Tables.wald` knows whether it holds."""
+    mantel_haenszel: Callable[[Tables], Normal]
+    """The classical summary. `Tables.mantel_haenszel` knows whether it holds."""
+    weights: Callable[[Tables], Array]
+    """The weight of each stratum in the Mantel-Haenszel summary."""
+    compared: Callable[[Array], Array] = _itself
+    """A group's risk or rate → the quantity whose ratio or difference the measure is."""
+    slope: Callable[[Array], Array] = np.ones_like
+    """The derivative of `compared`."""
+    fitted: Callable[[Tables, Array], Cells] = _unknown_cells
+    """The likeliest cells at a given effect, for score, likelihood and resampling methods."""
+
+
+@cache
+def derived(measure: Estimator) -> Estimator:  # TRANSITIONAL
+    return replace(
+        measure,
+        wald=lambda t: t.wald(measure),
+        mantel_haenszel=lambda t: t.mantel_haenszel(measure),
+    )

@@ -1,24 +1,26 @@
-"""Two groups' risks at a time within strata, in the shape that the stratified flow takes."""
+"""Risks at a time within strata, in the shape that the stratified flow takes."""
 
-from dataclasses import dataclass, replace
-from functools import cache, partial
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from planrunner.stats.measures import Estimator
 from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quietly, share, total
-from planrunner.stats.tables import Tables
+from planrunner.stats.survival import Spells, incidence_by_cell
+from planrunner.stats.tables import Estimator, Tables, derived
+
+_CERTAIN = 1 - 1e-12
 
 
 @dataclass(frozen=True)
 class Risks:
-    """Groups on the first axis, and strata on the last. NaN where follow-up ends too soon."""
+    """The risks at a time of unweighted people: groups on the first axis, strata on the last."""
 
     values: Array
+    """NaN where follow-up ends too soon."""
     variances: Array
     cases: Array
-    """Those seen by then."""
+    """The cases that were seen by then."""
     people: Array
     known: Array
     """Those whose outcome by then is known, since they had an event or were followed so long."""
@@ -28,43 +30,100 @@ class Risks:
     """The most people that the risk is worth: those known, or fewer if the last few decided it."""
 
     @classmethod
+    def in_cells(cls, spells: Spells, time: float, cells: Array, shape: tuple[int, int]) -> "Risks":
+        """Return the risks of a table of `shape`, given each row's position in it."""
+        count = shape[0] * shape[1]
+        values, variances = np.full((2, count), np.nan)
+        most = np.full(count, np.inf)
+        for cell, _, incidence in incidence_by_cell(spells, cells):
+            values[cell], variances[cell] = incidence.at(time), incidence.variance_at(time)
+            most[cell] = incidence.most_worth(time)
+        seen = np.where(spells.ends_by(time), spells.cases, 0.0)
+        cases, people, known, staying = (
+            np.bincount(cells, column, count)
+            for column in (seen, spells.people, spells.known(time), spells.staying(time))
+        )
+        columns = values, variances, cases, people, known, staying, np.minimum(known, most)
+        return cls(*(column.astype(float).reshape(shape) for column in columns))
+
+    @classmethod
     def stacked(cls, first: "Risks", second: "Risks") -> "Risks":
-        """Of two single groups."""
+        """Return the risks of two single groups, one above the other."""
         pairs = zip(vars(first).values(), vars(second).values(), strict=True)
         return cls(*map(np.stack, pairs))
 
     def of(self, index: Any) -> "Risks":
+        """Return some of the cells, by an index of the arrays."""
         return Risks(*(column[index] for column in vars(self).values()))
 
     @property
+    def not_followed(self) -> Array:
+        """The cells that have people but no risk."""
+        return np.asarray(np.isnan(self.values) & (self.people > 0))
+
+    @property
     def sizes(self) -> Array:
-        """A group without a value counts as an empty one."""
+        """The people. A cell without a risk counts as an empty one."""
         return np.where(np.isnan(self.values), 0.0, self.people)
 
     @property
     def implied_cases(self) -> Array:
-        """As many as there would be without censoring."""
+        """The cases: as many as there would be without censoring."""
         return np.asarray(np.nan_to_num(self.values) * self.people)
 
     @property
     def implied_variances(self) -> Array:
+        """The variances of the `implied_cases`."""
         return np.asarray(np.nan_to_num(self.variances) * self.people**2)
+
+
+def pseudo_cases(spells: Spells, time: float, cells: Array) -> Array:
+    """Return what each row adds to the cases that its cell would have by a time without censoring.
+
+    With F the cell's risk, N its people, and n and U a row's people and its influence on F, that is
+
+        n·F + N·U.
+
+    These add up to N·F, and the ratio of their sum to N has the influence U. So any function of
+    weighted totals can take them for cases, and its design variance allows for censoring. Where no
+    one is censored they are the cases themselves. NaN in a cell whose follow-up ends too soon.
+    """
+    cases = np.zeros(len(cells))
+    for _, rows, incidence in incidence_by_cell(spells, cells):
+        risk, people = float(incidence.at(time)), incidence.spells.people
+        if risk > _CERTAIN:
+            cases[rows] = people  # the formula would leave rounding error to pass for a variance
+        else:
+            cases[rows] = people * risk + people.sum() * incidence.influence(time)
+    return cases
 
 
 @dataclass(frozen=True, kw_only=True)
 class RiskTables(Tables):
-    """A group's `cases` are its people times its risk. What is sparse goes by the cases seen."""
+    """Two groups' risks at a time. A group's `cases` are its people times its risk.
+
+    What is sparse goes by the cases that were seen.
+    """
 
     risks: Risks
-    """Of the exposed and then the unexposed."""
+    """Those of the exposed and then the unexposed."""
     crude: Risks
     """The same without strata, which is no sum of theirs."""
     is_for_ratios: bool = True
+    """Whether a ratio is estimated, so that a stratum needs cases in both groups to inform it."""
 
     @classmethod
     def of(cls, risks: Risks, crude: Risks, is_for_ratios: bool = True) -> "RiskTables":
         (a, b), (n1, n0) = risks.implied_cases, risks.sizes
         return cls(a, b, n1, n0, risks=risks, crude=crude, is_for_ratios=is_for_ratios)
+
+    @property
+    def is_at_a_time(self) -> bool:
+        return True
+
+    @property
+    def not_followed(self) -> Array:
+        return np.asarray(self.risks.not_followed.any(axis=0))
 
     @property
     def counts(self) -> Tables:
@@ -77,7 +136,7 @@ class RiskTables(Tables):
 
     @property
     def informative(self) -> Array:
-        """Strata whose estimate has a variance: a ratio needs cases in both groups."""
+        """Strata whose estimate has a variance."""
         has_variance = self.has_both_groups & (self.risks.implied_variances.sum(axis=0) > 0)
         if not self.is_for_ratios:
             return np.asarray(has_variance)
@@ -90,6 +149,19 @@ class RiskTables(Tables):
     @property
     def evidence(self) -> Array:
         return self.counts.cases
+
+    def wald(self, measure: Estimator) -> Normal:
+        return _contrast(measure.is_ratio, self.risks.values, self.risks.variances)
+
+    @quietly
+    def mantel_haenszel(self, measure: Estimator) -> Normal:
+        """Return the contrast of the two risks, each averaged with the weights w = N₁·N₀/T.
+
+        R = Σ w·r / Σ w        var(R) = Σ w²·V / (Σ w)²
+        """
+        shares, both = self.size_weights / total(self.size_weights), self.has_both_groups
+        risks = total(shares * self.risks.values, both) / both.any()
+        return _contrast(measure.is_ratio, risks, total(shares**2 * self.risks.variances, both))
 
     def smallest_expected_cell(self) -> Array:
         return np.where(self.has_both_groups, self.counts.smallest_expected_cell(), 0.0)
@@ -115,33 +187,6 @@ def _contrast(is_ratio: bool, risks: Array, variances: Array) -> Normal:
     return Normal(risks[0] - risks[1], variances.sum(axis=0), False)
 
 
-def _wald(is_ratio: bool, t: Tables) -> Normal:
-    assert isinstance(t, RiskTables)
-    return _contrast(is_ratio, t.risks.values, t.risks.variances)
-
-
-@quietly
-def _pooled(is_ratio: bool, t: Tables) -> Normal:
-    """The contrast of the two risks, each averaged with the weights w = N₁·N₀/T.
-
-    R = Σ w·r / Σ w        var(R) = Σ w²·V / (Σ w)²
-    """
-    assert isinstance(t, RiskTables)
-    weights, both = share(t.exposed_size * t.unexposed_size, t.size), t.has_both_groups
-    weights = weights / total(weights)
-    risks = total(weights * t.risks.values, both) / both.any()
-    return _contrast(is_ratio, risks, total(weights**2 * t.risks.variances, both))
-
-
-@cache
-def at_a_time(measure: Estimator) -> Estimator:
-    """The same measure, for `RiskTables`."""
-    is_ratio = measure.is_ratio
-    return replace(
-        measure, wald=partial(_wald, is_ratio), mantel_haenszel=partial(_pooled, is_ratio)
-    )
-
-
 @quietly
 def trend(risks: Risks) -> Statistic:
     """Wald's test of Mantel's sum, with the scores x = 0, 1, 2, … about each stratum's mean.
@@ -154,3 +199,7 @@ def trend(risks: Risks) -> Statistic:
     centred = scores - share((scores * sizes).sum(axis=0), sizes.sum(axis=0))
     variance = (centred**2 * risks.implied_variances).sum()
     return chi_square((centred * risks.implied_cases).sum() ** 2 / variance, 1)
+
+
+def at_a_time(measure: Estimator) -> Estimator:  # TRANSITIONAL
+    return derived(measure)

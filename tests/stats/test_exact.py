@@ -6,7 +6,8 @@ from scipy import optimize, stats
 from scipy.stats.contingency import odds_ratio
 
 from planrunner.stats import balance, fitted, homogeneity, intervals
-from planrunner.stats.conditional import Conditional
+from planrunner.stats.exact import Conditional
+from planrunner.stats.homogeneity import resampled_homogeneity
 from planrunner.stats.measures import (
     ODDS_RATIO,
     RATE_DIFFERENCE,
@@ -14,7 +15,6 @@ from planrunner.stats.measures import (
     RISK_DIFFERENCE,
     RISK_RATIO,
 )
-from planrunner.stats.resampling import resampled_homogeneity
 from planrunner.stats.tables import Tables
 
 ODDS, RISK, DIFFERENCE = (

@@ -5,16 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array, Factor
 from planrunner.data.parsing.codes import EXACT_BELOW
 from planrunner.data.parsing.recoding import Levels
 from planrunner.data.parsing.values import Recodable, Term, Value
 from planrunner.data.query.eligibility import Selection
+from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sql.answer import Answer
 from planrunner.data.sql.table import Column
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.plan.levels import is_band, is_plain_number, natural_order, same_level, tidy_text
 from planrunner.plan.source import KeyPath
+from planrunner.stats.numeric import Array
 
 MOST_LEVELS = 2_000
 MOST_FRACTIONAL_LEVELS = 200

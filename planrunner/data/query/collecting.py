@@ -5,16 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.counts import (
-    MISSING,
-    AnalysisData,
-    Array,
-    Expected,
-    Factor,
-    Groups,
-    RowAccount,
-    combined_codes,
-)
+from planrunner.data.analysis_data import AnalysisData, Expected, RowAccount
 from planrunner.data.query import quantiles
 from planrunner.data.query.count_doubts import count_doubts
 from planrunner.data.query.model_request import ModelRequest
@@ -22,8 +13,10 @@ from planrunner.data.query.outcome_counts import Tallied
 from planrunner.data.query.rate_doubts import table_doubts
 from planrunner.data.query.regrouping import regrouped
 from planrunner.data.query.request import Request
+from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
+from planrunner.stats.numeric import Array
 
 MOST_STRATA = 10_000
 MOST_SAMPLED_CELLS = 1_000
@@ -114,7 +107,7 @@ class _Fine:
         numbers: dict[str, Array] | None = None,
         own: Sequence[str] = (),
         own_start: Array | None = None,
-    ) -> Groups:
+    ) -> Sample:
         """`own` are keys that keep rows apart, and the first of them is their person-time."""
         factors, apart = {n: self.factors[n] for n in names}, list(map(self.answer.numbers, own))
         tallied = tallied or self.tallied
@@ -173,7 +166,7 @@ class _Fine:
     def _complete(self, model: ModelRequest, keep: Array) -> Array:
         return ~np.any([~keep, *model.lacking(self.answer, self.factors).values()], axis=0)
 
-    def _of_model(self, model: ModelRequest, keep: Array) -> Groups:
+    def _of_model(self, model: ModelRequest, keep: Array) -> Sample:
         request, answer, numbers = self.request, self.answer, model.numbers(self.answer)
         if request.dose:
             numbers[self.analysis.exposure.variable] = answer.numbers(request.dose)

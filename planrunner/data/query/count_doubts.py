@@ -2,10 +2,10 @@
 
 import re
 
-from planrunner.data.counts import Array
 from planrunner.data.query.outcome_counts import Tallied, Tally
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
+from planrunner.stats.numeric import Array
 
 _NAMES_A_WEIGHT = re.compile(r"weight|wgh?t|wt$|^wt|_wt|pond|gewicht|peso|fexp", re.IGNORECASE)
 # Stata calls a count a frequency weight, and a count may be one of people of some body weight.

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from planrunner.data.counts import Array
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.query.time_signs import Signs, as_operand, as_yaml, quoted
 from planrunner.data.sql.answer import Answer
@@ -10,6 +9,7 @@ from planrunner.doubts import Doubt
 from planrunner.plan.clocks import Clock
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula_tree import Call, Constant
+from planrunner.stats.numeric import Array
 
 _MOST_ON_A_CUT = 0.1
 

@@ -3,7 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-from planrunner.data.counts import Array
 from planrunner.data.parsing.recoding import MissingCodes
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.outcome_counts import Tally
@@ -17,6 +16,7 @@ from planrunner.errors import DataError
 from planrunner.messages import Message
 from planrunner.plan.levels import spelled
 from planrunner.plan.study import Analysis
+from planrunner.stats.numeric import Array
 
 
 class TotalsBelowPeople:

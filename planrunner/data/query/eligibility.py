@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from planrunner.data.counts import Array, RuleCount
+from planrunner.data.analysis_data import RuleCount
 from planrunner.data.parsing.recoding import UnknownLevelError
 from planrunner.data.parsing.values import (
     KIND_WORDS,
@@ -26,6 +26,7 @@ from planrunner.messages import Message
 from planrunner.plan.data_blocks import Eligibility
 from planrunner.plan.levels import same_level, spelled
 from planrunner.plan.study import Analysis
+from planrunner.stats.numeric import Array
 
 Complaint = str | Callable[..., str]
 

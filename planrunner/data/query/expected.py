@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array, OpenBand
+from planrunner.data.analysis_data import OpenBand
 from planrunner.data.query.splitting import SAME_MOMENT, Timeline, band_of
 from planrunner.data.query.variables import Variables
 from planrunner.data.rate_table import RateColumn, RateTable
+from planrunner.data.sample import MISSING
 from planrunner.data.sql.answer import Answer
 from planrunner.errors import DataError, suggest
 from planrunner.plan.clocks import MOST_BANDS, Clock
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.levels import level_named, same_level
 from planrunner.plan.source import KeyPath
+from planrunner.stats.numeric import Array
 
 _LEAVE = "or narrow follow-up with formulas for 'entry' and 'exit', or with 'include'."
 

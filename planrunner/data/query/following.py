@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from planrunner.data.counts import Array, Factor, Followed
+from planrunner.data.analysis_data import Followed
 from planrunner.data.query.categories import Category
 from planrunner.data.query.outcome_counts import Tallied, Tally
 from planrunner.data.query.people import PersonRows
 from planrunner.data.query.splitting import Timeline
+from planrunner.data.sample import Factor
 from planrunner.data.sql.answer import Answer
-from planrunner.stats.quantiles import quantiles
+from planrunner.stats.descriptive import quantiles
+from planrunner.stats.numeric import Array
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.query.people import PersonKeys, PersonRows
 from planrunner.data.query.splitting import SAME_MOMENT
 from planrunner.data.query.time_signs import Example, Signs, as_yaml, quoted
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
+from planrunner.stats.numeric import Array
 
 _FEWEST_GAPS = 10
 """In another unit than days, so many gaps of exactly 1 are needed to rule out chance."""

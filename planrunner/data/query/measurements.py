@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from planrunner.data.counts import Array
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.precision import is_rough
 from planrunner.data.sql.answer import Answer
+from planrunner.stats.numeric import Array
 
 
 @dataclass(frozen=True)

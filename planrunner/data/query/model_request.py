@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array, Factor
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.variables import Variables
+from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sql.answer import Answer
 from planrunner.errors import suggest
 from planrunner.plan.families import FAMILIES
@@ -15,6 +15,7 @@ from planrunner.plan.levels import level_named
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY, needs_own_time
 from planrunner.plan.source import KeyPath
+from planrunner.stats.numeric import Array
 
 
 class ModelRequest:

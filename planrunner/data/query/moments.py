@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from planrunner.data.counts import Array, Moments
+from planrunner.data.analysis_data import Moments
 from planrunner.data.query.outcome_counts import Tallied, Tally
 from planrunner.data.query.precision import is_rough
 from planrunner.data.sql.answer import Answer
+from planrunner.stats.numeric import Array
 
 _ROUNDING = 1e-14
 

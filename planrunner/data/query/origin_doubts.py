@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from planrunner.data.counts import Array
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.placeholders import EARLY_DATES, NEVER_DATES, STANDS_APART, Placeholders
 from planrunner.data.query.span_sources import source_of
@@ -29,6 +28,7 @@ from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name, Node, names_in
 from planrunner.plan.source import KeyPath
+from planrunner.stats.numeric import Array
 
 _LONGEST_SINCE_A_START = 100
 _MOST_UNLIKE = 0.05

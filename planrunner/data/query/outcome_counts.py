@@ -4,12 +4,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array, Factor
 from planrunner.data.parsing.recoding import Levels
 from planrunner.data.query.categories import Category
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.measurements import Measured, Measurement
 from planrunner.data.query.splitting import Timeline
+from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sources.layout import folded
 from planrunner.data.sql.answer import Answer
 from planrunner.data.sql.table import Kind
@@ -17,6 +17,7 @@ from planrunner.errors import DataError
 from planrunner.messages import Message
 from planrunner.plan.source import KeyPath
 from planrunner.stats.design import Design
+from planrunner.stats.numeric import Array
 
 MOST_PEOPLE = 1e12
 

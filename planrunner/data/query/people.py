@@ -5,15 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array
 from planrunner.data.query.categories import Category
 from planrunner.data.query.spans import Span
 from planrunner.data.query.splitting import SAME_MOMENT
 from planrunner.data.query.variables import Variables
+from planrunner.data.sample import MISSING
 from planrunner.data.sql.answer import Answer
 from planrunner.data.sql.row_errors import locate
 from planrunner.errors import DataError
 from planrunner.plan.levels import spelled
+from planrunner.stats.numeric import Array
 
 
 class PersonKeys:

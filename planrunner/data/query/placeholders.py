@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.parsing.values import EPOCH
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.time_signs import Example, Signs
 from planrunner.data.sql.answer import Answer
 from planrunner.data.sql.table import Kind
+from planrunner.stats.numeric import Array
 
 STANDS_APART = "a common placeholder, far from all its other values"
 _GAP, _GAP_OF_ONE_ROW = 0.25, 2.0

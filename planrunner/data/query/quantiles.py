@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from planrunner.data.counts import Array, Band, Factor
+from planrunner.data.analysis_data import Band
+from planrunner.data.sample import Factor
 from planrunner.data.sql.builder import Query
 from planrunner.plan.data_blocks import quantile_levels
+from planrunner.stats.numeric import Array
 
 
 def bands_in_query(query: Query, number: str, people: str, among: str, count: int) -> str:

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from planrunner.data.counts import Array, Expected
+from planrunner.data.analysis_data import Expected
 from planrunner.data.query.expected import RatesRequest
 from planrunner.data.query.people import PersonKeys, PersonRows
 from planrunner.data.query.rate_bands import absent_edges, lack_lower_edges, lower_edges, scale_of
@@ -19,6 +19,7 @@ from planrunner.plan.levels import spelled
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
 from planrunner.stats.frequencies import exact_poisson
+from planrunner.stats.numeric import Array
 
 _LIKELY_RATIOS = 0.02, 1000.0
 """Limits of the SMR that lie wholly outside these suggest a wrong `per`."""

@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from planrunner.data.counts import Array, Factor, Groups, Sample, Scatter, Sums, combined_codes
+from planrunner.data.old_groups import OldSample, Scatter, Sums
 from planrunner.data.query.measurements import Measured
 from planrunner.data.query.outcome_counts import Sampled, Tallied
-from planrunner.stats.numeric import share
+from planrunner.data.sample import Factor, Sample, combined_codes
+from planrunner.stats.numeric import Array, share
 
 _ROUNDING = 1e-12
 
@@ -22,7 +23,7 @@ def regrouped(
     numbers: Mapping[str, Array],
     own: Sequence[Array] = (),
     own_start: Array | None = None,
-) -> Groups:
+) -> Sample:
     """The kept groups, merged where they agree on every factor, number and `own` value.
 
     The first of `own`, if there is one, is each person's own person-time.
@@ -44,7 +45,7 @@ def regrouped(
     if tallied.time and tallied.is_by_outcome:
         non_case_time = merge.total([np.where(tallied.cases > 0, 0.0, p) for p in tallied.time])
     is_first = None if rows.all() else rows > 0  # a row that was split counts in its first piece
-    return Groups(
+    return Sample(
         factors={name: Factor(f.levels, f.codes[first]) for name, f in factors.items()},
         numbers={name: column[first] for name, column in numbers.items()},
         rows=merge.total([rows]),
@@ -110,10 +111,10 @@ class _Merge:
         squares[squares <= _ROUNDING * whole] = 0.0
         return Scatter(self.total([rows]), squares, self.total(reciprocals))
 
-    def sample(self, sampled: Sampled, is_first: Array | None) -> Sample:
+    def sample(self, sampled: Sampled, is_first: Array | None) -> OldSample:
         sizes = (*sampled.cases, *(sampled.non_cases or ()))
         people = self.total([sampled.design.people])
-        return Sample(
+        return OldSample(
             design=replace(sampled.design.where(self.first), people=people),
             cases=self.total(sampled.cases),
             non_cases=self.total(sampled.non_cases) if sampled.non_cases else None,

@@ -4,16 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array
 from planrunner.data.query.categories import Category
 from planrunner.data.query.measurements import Measurement
 from planrunner.data.query.outcome_counts import Sampled, Tallied, Tally
 from planrunner.data.query.variables import Variables
+from planrunner.data.sample import MISSING
 from planrunner.data.sql.answer import Answer
 from planrunner.errors import DataError
 from planrunner.plan.levels import natural_order
 from planrunner.plan.sampling_block import Sampling
 from planrunner.stats.design import Design
+from planrunner.stats.numeric import Array
 
 
 class SamplingRequest:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.people import PersonKeys, PersonRows
 from planrunner.data.query.placeholders import (
@@ -28,6 +27,7 @@ from planrunner.data.query.time_signs import (
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.stats.numeric import Array
 
 _NAME_THE_UNIT = "If the times are in days or months, say so: 'unit: days' under person_time."
 

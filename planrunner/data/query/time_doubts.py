@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.query.cut_doubts import CutDoubts
 from planrunner.data.query.expected import RatesRequest
 from planrunner.data.query.gap_doubts import ClusterGaps, gap_doubts
@@ -19,6 +18,7 @@ from planrunner.data.query.time_signs import Signs
 from planrunner.data.query.variables import Variables
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
+from planrunner.stats.numeric import Array
 
 
 class TimeDoubts:

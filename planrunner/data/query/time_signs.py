@@ -7,7 +7,6 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from planrunner.data.counts import Array
 from planrunner.data.parsing.values import EPOCH
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.eligibility import Selection
@@ -20,6 +19,7 @@ from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name
 from planrunner.plan.levels import spelled
+from planrunner.stats.numeric import Array
 
 LONGEST_LIFE = 125
 CALENDAR_YEARS = 1500, 2200

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.sources.layout import folded
 from planrunner.data.sql.answer import Answer
@@ -17,6 +16,7 @@ from planrunner.data.totals import TOTAL_WORDS, Labels, Total, find_totals
 from planrunner.errors import DataError
 from planrunner.plan.formula import name_in_formula, text_in_formula
 from planrunner.plan.levels import same_level, tidy_text
+from planrunner.stats.numeric import Array
 
 _MOST_CELLS = 500_000
 _PREVIEW_ROWS, _MOST_VALUES, _MOST_SUMS = 30_000, 5_000, 200_000
