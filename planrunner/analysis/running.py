@@ -1,29 +1,53 @@
-"""One analysis, from its counts to its part of the record."""
-
-from dataclasses import replace
+"""Puts methods and combinators together: one analysis, from its sample to its result."""
 
 from planrunner.analysis.preparing import Prepared
+from planrunner.analysis.rows import rows_of_model
 from planrunner.analysis.table_one import table_one
-from planrunner.combine.answer import answer_of
+from planrunner.combine import answer_old
+from planrunner.combine.answer import RISK_DIFFERENCE, answer_of, compares_risks
+from planrunner.combine.answer_impact import with_model_impact
+from planrunner.core.estimates import Estimates
 from planrunner.core.findings import Cautions, Trail
 from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
-from planrunner.data.counts import AnalysisData
+from planrunner.data.analysis_data import AnalysisData
+from planrunner.document.answered import ANSWER
+from planrunner.methods.answers_rows import on_answers_rows
 from planrunner.methods.catalogue import methods_of
 from planrunner.methods.method import Context
 from planrunner.methods.strata import arms_of
 from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.method_blocks import Model
 from planrunner.results.answer import answer_findings
 from planrunner.results.release import release_findings
 from planrunner.results.stratified import Population
 
+_TABLES = "stratified"
+_BESIDE_THE_ANSWER = (_TABLES, "frequencies")
+"""The methods whose estimates a first page sets beside a model's, so they need the same people."""
+
 
 def analyse(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
-    """Run every method that the analysis calls for, and choose the answer."""
-    setting = prepared.setting
-    analysis, context = setting.analysis, Context(setting, data)
-    groups = arms_of(data.groups, analysis.exposure)
-    result = AnalysisResult(
+    """Run every method that the analysis calls for, and add the answer."""
+    context = Context(prepared.setting, data)
+    analysis, result = context.analysis, _described(prepared, data)
+    for method in methods_of(analysis):
+        result = result.adding(method.name, method.run(context))
+    old = answer_old.answer_of(context, result)  # TRANSITIONAL
+    result = result.model_copy(update={"answer": old})
+    table = with_model_impact(context, _with_risk_difference(context, result.estimates))
+    result = result.adding(ANSWER, answer_of(analysis, table))
+    # A model of a protected table has that table's people.
+    if (model := analysis.answer_model) and not prepared.protected:
+        result = _with_answers_people(context, result, model, prepared.is_overdispersed)
+    return result
+
+
+def _described(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
+    """Return the result as it stands before any method has run: who was analysed."""
+    setting, analysis = prepared.setting, prepared.setting.analysis
+    groups = arms_of(data.sample, analysis.exposure)
+    return AnalysisResult(
         id=analysis.id,
         rows=prepared.rows,
         groups=groups,
@@ -40,12 +64,69 @@ def analyse(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
         trail=Trail(prepared.steps),
         cautions=Cautions(prepared.cautions),
     )
-    for method in methods_of(analysis):
-        result = result.adding(method.name, method.run(context))
-    if answer := answer_of(context, result):
-        found = replace(answer_findings(answer, analysis), old_fields={"answer": answer})
-        result = result.adding("answer", found)
-    return result
+
+
+def _with_risk_difference(context: Context, table: Estimates) -> Estimates:
+    """Return the table with the risk difference behind a trial's number needed to treat.
+
+    The plan need not list that measure. A model gives it unasked, if it can.
+    """
+    analysis = context.analysis
+    is_needed = analysis.design == "trial" and any(map(compares_risks, analysis.flow_measures))
+    if not is_needed or analysis.answer_model or RISK_DIFFERENCE in analysis.flow_measures:
+        return table
+    from planrunner.methods.stratified.method import flow_on
+
+    return Estimates((*table, *flow_on(RISK_DIFFERENCE).run(context).estimates))
+
+
+def _with_answers_people(
+    context: Context, result: AnalysisResult, model: Model, is_overdispersed: bool
+) -> AnalysisResult:
+    """Add who is in the answer's model and, if that left people out, the other methods on them.
+
+    Tables whose limits are known to be too narrow are no check on a model, so they are set aside
+    and not made again.
+    """
+    people = _people_of_model(context, result, model)
+    set_aside: tuple[str, ...] = (_TABLES,) if is_overdispersed else ()
+    if fewer := on_answers_rows(context):
+        set_aside = _BESIDE_THE_ANSWER
+        people = _estimated_again(fewer, result, people, with_tables=not is_overdispersed)
+    return result.model_copy(update={"of_answer": people, "set_aside": set_aside})
+
+
+def _people_of_model(context: Context, result: AnalysisResult, model: Model) -> AnalysisResult:
+    """Return the account of a model's rows, its groups, and a Table 1 that has its covariates."""
+    analysis, data = context.analysis, context.data.of_answer or context.data
+    covariates = context.data.people.model_samples[model.id].complete(model.variables)
+    further = [name for name in model.adjusts_for if name not in context.data.dates]
+    return AnalysisResult(
+        id=analysis.id,
+        rows=rows_of_model(result.rows, data),
+        groups=arms_of(data.sample, analysis.exposure),
+        table_one=table_one(analysis, data.people, dict.fromkeys(further, covariates)),
+    )
+
+
+def _estimated_again(
+    context: Context, result: AnalysisResult, people: AnalysisResult, with_tables: bool
+) -> AnalysisResult:
+    """Add to `people` what stands beside the answer, by the same methods on their sample."""
+    from planrunner.methods.stratified.method import flow_on
+
+    planned = context.analysis.flow_measures
+    for method in methods_of(context.analysis):
+        if method.name in _BESIDE_THE_ANSWER and method.name != _TABLES:
+            people = people.adding(method.name, method.run(context))
+    if with_tables:
+        # Another model may be held against the tables on a measure that the plan does not list.
+        held = (row.measure for row in result.estimates.where(step="beside_crude"))
+        further = [measure for measure in dict.fromkeys(held) if measure not in planned]
+        for source, measures in ((_TABLES, planned), ("beside", further)):
+            if measures:
+                people = people.adding(source, flow_on(*measures).run(context))
+    return people
 
 
 def analyse_and_release(prepared: Prepared, rule: Disclosure) -> AnalysisResult:

@@ -48,9 +48,14 @@ def _result(prepared: Prepared, rule: Disclosure | None, words: Wording) -> Anal
         result = analyse(prepared, prepared.data)
     result = with_english(result, words.about(prepared.setting.analysis).say)
     parts = {p.setting.analysis.exposure.variable: _result(p, rule, words) for p in prepared.parts}
-    # Fresh details are held as stored ones are, so that a report cannot tell them apart.
-    details = {name: to_jsonable_python(own) for name, own in result.details.items()}
-    return result.model_copy(update={"details": details, "exposures": parts})
+    return _as_stored(result).model_copy(update={"exposures": parts})
+
+
+def _as_stored(result: AnalysisResult) -> AnalysisResult:
+    """Hold fresh details as plain JSON, as stored ones are, so a report cannot tell them apart."""
+    details = {source: to_jsonable_python(each) for source, each in result.details.items()}
+    of_answer = result.of_answer and _as_stored(result.of_answer)
+    return result.model_copy(update={"details": details, "of_answer": of_answer})
 
 
 @cache

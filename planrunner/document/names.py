@@ -100,7 +100,7 @@ def counts(words: Wording, measure: str) -> Phrase:
 
 def standardized(words: Wording, effect: Estimate) -> Phrase:
     """`Standardized to the exposed`, with the ages if only part of an age standard was used."""
-    is_overlap = bool(effect.note_of("note.overlap"))
+    is_overlap = effect.term == "overlap" or bool(effect.note_of("note.overlap"))
     name = words("name.standardized", standard=effect.estimator, is_overlap=is_overlap)
     return with_ages(words, name, effect)
 

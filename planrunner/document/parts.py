@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 from planrunner.core.estimates import Estimate, Estimates
-from planrunner.core.findings import Caution
+from planrunner.core.findings import Caution, Cautions, Trail
+from planrunner.core.keys import AnyKeyed
 from planrunner.core.record import AnalysisResult, Details
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
@@ -95,7 +96,7 @@ class Analysed:
     @property
     def answer_model(self) -> Model | None:
         """The model whose estimate is the result, unless that of the tables is."""
-        return self.model(self.answer[0].effect.model) if self.answer else None
+        return self.analysis.answer_model
 
     @property
     def answer_fit(self) -> ModelFit | None:
@@ -117,22 +118,43 @@ class Analysed:
         models = {model.id: model for model in self.analysis.models}
         return [(models[found.id], found) for found in self.result.propensity]
 
-    @property
+    @cached_property
     def on_answers_rows(self) -> "Analysed":
-        """The same analysis with the tables of the answer's own rows, to set beside the answer."""
+        """The analysis as it stands beside its answer, which a model may give on fewer people.
+
+        The findings that were set aside give way to those on the answer's people, if there are any.
+        """
+        result, people = self.result, self.result.answers_people
+        if not (aside := result.set_aside):
+            return self
+
+        def swapped(everyones: Iterable[AnyKeyed], theirs: Iterable[AnyKeyed]) -> list[AnyKeyed]:
+            return [*theirs, *(row for row in everyones if row.source not in aside)]
+
+        changes = {
+            "rows": people.rows,
+            "groups": people.groups,
+            "estimates": Estimates(swapped(result.estimates, people.estimates)),
+            "trail": Trail(swapped(result.trail, people.trail)),
+            "cautions": Cautions(swapped(result.cautions, people.cautions)),
+            "details": result.details | people.details,
+            **self._old_changes(),
+        }
+        lacking = set(aside) - {row.source for row in people.estimates}
+        parts = [part for part in self.parts if part.source not in lacking]
+        shown = result.model_copy(update=changes | {"set_aside": ()})
+        return replace(self, result=shown, parts=parts, has_own_tables=True)
+
+    def _old_changes(self) -> dict[str, Any]:  # TRANSITIONAL
         result, answer = self.result, self.result.answer
         if not (answer and (tables := answer.tables)):
-            return self
+            return {}
         planned = [c for c in tables.comparisons if c.measure in self.analysis.flow_measures]
-        everyone = Population(arms=answer.arms, comparisons=tuple(planned))
-        changes = {
-            "rows": answer.rows,
-            "everyone": everyone,
-            "groups": answer.arms,
+        return {
+            "everyone": Population(arms=answer.arms, comparisons=tuple(planned)),
             "frequencies": tables.frequencies,
             "models": tuple(_beside(fit, tables.comparisons) for fit in result.models),
         }
-        return replace(self, result=result.model_copy(update=changes), has_own_tables=True)
 
     @property
     def is_released(self) -> bool:
@@ -178,9 +200,8 @@ class Planned:
 
     @property
     def answer_model(self) -> Model | None:
-        """Results that hold no answer were reported with the flow's."""
-        is_unanswered = self.result and not (self.result.answer or self.result.release)
-        return None if is_unanswered else self.analysis.answer_model
+        """The model whose estimate is the result, unless that of the tables is."""
+        return self.analysis.answer_model
 
     @property
     def shows_working(self) -> bool:
@@ -305,6 +326,17 @@ class People:
     table: Table | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class OnModifier:
+    """What a method that fits all the subgroups together adds to the account of one modifier."""
+
+    verdicts: Sequence[Phrase] = ()
+    """Sentences after the comparison of the subgroups."""
+    answer: Sequence[Phrase] = ()
+    """Sentences for the first page."""
+    tables: Sequence[Table] = ()
+
+
 def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:
     """Return the tables' crude estimate of a measure and, if there are strata, their summary.
 
@@ -321,7 +353,7 @@ def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -
         return []
     shown = values.first_of(subject.words, crude)
     checks = [Check(row=shown.effect, footnotes=shown.footnotes)]
-    if summary and subject.analysis.stratifiers:
+    if summary and summary.method != "crude":
         checks.append(Check(row=summary, is_crude=False))
     return checks
 
@@ -341,6 +373,8 @@ class ReportPart:
     """The codes of those that do so only where they concern the model that gives the answer."""
     general: ClassVar[frozenset[str]] = frozenset()
     """The codes of those that read the same wherever they arise."""
+    concerns_everyone: ClassVar[bool] = False
+    """Whether its paragraphs and sections hold for every member of a list, which shows them once."""
     compares_models: ClassVar[bool] = False
     """Whether its own section holds the table of all estimates, where the frame has none."""
 
@@ -433,6 +467,10 @@ class ReportPart:
             is_result=is_result,
             detail=[check.line(words) for check in crude if is_result],
         )
+
+    def on_modifier(self, subject: Analysed, modifier: str, level: str) -> OnModifier:
+        """Return what it adds to the account of one modifier, for one exposed level."""
+        return OnModifier()
 
     def people(self, subject: Analysed) -> People | None:
         """Return its own account of who was analysed, if the record's counts may not be shown."""

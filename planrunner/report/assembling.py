@@ -16,10 +16,7 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
         from planrunner.combine.exposure_list.part import ExposureListPart
 
         return [ExposureListPart()]
-    methods = list(methods_of(analysis))
-    for method in methods:  # TRANSITIONAL
-        method.report.source = method.name
-    return [*(method.report for method in methods), AnswerPart()]
+    return [*(method.report for method in methods_of(analysis)), AnswerPart()]
 
 
 def _has_hooks(part: ReportPart) -> bool:  # TRANSITIONAL

@@ -7,6 +7,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.participants import Arm
 from planrunner.core.wording import Phrase
 from planrunner.document.parts import Analysed
+from planrunner.methods.catalogue import parts_of
 from planrunner.plan.measures import MEASURES
 from planrunner.results.answer import Answered
 
@@ -64,7 +65,10 @@ class Ranked:
 def each_exposure(subject: Analysed) -> list[Analysed]:
     return [
         Analysed(
-            subject.study, subject.words.about(a), subject.result.exposures[a.exposure.variable]
+            subject.study,
+            subject.words.about(a),
+            subject.result.exposures[a.exposure.variable],
+            parts_of(a),
         ).on_answers_rows
         for a in subject.analysis.parts
     ]
