@@ -47,7 +47,7 @@ def _transitional(context: Context, model: Model, table: Estimates) -> Estimates
             and (not trimmed or not offered_impact(table, ratio))
         ):
             why = Message("note.no_fraction_of_product")
-        if why and context.analysis.exposure.exposed and model.id in context.data.model_samples:
+        if why and MEASURES[ratio.measure].has_impact and context.analysis.exposure.exposed and model.id in context.data.model_samples:
             rows = [row for row in rows if row not in offered_impact(table, ratio)]
             rows.append(
                 no_effect("attributable_fraction_exposed", why).keyed(

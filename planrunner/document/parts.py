@@ -374,7 +374,7 @@ class ReportPart:
     general: ClassVar[frozenset[str]] = frozenset()
     """The codes of those that read the same wherever they arise."""
     concerns_everyone: ClassVar[bool] = False
-    """Whether its paragraphs and sections hold for every member of a list, which shows them once."""
+    """Whether its paragraphs and sections hold for a whole list, which shows them once."""
     compares_models: ClassVar[bool] = False
     """Whether its own section holds the table of all estimates, where the frame has none."""
 
