@@ -14,8 +14,8 @@ from planrunner.data.analysis_data import AnalysisData
 from planrunner.document.answered import ANSWER
 from planrunner.methods.answers_rows import on_answers_rows
 from planrunner.methods.catalogue import methods_of
+from planrunner.methods.cross_table import arms_of
 from planrunner.methods.method import Context
-from planrunner.methods.strata import arms_of
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.method_blocks import Model
 from planrunner.results.answer import answer_findings

@@ -15,7 +15,7 @@ from planrunner.core.base import with_english
 from planrunner.core.provenance import JoinedFile, JoinSide, Provenance
 from planrunner.core.record import AnalysisResult, RunRecord
 from planrunner.core.wording import Wording, in_plain_english
-from planrunner.data.counts import StudyData
+from planrunner.data.analysis_data import StudyData
 from planrunner.data.origin import Origin
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.loading import Plan

@@ -6,13 +6,14 @@ from planrunner.combine.answer import chosen_in, offered_impact
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.messages import Message
+from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.impact import e_values, fractions, obstacle_to_impact
 from planrunner.methods.method import Context
 from planrunner.methods.recording import no_effect
-from planrunner.methods.strata import stratified
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.stats.impact import COMMON_ABOVE, as_risk_ratio
+from planrunner.stats.measures import RATE_RATIO, RISK_RATIO
 
 
 def with_model_impact(context: Context, table: Estimates) -> Estimates:
@@ -47,7 +48,12 @@ def _transitional(context: Context, model: Model, table: Estimates) -> Estimates
             and (not trimmed or not offered_impact(table, ratio))
         ):
             why = Message("note.no_fraction_of_product")
-        if why and MEASURES[ratio.measure].has_impact and context.analysis.exposure.exposed and model.id in context.data.model_samples:
+        if (
+            why
+            and MEASURES[ratio.measure].has_impact
+            and context.analysis.exposure.exposed
+            and model.id in context.data.model_samples
+        ):
             rows = [row for row in rows if row not in offered_impact(table, ratio)]
             rows.append(
                 no_effect("attributable_fraction_exposed", why).keyed(
@@ -76,11 +82,11 @@ def _fractions(context: Context, model: Model, ratio: Estimate) -> list[Estimate
     """Return the fractions, taking the one ratio to hold for all the model's exposed people."""
     exposure = context.analysis.exposure
     sample = context.data.model_samples[model.id].complete(model.variables)
-    counts, on_time = (
-        stratified(sample, exposure.variable, ()),
-        MEASURES[ratio.measure].basis != "risk",
+    counts = cross_tabulate(sample, exposure.variable, ())
+    on_time = MEASURES[ratio.measure].basis != "risk"
+    tables = counts.tables(
+        exposure.levels.index(ratio.level), RATE_RATIO if on_time else RISK_RATIO
     )
-    tables = counts.tables(exposure.levels.index(ratio.level), on_time)
     return fractions(ratio, tables, counts.all_cases(on_time), context.analysis.rules.confidence)
 
 

@@ -13,11 +13,12 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.record import AnalysisResult
 from planrunner.messages import Message
 from planrunner.methods.answers_rows import on_answers_rows
+from planrunner.methods.cross_table import arms_of, cross_tabulate
 from planrunner.methods.frequencies.method import FREQUENCIES
 from planrunner.methods.matched.population import joint_comparisons
 from planrunner.methods.method import Context
 from planrunner.methods.recording import no_effect
-from planrunner.methods.strata import arms_of, complete, stratified
+from planrunner.methods.strata import complete
 from planrunner.methods.stratified import impact
 from planrunner.plan.families import measure_of_model
 from planrunner.plan.measures import MEASURES
@@ -137,7 +138,7 @@ def _impact_of_model(state: Answering, model: Model, answered: Answered) -> tupl
         return flow.impact
     if why := _why_no_fractions(model, exposure.variable, ratio, score):
         return (no_effect("attributable_fraction_exposed", why), *e_values)
-    strata = stratified(complete(groups, model.variables), exposure.variable, ())
+    strata = cross_tabulate(complete(groups, model.variables), exposure.variable, ())
     on_time = MEASURES[answered.measure].basis != "risk"
     tables = strata.tables(exposure.levels.index(answered.level), on_time)
     fractions = impact.fractions(
