@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Literal, Self, Unpack
 
 from planrunner.core.base import Number
-from planrunner.core.keys import Key, Keyed, KeyedRows
+from planrunner.core.keys import Key, Keyed, KeyedRows, term_of
 from planrunner.messages import Message
 
 SMALL_SAMPLE = "note.small_sample"
@@ -77,6 +77,23 @@ class Estimate(Keyed):
             return self
         lost = ("lower", "upper", "standard_error", "scale", "error_df", "p_value")
         return self.model_copy(update={**dict.fromkeys(lost), "notes": (why,)})
+
+    def key_columns(self, listed_exposure: str = "") -> dict[str, str]:
+        """Return the key as `estimates.csv` and citations spell it, but for the analysis.
+
+        In a list of exposures, a row that belongs to no level still names its exposure.
+        """
+        exposure = self.exposure or listed_exposure
+        return {
+            "exposure": term_of({exposure: self.level}) if self.level else exposure,
+            "measure": self.measure,
+            "adjusted_for": "+".join(self.adjusted_for),
+            "subgroup": term_of(dict([self.subgroup])) if self.subgroup else "",
+            "step": self.step,
+            "method": self.method,
+            "term": self.term,
+            "outcome": self.outcome,
+        }
 
     def note_of(self, message_id: str) -> Message | None:
         """Return its note with this id, if it has one."""

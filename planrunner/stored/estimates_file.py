@@ -6,7 +6,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields
 
 from planrunner.core.estimates import Estimate
-from planrunner.core.keys import term_of
 from planrunner.core.record import AnalysisResult, RunRecord
 
 KEY_COLUMNS = 8
@@ -40,21 +39,11 @@ COLUMNS = tuple(column.name for column in fields(Row))
 
 
 def row_of(analysis: str, found: Estimate, listed_exposure: str = "") -> Row:
-    """Return an estimate as flat text and numbers.
-
-    In a list of exposures, a row that belongs to no level still names its exposure.
-    """
-    exposure = found.exposure or listed_exposure
+    """Return an estimate as flat text and numbers."""
     is_whole = found.kind == "count" and found.estimate is not None and found.estimate.is_integer()
     return Row(
         analysis=analysis,
-        exposure=term_of({exposure: found.level}) if found.level else exposure,
-        measure=found.measure,
-        adjusted_for="+".join(found.adjusted_for),
-        subgroup=term_of(dict([found.subgroup])) if found.subgroup else "",
-        step=found.step,
-        method=found.method,
-        term=found.term,
+        **found.key_columns(listed_exposure),
         estimate=round(found.estimate or 0) if is_whole else found.estimate,
         lower=found.lower,
         upper=found.upper,
@@ -62,7 +51,6 @@ def row_of(analysis: str, found: Estimate, listed_exposure: str = "") -> Row:
         df=found.df,
         p_value=found.p_value,
         note="; ".join(note.english or "" for note in (*found.remarks, *found.notes)),
-        outcome=found.outcome,
         standard_error=found.standard_error,
     )
 
