@@ -17,14 +17,10 @@ def methods_of(analysis: Analysis) -> Iterator[Method]:
     if analysis.exposure.variables:
         return  # Each exposure of a list has an analysis of its own.
     families = {model.family for model in analysis.models}
-    if analysis.flow_measures and not analysis.matched_set:
+    if analysis.flow_measures:
         from planrunner.methods.stratified.method import STRATIFIED
 
         yield STRATIFIED
-    if analysis.flow_measures and analysis.matched_set:
-        from planrunner.methods.stratified.method import MATCHED
-
-        yield MATCHED
     if analysis.flow_measures and analysis.modifiers:
         from planrunner.methods.modification.method import MODIFICATION
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Findings
 from planrunner.data.sample import Sample
-from planrunner.methods.matched.flow import MATCHED_FLOW
 from planrunner.methods.matched.population import analyse_by_design, joint_comparisons
 from planrunner.methods.method import Context, Method, Setting
 from planrunner.methods.strata import Strata, arms_of
@@ -16,7 +15,7 @@ from planrunner.methods.stratified.details import FlowDetails
 from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from planrunner.methods.stratified.profiles import confounder_profile
 from planrunner.methods.stratified.question import Question
-from planrunner.methods.stratified.report.part import MatchedPart, StratifiedPart
+from planrunner.methods.stratified.report.part import StratifiedPart
 from planrunner.plan.study import Analysis
 from planrunner.results.stratified import ConfounderProfile, Population
 
@@ -70,4 +69,3 @@ def summarize(
 
 
 STRATIFIED = Method("stratified", _run, StratifiedPart(STRATIFIED_FLOW))
-MATCHED = Method("stratified", _run, MatchedPart(MATCHED_FLOW))

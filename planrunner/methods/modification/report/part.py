@@ -1,17 +1,20 @@
 """Modification as a part of a report."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document import names
 from planrunner.document.elements import Element, Paragraph, Section, Table, section
 from planrunner.document.parts import Analysed, Planned, ReportPart, Scope
 from planrunner.document.shells import planned_levels, shell
 from planrunner.messages import Message
 from planrunner.methods.modification.report import answers, interaction, ladder, subgroups, trails
-from planrunner.methods.stratified.report.part import scoped_cautions
+from planrunner.methods.stratified.report import relevance
 from planrunner.plan.measures import MEASURES
 from planrunner.results.modification import ModifiedLevel, Modifier
+from planrunner.results.stratified import Population
 
 
 class ModificationPart(ReportPart):
@@ -138,3 +141,14 @@ def _verdicts(words: Wording, entry: ModifiedLevel, explains: bool) -> list[Phra
     scales = words("subgroups.scales", is_case_control=words.analysis.is_case_control)
     explanation = [scales] if explains else []
     return [*reasons("compare_subgroups"), *explanation, *reasons("assess_interaction")]
+
+
+def scoped_cautions(words: Wording, population: Population) -> Iterator[tuple[Scope, Caution]]:
+    subgroup = population.subgroup
+    place = words("name.subgroup", levels=[subgroup]).message if subgroup else None
+    for c in population.comparisons:
+        name = names.comparison(words, c.level, c.measure).message
+        scope = Scope(place, name if len(population.comparisons) > 1 else None)
+        for caution in c.joint.cautions:
+            matters = relevance.matters(caution, c, words.analysis.rules, bool(subgroup))
+            yield replace(scope, matters=matters), caution

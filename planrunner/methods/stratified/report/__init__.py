@@ -1,1 +1,1 @@
-"""The stratified flow in a report."""
+"""The stratified and the matched analysis in a report."""

@@ -1,8 +1,9 @@
 """The verdict on confounding, and how each confounder can confound."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
-from planrunner.core.findings import StepTaken
+from planrunner.core.estimates import Estimates
+from planrunner.core.keys import term_of
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.elements import (
@@ -15,84 +16,59 @@ from planrunner.document.elements import (
     heading_row,
     section,
 )
-from planrunner.document.parts import Analysed
-from planrunner.report.table_one import MOST_LEVELS_SHOWN
-from planrunner.results.stratified import Comparison, ConfounderProfile, Stratification
+from planrunner.document.values import MOST_LEVELS_SHOWN
+from planrunner.methods.stratified.details import ConfounderProfile
+from planrunner.methods.stratified.report.view import FlowView, RunView
 
 
-def _verdict(flow: Stratification) -> StepTaken:
-    return next(step for step in flow.steps if step.id == "judge_confounding")
-
-
-def _sentences(words: Wording, comparison: Comparison) -> Iterator[Phrase]:
-    step, judged = _verdict(comparison.joint), comparison.joint.confounding
-    assert judged is not None
-    yield words.phrase(step.reason)
-    yield words.phrase(step.observed)
-    if judged.confounded is not None and judged.measure != comparison.measure:
-        yield words("confounding.on_risks", measure=judged.measure)
-    elif judged.confounded is not None and judged.to_the_exposed:
-        yield words("confounding.on_the_exposed")
-
-
-def confounding_section(subject: Analysed, profiled: Sequence[str] = ()) -> Section:
-    """The variables in `profiled` have had their ties shown already."""
-    words = subject.words
-    comparisons = [c for c in subject.result.everyone.comparisons if c.joint.confounding]
-    elements: list[Element | None] = []
-    for c in comparisons:
-        lead = names.lead(names.comparison(words, c.level, c.measure))
-        elements.append(
-            Paragraph(list(_sentences(words, c)), lead if len(comparisons) > 1 else None)
+def confounding_section(words: Wording, flow: FlowView, profiled: Collection[str] = ()) -> Section:
+    """Return the section on confounding. The variables in `profiled` have had their ties shown."""
+    runs = [run for run in flow.runs if run.details.judged_on]
+    elements: list[Element | None] = [
+        Paragraph(
+            list(_verdict(words, run)), names.lead(run.name(words)) if len(runs) > 1 else None
         )
-    if any(c.singly for c in comparisons):
-        elements.append(_one_at_a_time(words, comparisons))
-    elements.append(
-        _profiles(words, [p for p in subject.result.confounders if p.variable not in profiled])
-    )
-    title = words("section.matching" if subject.analysis.matched_set else "section.confounding")
+        for run in runs
+    ]
+    if flow.details.singly:
+        elements.append(_one_at_a_time(words, flow))
+    profiles = [
+        profile
+        for profile in flow.details.confounders
+        if profile.variable not in profiled and 1 < len(profile.exposed_shares) <= MOST_LEVELS_SHOWN
+    ]
+    if profiles:
+        elements.append(_ties(words, profiles, flow.findings.estimates))
+    title = words("section.matching" if words.analysis.matched_set else "section.confounding")
     return section("confounding", title, elements)
 
 
-def _summarized(words: Wording, flow: Stratification) -> Phrase:
-    """With the test that decided against pooling."""
-    varies = flow.decision.branch == "standardize" and flow.decision.ground == "test"
-    state = words("name.state", branch=flow.decision.branch)
-    p = flow.homogeneity[0].p_value if varies else None
-    return state if p is None else words("confounding.varies", state=state, p=p)
+def _verdict(words: Wording, run: RunView) -> Iterator[Phrase]:
+    step = run.step("judge_confounding")
+    yield words.phrase(step.reason)
+    yield words.phrase(step.observed)
+    if step.branch_id == "not_judged":
+        return
+    if run.details.judged_on != run.measure:
+        yield words("confounding.on_risks", measure=run.details.judged_on)
+    elif run.details.is_judged_on_exposed:
+        yield words("confounding.on_the_exposed")
 
 
-def _adjusted_row(words: Wording, measure: str, flow: Stratification) -> TableRow:
-    judged = flow.confounding
-    assert judged is not None
-    change = words("value.percent", share=judged.change)
-    if judged.absolute_change is not None:
-        change = words("confounding.absolute", measure=measure, change=judged.absolute_change)
-    return TableRow(
-        [
-            words("name.variables", variables=flow.adjusted_for),
-            values.chosen(words, flow.decision).cell(words, measure),
-            _summarized(words, flow),
-            change,
-            words.phrase(_verdict(flow).branch),
-        ]
-    )
-
-
-def _one_at_a_time(words: Wording, comparisons: Sequence[Comparison]) -> Table:
+def _one_at_a_time(words: Wording, flow: FlowView) -> Table:
+    """Return the table of estimates adjusted for nothing, for each confounder and for them all."""
     rows, notes = [], [words("confounding.change_is")]
-    for c in comparisons:
-        title = names.with_unit(words, c.level, c.measure)
-        if c.joint.confounding and c.joint.confounding.measure != c.measure:
-            title = words("confounding.judged_on", name=title, measure=c.joint.confounding.measure)
-        crude = values.first_of(words, c.crude).cell(words, c.measure)
+    for run in flow.runs:
+        title = names.with_unit(words, run.level, run.measure)
+        if run.details.judged_on != run.measure:
+            title = words("confounding.judged_on", name=title, measure=run.details.judged_on)
+        crude = values.first_of(words, run.crude).cell(words, run.measure)
         rows += [
             heading_row(title),
             TableRow([words("confounding.for_nothing"), crude, "", "", ""]),
+            *(_adjusted_row(words, each) for each in (*flow.singly(run), run)),
         ]
-        rows += [_adjusted_row(words, c.measure, flow) for flow in (*c.singly, c.joint)]
-    flows = (flow for c in comparisons for flow in (*c.singly, c.joint))
-    if any(flow.confounding and flow.confounding.to_the_exposed for flow in flows):
+    if any(run.is_judged_on_exposed for run in (*flow.details.joint, *flow.details.singly)):
         notes.append(words("confounding.outside_standard"))
     head = [
         words("confounding.head.adjusted_for"),
@@ -104,29 +80,48 @@ def _one_at_a_time(words: Wording, comparisons: Sequence[Comparison]) -> Table:
     return Table([words("confounding.caption")], head, rows, notes)
 
 
-def _profiles(words: Wording, profiles: Sequence[ConfounderProfile]) -> Table | None:
-    shown = [profile for profile in profiles if 1 < len(profile.levels) <= MOST_LEVELS_SHOWN]
-    if not shown:
-        return None
+def _adjusted_row(words: Wording, run: RunView) -> TableRow:
+    summary = words("name.state", branch=run.branch)
+    if run.varies and run.details.ground == "test":
+        summary = words("confounding.varies", state=summary, p=run.deciding_test.p_value)
+    change = words("value.percent", share=run.rows.one(step="confounding").estimate)
+    if absolute := run.rows.first(step="absolute_change"):
+        change = words("confounding.absolute", measure=run.measure, change=absolute.estimate)
+    return TableRow(
+        [
+            words("name.variables", variables=run.adjusted_for),
+            run.shown(words).cell(words, run.measure),
+            summary,
+            change,
+            words.phrase(run.step("judge_confounding").branch),
+        ]
+    )
+
+
+def _ties(words: Wording, profiles: Sequence[ConfounderProfile], estimates: Estimates) -> Table:
+    """Return the table of how each confounder goes with the exposure and with the outcome."""
     rows = []
-    for profile in shown:
+    for profile in profiles:
         rows.append(heading_row(words("name.variables", variables=[profile.variable])))
-        for entry in profile.levels:
-            tie = entry.with_exposure
-            with_exposure = values.ratio(words, tie)
-            if profile.among == "person_time" and tie.method != "reference":
-                with_exposure = words("value.number", measure="odds_ratio", value=tie.estimate)
+        for level, share in profile.exposed_shares.items():
+            term = term_of({profile.variable: level})
+            to_exposure = estimates.one(step="tie_to_exposure", term=term)
+            to_outcome = estimates.one(step="tie_to_outcome", term=term)
+            odds_ratio = values.ratio(words, to_exposure)
+            if profile.among == "person_time" and to_exposure.method != "reference":
+                odds_ratio = words("value.number", measure="odds_ratio", value=to_exposure.estimate)
             cells = [
-                words("name.level", variable=profile.variable, level=entry.level),
-                words("value.percent", share=entry.exposed_share),
-                with_exposure,
-                values.ratio(words, entry.with_outcome, profile.outcome_measure),
+                words("name.level", variable=profile.variable, level=level),
+                words("value.percent", share=share),
+                odds_ratio,
+                values.ratio(words, to_outcome, to_outcome.measure),
             ]
             rows.append(TableRow(cells, RowKind.INDENTED))
+    outcome_measure = estimates.where(step="tie_to_outcome")[0].measure
     head = [
         words("profiles.head.confounder"),
-        words("profiles.head.exposed", among=shown[0].among),
+        words("profiles.head.exposed", among=profiles[0].among),
         words("profiles.head.with_exposure"),
-        words("profiles.head.with_outcome", measure=shown[0].outcome_measure),
+        words("profiles.head.with_outcome", measure=outcome_measure),
     ]
     return Table([words("profiles.caption")], head, rows, [words("profiles.key")])

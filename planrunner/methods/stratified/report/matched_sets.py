@@ -5,37 +5,28 @@ from collections.abc import Iterator
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.elements import Cell, Element, Footnote, Paragraph, Table, TableRow
-from planrunner.results.stratified import Matching, Population
+from planrunner.document.shells import shell
+from planrunner.methods.stratified.details import MatchedSets
+from planrunner.methods.stratified.report.view import FlowView
 
 _MOST_PATTERNS = 60
 
 
-def elements(words: Wording, population: Population) -> Iterator[Element]:
-    is_one_of_several = len(population.matching) > 1
-    for matching in population.matching:
-        flow = next(c.joint for c in population.comparisons if c.level == matching.level)
-        sizes = {
-            "sets",
-            "discordant",
-            "concordant",
-            "pairs_only",
-            "without_case",
-            "without_control",
-        }
-        sentences = [
-            words(
-                "sets.make_up",
-                one_of_several=is_one_of_several,
-                **matching.model_dump(include=sizes),
-            )
-        ]
+def elements(words: Wording, flow: FlowView) -> Iterator[Element]:
+    """Yield a paragraph and a table on the sets of each exposed level. Unmatched data have none."""
+    is_one_of_several = len(flow.details.matched_sets) > 1
+    for matching in flow.details.matched_sets:
+        run = next(run for run in flow.runs if run.level == matching.level)
+        sizes = matching.model_dump(exclude={"level", "patterns"})
+        sentences = [words("sets.make_up", one_of_several=is_one_of_several, **sizes)]
         if matching.discordant:
+            exact = run.rows.one(step="association", method="exact")
             sentences.append(
                 words(
                     "sets.tests",
                     pairs_only=matching.pairs_only,
-                    test=flow.association,
-                    exact=matching.exact_test.p_value,
+                    test=run.association,
+                    exact=exact.p_value,
                 )
             )
         lead = words("lead.group", level=matching.level) if is_one_of_several else None
@@ -43,12 +34,18 @@ def elements(words: Wording, population: Population) -> Iterator[Element]:
         yield (_pairs if matching.pairs_only else _patterns)(words, matching)
 
 
-def pair_head(words: Wording) -> list[Phrase]:
+def pairs_shell(words: Wording) -> Table:
+    """Return the table of pairs without its numbers, for the protocol."""
+    cases = [words("pairs.case", exposed=exposed) for exposed in (True, False)]
+    return shell(words("pairs.shell"), _pair_head(words), cases)
+
+
+def _pair_head(words: Wording) -> list[Phrase]:
     controls = (words("pairs.head.control", exposed=exposed) for exposed in (True, False))
     return [words("pairs.head.case"), *controls]
 
 
-def _pairs(words: Wording, matching: Matching) -> Table:
+def _pairs(words: Wording, matching: MatchedSets) -> Table:
     sets = {(p.exposed_cases, p.exposed_controls): p.sets for p in matching.patterns}
     discordant = [Footnote("‡", words("pairs.discordant"))]
 
@@ -63,10 +60,10 @@ def _pairs(words: Wording, matching: Matching) -> Table:
         for case in (1, 0)
     ]
     caption = words("pairs.caption", versus=words("name.versus", level=matching.level))
-    return Table([caption], pair_head(words), rows)
+    return Table([caption], _pair_head(words), rows)
 
 
-def _patterns(words: Wording, matching: Matching) -> Table:
+def _patterns(words: Wording, matching: MatchedSets) -> Table:
     commonest = sorted(matching.patterns, key=lambda pattern: -pattern.sets)[:_MOST_PATTERNS]
     rows = [
         TableRow(

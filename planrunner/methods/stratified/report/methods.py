@@ -1,41 +1,34 @@
 """The methods paragraph of the stratified flow."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
-from planrunner.core.base import messages_in
+from planrunner.core.estimates import SMALL_SAMPLE, Estimate
 from planrunner.core.wording import Phrase
 from planrunner.document.parts import Planned
 from planrunner.messages import Message
+from planrunner.methods.stratified.details import LARGE_STRATA, STRATIFIED_SOURCE
+from planrunner.methods.stratified.report.view import FlowView
 from planrunner.plan.measures import MEASURES, Measure, other_scale
 from planrunner.plan.vocabulary import HOMOGENEITY_TESTS, POOLING_METHODS, applies
-from planrunner.results.stratified import LARGE_STRATA, SMALL_SAMPLE, Stratification
 
 
-def _is_used(planned: Planned, method: str) -> bool:
-    return any(applies(method, measure) for measure in planned.analysis.flow_measures)
+def sentences(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+    """Yield the whole paragraph.
 
-
-def _flows(planned: Planned) -> list[Stratification] | None:
-    """None where the text cannot be narrowed to what the data called for."""
-    if planned.result is None or planned.is_released:
-        return None
-    return [flow for c in planned.result.everyone.comparisons for flow in (c.joint, *c.singly)]
-
-
-def sentences(planned: Planned, adjusting: Iterable[Phrase]) -> Iterator[Phrase]:
-    """What every design shares, around the sentences on how it adjusts."""
+    With the `flow` that a run took, it is narrowed to the rules that the data called for.
+    """
     words, analysis = planned.words, planned.analysis
     opening = "methods.measures_beside_model" if planned.answer_model else "methods.measures"
     yield words(opening, measures=analysis.flow_measures)
-    asked = analysis.rules.intervals if planned.shows_working else ()
-    more = [words(f"interval.{name}") for name in asked if _is_used(planned, name)]
     if not analysis.sampling:
-        yield (
-            _means(planned) if analysis.outcome.value else words("methods.single_tables", more=more)
-        )
-    yield from adjusting
-    yield from _small_samples(planned)
-    yield from _tests(planned)
+        yield _single_tables(planned, flow)
+    if analysis.matched_set:
+        yield from _matching(planned, flow)
+    elif analysis.confounders:
+        yield words("methods.stratified", variables=analysis.confounders)
+        yield from rules_of_strata(planned, flow)
+    yield from _small_samples(planned, flow)
+    yield from _tests(planned, flow)
     is_causal_claim = (
         planned.shows_working and not planned.answer_model and analysis.design != "trial"
     )
@@ -43,48 +36,67 @@ def sentences(planned: Planned, adjusting: Iterable[Phrase]) -> Iterator[Phrase]
         yield words("methods.impact", has_limits=not (analysis.sampling or analysis.risk_at))
 
 
-def _is_by_welch(planned: Planned) -> bool:
-    """Whether means have Student's limits. In older records, which lack the test, they do not."""
-    comparisons = planned.result.everyone.comparisons if planned.result else ()
-    return all(c.joint.welch for c in comparisons)
+def rules_of_strata(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+    """Yield how strata are tested, pooled and standardized, and how confounding is judged."""
+    yield from _homogeneity(planned, flow)
+    yield from _pooling(planned, flow)
+    yield from _standards(planned, flow)
+    if planned.shows_working and planned.analysis.design != "trial":
+        yield planned.words("methods.confounding")
 
 
-def _means(planned: Planned) -> Phrase:
-    return planned.words("methods.welch_limits" if _is_by_welch(planned) else "methods.means")
+def _is_used(planned: Planned, method: str) -> bool:
+    return any(applies(method, measure) for measure in planned.analysis.flow_measures)
 
 
-def _with_note(planned: Planned, note: str) -> list[Measure]:
-    """The measures that have this note somewhere, or else all that may come to have it."""
-    analysis, result = planned.analysis, planned.result
-    # Released values keep no notes, and those from before totals were sums had no such limits.
-    if not result or (result.release and result.release.totals_are_sums):
+def _rows(planned: Planned, flow: FlowView) -> list[Estimate]:
+    """Return the flow's rows and, if it is the analysis's own flow, those of its subgroups."""
+    rows = flow.findings.estimates
+    if planned.result and rows.where(source=STRATIFIED_SOURCE):
+        old = planned.result.modifiers  # TRANSITIONAL
+        shown = [e.keyed(measure=c.measure) for m in old for x in m.levels for c in x.contrasts for e in c.estimates.values()]
+        return [*rows, *shown, *planned.result.estimates.where(source="modification")]
+    return list(rows)
+
+
+def _is_by_welch(flow: FlowView | None) -> bool:
+    """Return whether means have Student's limits. Stored results without the test do not."""
+    return flow is None or all(run.welch for run in flow.runs)
+
+
+def _single_tables(planned: Planned, flow: FlowView | None) -> Phrase:
+    words, analysis = planned.words, planned.analysis
+    if analysis.outcome.value:
+        return words("methods.welch_limits" if _is_by_welch(flow) else "methods.means")
+    asked = analysis.rules.intervals if planned.shows_working else ()
+    more = [words(f"interval.{name}") for name in asked if _is_used(planned, name)]
+    return words("methods.single_tables", more=more)
+
+
+def _with_note(planned: Planned, flow: FlowView | None, note: str) -> list[Measure]:
+    """Return the measures that have this note somewhere, or else all that may come to have it."""
+    analysis = planned.analysis
+    if flow is None:
         names = list(analysis.flow_measures)
         if analysis.modifiers or analysis.design == "trial":
             names += filter(None, (other_scale(name, analysis.design) for name in names[:]))
         return [MEASURES[name] for name in names]
-    populations = (result.everyone, *(p for each in result.modifiers for p in each.subgroups))
-    parts = [(c.measure, c) for population in populations for c in population.comparisons]
-    contrasts = (c for each in result.modifiers for level in each.levels for c in level.contrasts)
-    others: list[tuple[str, object]] = [(c.measure, c.estimates) for c in contrasts]
+    rows = _rows(planned, flow)
     if not planned.answer_model:
-        others += [("risk_difference", answered.risk_difference) for answered in planned.answered]
-    return [
-        MEASURES[name]
-        for name, part in (*parts, *others)
-        if any(message.id == note for message in messages_in(part))
-    ]
+        rows += filter(None, (answered.risk_difference for answered in planned.answer))
+    return [MEASURES[row.measure] for row in rows if row.note_of(note)]
 
 
-def _small_samples(planned: Planned) -> Iterator[Phrase]:
-    """The rules for few cases: all that may apply, or in a report those of a kind that did."""
+def _small_samples(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+    """Yield the rules for few cases: all that may apply, or in a report those of a kind that did."""
     words, analysis = planned.words, planned.analysis
     is_stratified = bool(analysis.confounders)
     if analysis.is_case_control:
         may_apply = is_stratified and not (analysis.matched_set or analysis.sampling)
-        if may_apply and _with_note(planned, "note.no_case_control_limits"):
+        if may_apply and _with_note(planned, flow, "note.no_case_control_limits"):
             yield words("methods.few_controls")
         return
-    measures = _with_note(planned, SMALL_SAMPLE)
+    measures = _with_note(planned, flow, SMALL_SAMPLE)
     if any(not m.is_ratio and m.basis in ("risk", "rate") for m in measures):
         yield words(
             "methods.small_differences",
@@ -97,7 +109,7 @@ def _small_samples(planned: Planned) -> Iterator[Phrase]:
         yield words("methods.sampled_few_non_cases")
     if analysis.sampling or analysis.risk_at:
         return
-    if any(m.basis in ("risk", "rate") for m in _with_note(planned, "note.lone_cases")):
+    if any(m.basis in ("risk", "rate") for m in _with_note(planned, flow, "note.lone_cases")):
         yield words("methods.lone_cases")
     ratios = {measure.basis for measure in measures if measure.is_ratio}
     if "risk" in ratios:
@@ -106,8 +118,8 @@ def _small_samples(planned: Planned) -> Iterator[Phrase]:
         yield words("methods.tiny_groups")
 
 
-def _tests(planned: Planned) -> Iterator[Phrase]:
-    """Of association and trend. Beside a model's answer the report gives no trend."""
+def _tests(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+    """Yield the tests of association and trend. Beside a model's answer there is no trend."""
     words, analysis = planned.words, planned.analysis
     has_trend = len(analysis.exposure.exposed) > 1 and not (
         planned.answer_model or planned.is_listed
@@ -117,7 +129,7 @@ def _tests(planned: Planned) -> Iterator[Phrase]:
         yield words("methods.sampled_flow", is_weighted=is_weighted, has_trend=has_trend)
         return
     if planned.shows_working and analysis.counted_measures:
-        if analysis.outcome.value and _is_by_welch(planned):
+        if analysis.outcome.value and _is_by_welch(flow):
             yield words("methods.welch_test")
         else:
             yield words("methods.association", of_means=bool(analysis.outcome.value))
@@ -127,39 +139,29 @@ def _tests(planned: Planned) -> Iterator[Phrase]:
         yield words("methods.trend_of_risks" if is_of_risks else "methods.trend")
 
 
-def matching(planned: Planned) -> Iterator[Phrase]:
+def _matching(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     yield planned.words("methods.matched_sets", variable=planned.analysis.matched_set)
     if len(planned.analysis.exposure.exposed) > 1:
         yield planned.words("matched.two_levels_at_a_time")
-    yield from _pooling(planned)
+    yield from _pooling(planned, flow)
     if not planned.is_released:
         yield planned.words("methods.exact_test")
 
 
-def stratifying(planned: Planned) -> Iterator[Phrase]:
-    if not planned.analysis.confounders:
-        return
-    yield planned.words("methods.stratified", variables=planned.analysis.confounders)
-    yield from _homogeneity(planned)
-    yield from _pooling(planned)
-    yield from _standards(planned)
-    if planned.shows_working and planned.analysis.design != "trial":
-        yield planned.words("methods.confounding")
-
-
-def _homogeneity(planned: Planned) -> Iterator[Phrase]:
+def _homogeneity(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     words, rules = planned.words, planned.analysis.rules
     deciding: dict[str, list[str]] = {}
     for measure in planned.analysis.flow_measures:
-        deciding.setdefault(next(t for t in rules.homogeneity if applies(t, measure)), []).append(
-            measure
-        )
+        first = next(test for test in rules.homogeneity if applies(test, measure))
+        deciding.setdefault(first, []).append(measure)
     others = () if planned.is_released else rules.homogeneity
     yield words(
         "methods.homogeneity",
         tests=[
-            words("methods.deciding_test", test=test, measures=own if len(deciding) > 1 else ())
-            for test, own in deciding.items()
+            words(
+                "methods.deciding_test", test=test, measures=measures if len(deciding) > 1 else ()
+            )
+            for test, measures in deciding.items()
         ],
         beside=[
             words("methods.cited", method=test)
@@ -173,16 +175,18 @@ def _homogeneity(planned: Planned) -> Iterator[Phrase]:
         yield words("methods.assumed", effect=rules.assume.effect)
         return
     yield words("methods.branching")
-    flows = [] if planned.analysis.outcome.value else _flows(planned)
-    if flows is None or any(t.term == LARGE_STRATA for flow in flows for t in flow.homogeneity):
+    may_be_sparse = flow is None or flow.findings.estimates.where(
+        step="homogeneity", term=LARGE_STRATA
+    )
+    if may_be_sparse and not planned.analysis.outcome.value:
         yield words("methods.large_strata")
 
 
-def _pooling(planned: Planned) -> Iterator[Phrase]:
+def _pooling(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     words, analysis, rules = planned.words, planned.analysis, planned.analysis.rules
     names = list(rules.pooling)
     if analysis.matched_set and names[0] == "inverse_variance":
-        decided = [flow.decision.summary.method for flow in _flows(planned) or ()]
+        decided = [run.decision.estimator for run in flow.runs] if flow else []
         names = [*decided[:1], *names[1:], "mantel_haenszel", names[0]]
     if planned.is_released:
         names = [
@@ -205,33 +209,36 @@ def _pooling(planned: Planned) -> Iterator[Phrase]:
         if _is_used(planned, name)
     ]
     yield words("methods.pooling", methods=methods)
-    if not analysis.outcome.value and analysis.counted_measures and _adds_half(planned):
+    if not analysis.outcome.value and analysis.counted_measures and _adds_half(planned, flow):
         yield words("methods.half_added")
 
 
-def _adds_half(planned: Planned) -> bool:
-    rules, result = planned.analysis.rules, planned.result
-    if result and not planned.is_released:
-        said = messages_in((result.everyone, result.modifiers))
-        if (
-            "note.half_added" not in (ids := {message.id for message in said})
-            and "verbatim" not in ids
-        ):
+def _adds_half(planned: Planned, flow: FlowView | None) -> bool:
+    """Return whether a half may be added to empty cells or, after a run, whether one was."""
+    if flow:
+        # A stored note that has only its words may be of any kind.
+        notes = {note.id for row in _rows(planned, flow) for note in row.notes}
+        if not notes & {"note.half_added", "verbatim"}:
             return False
+    rules = planned.analysis.rules
     tests = () if planned.analysis.matched_set else rules.homogeneity
     choices = [*(POOLING_METHODS[n] for n in rules.pooling), *(HOMOGENEITY_TESTS[n] for n in tests)]
     return any(choice.adds_half for choice in choices)
 
 
-def _standards(planned: Planned) -> Iterator[Phrase]:
-    words, analysis, flows = planned.words, planned.analysis, _flows(planned)
-    used = [entry for flow in flows or () for entry in flow.standardized]
-    ages: dict[str, Message | None] = {entry.standard: entry.ages for entry in used}
-    if flows is None:
-        ages = dict.fromkeys(standard.name for standard in analysis.rules.standard)
+def _standards(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+    words, analysis = planned.words, planned.analysis
+    ages: dict[str, Message | None] = {standard.name: None for standard in analysis.rules.standard}
+    may_be_thin = True
+    if flow:
+        runs = [each.details for run in flow.runs for each in (run, *flow.singly(run))]
+        ages = {name: bands for run in runs for name, bands in run.ages.items()}
+        may_be_thin = any(run.has_thin_stratum for run in runs)
     yield words(
         "methods.standardization",
-        standards=[words("methods.standard", standard=n, ages=own) for n, own in ages.items()],
+        standards=[
+            words("methods.standard", standard=name, ages=bands) for name, bands in ages.items()
+        ],
         by_controls=analysis.is_case_control,
     )
     if not planned.shows_working or analysis.sampling:
@@ -241,5 +248,8 @@ def _standards(planned: Planned) -> Iterator[Phrase]:
     has_risks = analysis.counted_measures and not (
         analysis.is_case_control or analysis.outcome.value
     )
-    if has_risks and (flows is None or any(entry.thin for entry in used)):
+    if has_risks and may_be_thin:
         yield words("methods.mover")
+
+
+from planrunner.methods.stratified.report.old_methods import stratifying as stratifying

@@ -1,158 +1,166 @@
-"""The stratified and the matched analysis as parts of a report."""
+"""The flow as a part of a report."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, product
 from typing import Any
 
 from planrunner.core.engine import Flow
+from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
-from planrunner.core.wording import Phrase, Wording
-from planrunner.document import names
+from planrunner.core.wording import Phrase
 from planrunner.document.elements import Element, Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.flow_diagram import flow_diagram
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
-from planrunner.document.shells import planned_levels, shell
+from planrunner.document.parts import Analysed, Description, Headline, Planned, ReportPart, Scope
+from planrunner.document.values import MOST_STRATA_IN_TEXT
 from planrunner.messages import Message
+from planrunner.methods.stratified.details import STRATIFIED_SOURCE, FlowDetails
 from planrunner.methods.stratified.report import (
     answers,
     confounding,
     decisions,
-    forests,
-    impact,
     matched_sets,
     methods,
-    relevance,
     tables,
 )
-from planrunner.plan.measures import MEASURES
-from planrunner.results.stratified import Population
+from planrunner.methods.stratified.report.view import FlowView
 
 
-def scoped_cautions(words: Wording, population: Population) -> Iterator[tuple[Scope, Caution]]:
-    subgroup = population.subgroup
-    place = words("name.subgroup", levels=[subgroup]).message if subgroup else None
-    for c in population.comparisons:
-        name = names.comparison(words, c.level, c.measure).message
-        scope = Scope(place, name if len(population.comparisons) > 1 else None)
-        for caution in c.joint.cautions:
-            matters = relevance.matters(caution, c, words.analysis.rules, bool(subgroup))
-            yield replace(scope, matters=matters), caution
+def _flow(subject: Analysed) -> FlowView:
+    return FlowView.in_result(subject.result, subject.details(STRATIFIED_SOURCE, FlowDetails))
 
 
 class StratifiedPart(ReportPart):
-    def __init__(self, flow: Flow[Any]) -> None:
-        self.flow = flow
+    """The strata or matched sets: as the result, or as a check on a model that gives it."""
+
+    grave = frozenset(
+        {
+            "assumption_contradicted",
+            "continuous_confounder",
+            "few_controls",
+            "modification_possible",
+            "thin_stratum",
+        }
+    )
+    general = frozenset({"test_chose_branch", "non_collapsible", "continuous_confounder"})
+
+    def __init__(self, steps: Flow[Any]) -> None:
+        """Keep the steps of the stratified flow, which its diagram draws."""
+        self.steps = steps
+
+    def describe(self, subject: Analysed, row: Estimate) -> Description:
+        return answers.description(subject.words, _flow(subject).run(row.level, row.measure))
+
+    def state(
+        self, subject: Analysed, rows: Sequence[Estimate], names_groups: bool
+    ) -> Iterator[Phrase]:
+        return answers.sentences(subject.words, _flow(subject), rows[0].level, names_groups)
+
+    def closing(self, subject: Analysed) -> Iterator[Phrase]:
+        return answers.trend(subject.words, _flow(subject))
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
-        """Beside a model's answer, which has its own crude estimate, only what is adjusted."""
+        """Yield a line for each result, but none that repeats the crude estimate of a model."""
         is_result = not subject.answer_model
-        unanswered = {*subject.analysis.measures} - {a.measure for a in subject.answered}
-        for c in subject.result.everyone.comparisons:
-            if is_result or c.joint.adjusted_for or c.measure in unanswered:
-                yield answers.headline(subject.words, c, is_result)
+        unanswered = {*subject.analysis.measures} - {a.effect.measure for a in subject.answer}
+        for run in _flow(subject).runs:
+            if is_result or run.adjusted_for or run.measure in unanswered:
+                yield answers.headline(subject.words, run, is_result)
+
+    def decision(self, subject: Analysed) -> Iterable[Phrase]:
+        return () if subject.answer_model else decisions.in_brief(subject.words, _flow(subject))
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
-        words, everyone = subject.words, subject.result.everyone
-        is_result = not subject.answer_model
-        counts = [
-            *matched_sets.elements(words, everyone),
-            *(
-                tables.counts_table(words, family, is_result)
-                for family in tables.families(everyone)
-            ),
-        ]
-        if subject.analysis.matched_set and len(subject.analysis.exposure.exposed) > 1:
+        words, analysis, flow = subject.words, subject.analysis, _flow(subject)
+        is_result, counts = not subject.answer_model, _counts(subject, flow, is_brief=False)
+        if analysis.matched_set and len(analysis.exposure.exposed) > 1:
             counts.append(Paragraph([words("matched.two_levels_at_a_time")]))
         figures = (
-            forests.forest_figure(words, comparison, explain=position == 0)
-            for position, comparison in enumerate(everyone.comparisons)
-            if is_result or len(comparison.joint.strata) <= tables.MOST_STRATA_IN_TEXT
+            tables.forest_figure(words, run, explains=run is flow.runs[0])
+            for run in flow.runs
+            if is_result or len(run.details.strata) <= MOST_STRATA_IN_TEXT
         )
         title = words("section.estimates" if is_result else "section.check")
         yield section("estimates", title, [section("counts", None, counts), *figures])
-        yield decisions.decisions_section(subject, self.flow)
-        if subject.analysis.design != "trial":
-            yield confounding.confounding_section(subject)
-            if is_result:
-                yield impact.impact_section(subject)
-
-    def decision(self, subject: Analysed) -> Iterable[Phrase]:
-        return () if subject.answer_model else decisions.in_brief(subject)
+        yield decisions.decisions_section(subject, flow, self.steps)
+        if analysis.design != "trial":
+            yield confounding.confounding_section(words, flow)
 
     def differences(self, subject: Analysed, original: Analysed) -> Iterator[Section]:
-        """The totals and summaries, with the strata only where they are the finding."""
-        words, everyone = subject.words, subject.result.everyone
-        counts = [
-            *matched_sets.elements(words, everyone),
-            *(
-                tables.counts_table(words, family, not subject.answer_model, is_brief=True)
-                for family in tables.families(everyone)
-            ),
-        ]
+        """Yield the totals and summaries, with the strata only where they are the finding."""
+        analysis, flow, told = subject.analysis, _flow(subject), set()
+        counts = _counts(subject, flow, is_brief=True)
         yield section("estimates", None, [section("counts", None, counts)])
-        told = set()
-        is_judged_anew = set(subject.analysis.stratifiers) != set(original.analysis.stratifiers)
-        if is_judged_anew and subject.analysis.design != "trial" and subject.shows("confounding"):
-            yield confounding.confounding_section(subject, original.analysis.confounders)
+        is_judged_anew = set(analysis.stratifiers) != set(original.analysis.stratifiers)
+        if is_judged_anew and analysis.design != "trial" and subject.shows("confounding"):
+            yield confounding.confounding_section(
+                subject.words, flow, original.analysis.confounders
+            )
             told.add("judge_confounding")
-        yield decisions.changed_decisions(subject, original, told)
+        before = decisions.steps_of(original, _flow(original))
+        yield decisions.changed_decisions(subject, flow, before, told)
 
     def appendix(self, subject: Analysed) -> Iterator[Element]:
         if subject.shows("counts"):
-            yield from tables.appendix_tables(subject.words, subject.result.everyone)
+            yield from tables.appendix_tables(subject.words, _flow(subject))
 
     def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        for scope, caution in scoped_cautions(subject.words, subject.result.everyone):
+        rules = subject.analysis.rules
+        for caution, matters in decisions.weighed_cautions(_flow(subject), rules, is_brief=False):
+            scope = replace(self.scope(subject, caution), matters=matters)
             if subject.answer_model:
-                scope = Scope(Message("name.the_check"), is_a_check=True, matters=scope.matters)
+                check = Message("name.the_check")
+                scope = replace(scope, place=check, comparison=None, is_a_check=True, is_grave=False)
             yield scope, caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        return methods.sentences(planned, methods.stratifying(planned))
+        flow = None
+        if planned.result and (
+            details := planned.result.details_of(STRATIFIED_SOURCE, FlowDetails)
+        ):
+            flow = FlowView.in_result(planned.result, details)
+        return methods.sentences(planned, flow)
 
     def diagram(self, planned: Planned) -> Figure | None:
-        if not planned.analysis.confounders:
+        words, analysis = planned.words, planned.analysis
+        if analysis.matched_set or not analysis.confounders:
             return None
-        words = planned.words
-        return Figure([words("diagram.planned")], [flow_diagram(words, self.flow)], "decisions")
+        return Figure([words("diagram.planned")], [flow_diagram(words, self.steps)], "decisions")
 
     def shells(self, planned: Planned) -> Iterator[Table]:
-        return _shells(planned, planned.analysis.confounders)
+        if planned.analysis.matched_set:
+            yield matched_sets.pairs_shell(planned.words)
+        yield from tables.shells(planned)
 
 
-class MatchedPart(StratifiedPart):
-    def methods(self, planned: Planned) -> Iterator[Phrase]:
-        return methods.sentences(planned, methods.matching(planned))
-
-    def diagram(self, planned: Planned) -> None:
-        return None
-
-    def shells(self, planned: Planned) -> Iterator[Table]:
-        words = planned.words
-        groups = [words("pairs.case", exposed=exposed) for exposed in (True, False)]
-        yield shell(words("pairs.shell"), matched_sets.pair_head(words), groups)
-        yield from _shells(planned, ())
-
-
-def _shells(planned: Planned, variables: Sequence[str]) -> Iterator[Table]:
-    words, analysis = planned.words, planned.analysis
-    crossed = product(*(planned_levels(planned, name) for name in variables))
-    titles = [
-        words("value.clauses", clauses=levels)
-        for levels in islice(crossed, tables.MOST_STRATA_IN_TEXT)
-        if levels
+def _counts(subject: Analysed, flow: FlowView, is_brief: bool) -> list[Element]:
+    words, is_result = subject.words, not subject.answer_model
+    return [
+        *matched_sets.elements(words, flow),
+        *(tables.counts_table(words, runs, is_result, is_brief) for runs in tables.by_table(flow)),
     ]
-    titles.append(words("counts.all", kind=names.crude(words)))
-    if analysis.stratifiers:
-        titles.append(names.capitalised(words("name.state", branch="pool")))
-    if variables:
-        titles.append(names.capitalised(words("name.state", branch="standardize")))
-    for level in analysis.exposure.exposed:
-        versus = words("name.versus", level=level)
-        caption = words(
-            "counts.caption", of="values" if analysis.outcome.value else "people", versus=versus
-        )
-        for on_time in (False, True):
-            if measures := [m for m in analysis.flow_measures if MEASURES[m].on_time == on_time]:
-                yield shell(caption, tables.table_head(words, variables, level, measures), titles)
+
+
+class SubgroupFlowPart(StratifiedPart):
+    """The flow within one subgroup, of which a report shows only the summaries."""
+
+    # One subgroup of several often has thin strata, and the first page is no place for each.
+    grave = StratifiedPart.grave - {"modification_possible", "thin_stratum"}
+
+    def headlines(self, subject: Analysed) -> Iterator[Headline]:
+        return (answers.headline(subject.words, run, True) for run in _flow(subject).runs)
+
+    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+        rules = subject.analysis.rules
+        for caution, matters in decisions.weighed_cautions(_flow(subject), rules, is_brief=True):
+            yield replace(self.scope(subject, caution), matters=matters), caution
+
+    def methods(self, planned: Planned) -> Iterator[Phrase]:
+        """Yield how the subgroups are estimated and compared."""
+        analysis = planned.analysis
+        if analysis.sampling:
+            kind = "sampled_subgroups"
+        elif not analysis.counted_measures:
+            kind = "subgroups_of_risks"
+        else:
+            kind = "matched_subgroups" if analysis.matched_set else "subgroups"
+        yield planned.words(f"methods.{kind}", modifiers=analysis.modifiers)
