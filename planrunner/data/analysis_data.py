@@ -87,6 +87,8 @@ class OpenBand:
 
 @dataclass(frozen=True)
 class Expected:
+    """The cases that outside rates predict."""
+
     groups: Sample
     """The analysis's own groups, with the cases that outside rates predict as their `time`."""
     open_bands: tuple[OpenBand, ...]

@@ -1,4 +1,6 @@
-"""A plan and its source → the counts of every analysis.
+"""Reduces a plan's data to the samples of every analysis.
+
+One pass over the rows serves them all, but for those whose follow-up is split.
 
 One pass over the rows serves them all, but for those whose follow-up is split.
 """
@@ -49,6 +51,7 @@ def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
 
 
 def _rate_tables(plan: Plan, stack: ExitStack) -> RateTables:
+    """Read each table of outside rates once, however many analyses use it."""
     tables: dict[ReferenceRates | None, RateTable] = {}
     for analysis in plan.study.analyses:
         if (rates := analysis.reference_rates) and rates not in tables:
@@ -89,7 +92,7 @@ def _reduce(plan: Plan, table: SourceTable, rates: RateTables, is_frame: bool) -
 
 
 def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
-    """An analysis with the id of an earlier one is of one exposure in that one's list."""
+    """Return each analysis's data. One with an earlier one's id is an exposure of its list."""
     study = passes.plan.study
     planned = [part for a in study.analyses for part in (a.without_parts, *a.parts)]
     plain = [
@@ -129,12 +132,13 @@ def _detected(origin: Origin, in_values: Mapping[str, str]) -> dict[str, str]:
 
 
 def _unread(plan: Plan, source: Reading) -> tuple[Message, ...]:
+    """Return a note on the files beside a source that look like part of it, but are not read."""
     unread = unread_files(source.path, plan.path.parent)
     return (Message("data.unread_files", files=unread[:20]),) if unread else ()
 
 
 def _joined(plan: Plan, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin]:
-    """Each joined file's origin, held against its pin, with what its values showed."""
+    """Yield each joined file's origin, held against its pin, with what its values showed."""
     for index, (joined, file) in enumerate(zip(origin.joined, styles.table.joined, strict=True)):
         join, own = plan.study.data.join[index], joined.origin
         _require_pin(plan, ("data", "join", index), join, own)
@@ -144,6 +148,7 @@ def _joined(plan: Plan, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin
 
 
 def _require_pin(plan: Plan, key: KeyPath, source: Reading, origin: Origin) -> None:
+    """Refuse data whose SHA-256 is not the one that the plan pins."""
     pinned = source.sha256
     if pinned and pinned not in (origin.sha256, origin.text_sha256):
         found = (

@@ -166,12 +166,12 @@ class Sample(OldGroups):
 
     @property
     def entry(self) -> Array:
-        """Where `duration` starts on a model's time scale. NaN if the scale's origin is missing."""
+        """The time on a model's scale at which `duration` starts. NaN if its origin is missing."""
         return self.columns.get("entry", np.zeros(len(self)))
 
     @property
     def exit(self) -> Array:
-        """Where `duration` ends on that scale."""
+        """The time on that scale at which `duration` ends."""
         return self.entry + self.duration
 
     @property
@@ -219,7 +219,7 @@ class Sample(OldGroups):
 
     @property
     def design(self) -> Design:
-        """How the rows were drawn, which turns influence into a variance.
+        """The way in which the rows were drawn, which turns influence into a variance.
 
         No row spans two clusters or, without clusters, holds people who differ in their outcome.
         If the plan names no design, people are independent and the variance is the plain sandwich.
@@ -242,7 +242,7 @@ class Sample(OldGroups):
 
     @property
     def spells(self) -> Spells:
-        """Each row's follow-up since entry, by how it ended, as the estimators of risk take it."""
+        """The follow-up of each row since entry, by how it ended, for the estimators of risk."""
         return Spells(self.cases, self.competing, self.non_cases - self.competing, self.duration)
 
     def reweighted(self, weights: Array | float) -> Self:

@@ -117,19 +117,21 @@ def curves(  # TRANSITIONAL: this becomes part of survival_curves
 
 
 def _span(spells: Spells) -> tuple[float, float]:
-    """From the first entry to the last exit."""
+    """Return the first entry and the last exit."""
     return 0.0 if spells.entry is None else float(spells.entry.min()), float(spells.exit.max())
 
 
 def _round_numbers(least: float) -> Iterator[float]:
-    """Those of …, 0.5, 1, 2, 5, 10, 20, … that are not below `least`."""
+    """Yield those of …, 0.5, 1, 2, 5, 10, 20, … that are not below `least`."""
     powers = count(math.floor(math.log10(least)))
     every = (float(f"{digit}e{power}") for power in powers for digit in (1, 2, 5))
     return (number for number in every if number >= least * (1 - 1e-9))
 
 
 def _spacing(spells: Spells, groups: Array) -> float:
-    """Wider than the gaps between people's times, or a grid of days would give each case's day.
+    """Return a round interval that is wider than the gaps between people's times.
+
+    Otherwise a grid of days would give away each case's day.
 
     Times that many cases share, such as those of yearly visits, need no such care.
     """
@@ -146,14 +148,14 @@ def _spacing(spells: Spells, groups: Array) -> float:
 
 
 def _grid(first: float, last: float, spacing: float) -> Array:
-    """The multiples of `spacing` that enclose two times. There are two at least."""
+    """Return the multiples of `spacing` that enclose two times. There are two at least."""
     start = math.floor(first / spacing + 1e-9)
     end = max(math.ceil(last / spacing - 1e-9), start + 1)
     return np.array([float(f"{k * spacing:.12g}") for k in range(start, end + 1)])
 
 
 def _ticks(spells: Spells, spacing: float) -> list[float]:
-    """A few times of the grid. Numbers at risk between those would narrow people's times."""
+    """Return a few times of the grid. Numbers at risk between them would narrow people's times."""
     grid = _grid(*_span(spells), spacing)
     wider = _round_numbers(max(spacing, (grid[-1] - grid[0]) / _MOST_TICKS))
     step = next(step for step in wider if math.isclose(step / spacing, round(step / spacing)))

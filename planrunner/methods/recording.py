@@ -1,4 +1,4 @@
-"""What the statistics return → parts of the record."""
+"""Turns what the statistics return into rows of the table."""
 
 import math
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ def as_effect(
     term: str = "",
     p_value: float | None = None,
 ) -> Estimate:
-    """One estimate. `why` explains it if a value is missing."""
+    """Return the row of one estimate. `why` explains it if a value is missing."""
     value, lower, upper = float(limits.estimate), float(limits.lower), float(limits.upper)
     error = float(limits.standard_error)
     if any(map(math.isnan, (value, lower, upper))):
@@ -45,7 +45,7 @@ def as_effect(
 
 
 def within_reach(effect: Estimate, measure: str) -> Estimate:
-    """With the limits of a difference of risks kept from −1 to 1.
+    """Return the row with the limits of a difference of risks kept from −1 to 1.
 
     An estimate that a straight line has itself carried beyond keeps its limits.
     """
@@ -58,6 +58,7 @@ def within_reach(effect: Estimate, measure: str) -> Estimate:
 
 
 def no_effect(method: str, why: Message, term: str = "") -> Estimate:
+    """Return the row of an estimate that cannot be had, with the reason."""
     return Estimate(method=method, term=term, notes=(why,))
 
 
@@ -69,7 +70,7 @@ def as_test(
     notes: Sequence[Message] = (),
     term: str = "",
 ) -> Estimate:
-    """One test. `why` explains it if there is none."""
+    """Return the row of one test. `why` explains it if there is none."""
     if math.isnan(statistic.value):
         return Estimate(kind="test", method=method, term=term, notes=(why,))
     return Estimate(
@@ -85,5 +86,5 @@ def as_test(
 
 
 def reported(test: Estimate) -> Message:
-    """A test's numbers, or why it has none."""
+    """Return a message with a test's numbers, or with why it has none."""
     return Message("value.test_or_cause", test=test, notes=test.notes)

@@ -23,17 +23,17 @@ POPULATIONS = {
 
 
 def is_edge(age: float) -> bool:
-    """Whether the standards' bands can be divided at this age."""
+    """Return whether the standards' bands can be divided at this age."""
     return age == math.inf or (0 <= age <= OLDEST_EDGE and age % BAND == 0)
 
 
 def whole_bands(youngest: float, oldest: float) -> tuple[float, float]:
-    """The edges of the bands that hold these ages. The upper edge is not included."""
+    """Return the edges of the bands that hold these ages. The upper edge is not included."""
     upper = math.inf if oldest >= OLDEST_EDGE else (oldest // BAND + 1) * BAND
     return min(youngest // BAND * BAND, OLDEST_EDGE), upper
 
 
 def merged_weights(name: str, spans: Sequence[tuple[float, float]]) -> list[float]:
-    """The standard's weight within each span of ages, whose ends must be edges."""
+    """Return the standard's weight within each span of ages, whose ends must be edges."""
     bands = list(enumerate(POPULATIONS[name]))
     return [float(sum(w for i, w in bands if low <= i * BAND < high)) for low, high in spans]

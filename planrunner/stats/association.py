@@ -18,7 +18,7 @@ from planrunner.stats.tables import Estimator, Tables
 
 @quietly
 def trend(cases: Array, sizes: Array, on_time: bool, squares: Array | None = None) -> Statistic:
-    """Mantel's (1963) extension, with scores x = 0, 1, 2, … for the levels on the first axis.
+    """Test for a trend over the levels on the first axis, scored x = 0, 1, 2, … (Mantel 1963).
 
         χ² = (Σ (x − x̄)·cases)² / Σ(D·s²),   on 1 degree of freedom
 
@@ -41,7 +41,10 @@ def trend(cases: Array, sizes: Array, on_time: bool, squares: Array | None = Non
 
 
 def mantel_haenszel(t: Tables) -> Statistic:
-    """The Mantel-Haenszel chi-square with no continuity correction. On pairs it is McNemar's."""
+    """Return the Mantel-Haenszel chi-square, with no continuity correction.
+
+    On pairs it is McNemar's. The tables must have no weights: `pooled_test` takes any.
+    """
     if isinstance(t, timed_risks.RiskTables):
         return timed_risks.trend(t.risks)
     cases = np.stack([t.unexposed_cases, t.exposed_cases])

@@ -10,7 +10,11 @@ from planrunner.stats.numeric import Array
 
 
 def quantiles(values: Array, people: Array, shares: Array) -> Array:
-    """Linear between the order statistics at 1 + (n − 1)·share: Hyndman and Fan's (1996) type 7."""
+    """Return the quantiles of people, where a value may stand for several.
+
+    They are linear between the order statistics at 1 + (n − 1)·share: Hyndman and Fan's (1996) type
+    7.
+    """
     order = np.argsort(values)
     ranks = np.cumsum(people[order])
     position = (ranks[-1] - 1) * shares
@@ -22,20 +26,25 @@ def quantiles(values: Array, people: Array, shares: Array) -> Array:
 
 
 def weighted_quantiles(values: Array, weights: Array, shares: Array) -> Array:
-    """The lowest value at which the weights reach a share of their sum, whatever their scale."""
+    """Return the lowest value at which the weights reach each share of their sum."""
     order = np.argsort(values)
     reached = np.cumsum(weights[order]) / weights.sum()
     return np.asarray(values[order][np.searchsorted(reached, shares - 1e-12)])
 
 
 def difference_of_means(means: tuple[float, float], variances: tuple[float, float]) -> float:
-    """The second mean less the first, in pooled standard deviations. NaN without any spread."""
+    """Return the second mean less the first, in pooled standard deviations.
+
+    NaN without any spread.
+    """
     spread = math.sqrt(sum(variances) / 2)
     return (means[1] - means[0]) / spread if spread > 0 else math.nan
 
 
 def difference_of_shares(first: Array, second: Array) -> float:
-    """From counts by level: signed, for the later of two levels; else a Mahalanobis distance.
+    """Return the standardized difference of counts by level (Yang and Dalton 2012).
+
+    With two levels it has the sign of the later one. With more it is a Mahalanobis distance.
 
     Infinite when the groups share no level, and NaN when one is empty.
     """
@@ -52,6 +61,8 @@ def difference_of_shares(first: Array, second: Array) -> float:
 
 
 class Dispersion(NamedTuple):
+    """How much more some counts vary than Poisson counts do."""
+
     ratio: float
     """Pearson's chi-square over its degrees of freedom."""
     df: int

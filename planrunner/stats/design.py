@@ -1,4 +1,9 @@
-"""The variance of totals under a sampling design: the source of every weighted error."""
+"""The one place where influence becomes a variance under a sampling design.
+
+An estimator gives its value, and each row's influence on it: how much the row's people, with their
+weights, move that value. The estimate then varies as the sum of those influences does, which
+`Design.covariance` gives for any strata and clusters.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -37,19 +42,19 @@ class Design:
     def simple(
         cls, people: Array, clusters: Array | None = None, *, is_corrected: bool = True
     ) -> "Design":
-        """One stratum that holds these rows and no others."""
+        """Return the design of one stratum that holds these rows and no others."""
         drawn = people.sum() if clusters is None else len(np.unique(clusters[people > 0]))
         strata = np.zeros(len(people), np.int64)
         return cls(people, strata, np.array([drawn], float), clusters, is_corrected=is_corrected)
 
     def where(self, keep: Array) -> "Design":
-        """Of a subpopulation, whose other clusters still count among those drawn."""
+        """Return the design of some rows, whose other clusters still count among those drawn."""
         clusters = None if self.clusters is None else self.clusters[keep]
         return replace(self, people=self.people[keep], strata=self.strata[keep], clusters=clusters)
 
     @property
     def for_ratios(self) -> "Design":
-        """With its strata as they are: a ratio hardly depends on the number of cases."""
+        """The design with its strata as they are: a ratio hardly depends on the number of cases."""
         return replace(self, parts_cases=None)
 
     @property
@@ -65,7 +70,7 @@ class Design:
         return clusters - strata
 
     def units(self) -> tuple["Design", Array]:
-        """The same design with one row for each cluster, and the new row of each old one."""
+        """Return the same design with one row for each cluster, and the new row of each old one."""
         if self.clusters is None:
             return self, np.arange(len(self.people))
         is_held = np.bincount(self.clusters) > 0
@@ -75,12 +80,15 @@ class Design:
         people = np.bincount(codes, self.people, count)
         return replace(self, people=people, strata=strata, clusters=np.arange(count)), codes
 
-    def variance(self, totals: Array) -> float:
-        """Of the sum of one value for each row."""
-        return float(self.covariance(totals[:, None])[0, 0])
+    def variance(self, influence: Array) -> float:
+        """Return the variance of an estimate, from each row's influence on it."""
+        return float(self.covariance(influence[:, None])[0, 0])
 
-    def covariance(self, totals: Any) -> Array:
-        """Of the column sums of `totals`, a dense or sparse matrix with a line for each row.
+    def covariance(self, influence: Any) -> Array:
+        """Return the covariance of some estimates, from each row's influence on each.
+
+        `influence` is a dense or sparse matrix, with a line for each row and a column for each
+        estimate.
 
         With z a cluster's total and n the clusters drawn in its stratum, absent ones having z = 0,
 
@@ -91,13 +99,15 @@ class Design:
         """
         if self.parts_cases:
             drawn = np.array([self.drawn.sum()])
-            return replace(self.for_ratios, strata=0 * self.strata, drawn=drawn).covariance(totals)
+            return replace(self.for_ratios, strata=0 * self.strata, drawn=drawn).covariance(
+                influence
+            )
         if self.clusters is None:
-            units, strata, each = totals, self.strata, share(np.ones(1), self.people)
+            units, strata, each = influence, self.strata, share(np.ones(1), self.people)
         else:
             whole, cluster = self.units()
             strata, each = whole.strata, np.ones(1)
-            units = _sums(totals, cluster, len(strata))
+            units = _sums(influence, cluster, len(strata))
         is_alone = self.drawn < 2
         factor = (
             share(self.drawn, self.drawn - 1) if self.is_corrected else np.ones(len(self.drawn))
@@ -113,7 +123,7 @@ def _count(codes: Array) -> int:
 
 
 def _sums(values: Any, codes: Array, count: int) -> Any:
-    """The lines of `values`, added up by their code."""
+    """Return the lines of `values`, added up by their code."""
     if isinstance(values, np.ndarray):
         sums = [np.bincount(codes, column, count) for column in values.T]
         return np.array(sums, float).reshape(-1, count).T
@@ -124,6 +134,6 @@ def _sums(values: Any, codes: Array, count: int) -> Any:
 
 
 def gram(values: Any, weights: Array) -> Array:
-    """Σ weight·line·lineᵀ over the lines of a dense or sparse matrix."""
+    """Return Σ weight·line·lineᵀ over the lines of a dense or sparse matrix."""
     product = values.T @ (values * weights[:, None])
     return product if isinstance(product, np.ndarray) else np.asarray(product.toarray())

@@ -34,12 +34,12 @@ class Mass:
         return self.start + np.arange(len(self.probability), dtype=float)
 
     def moments(self) -> tuple[float, float]:
-        """Mean and variance."""
+        """Return the mean and the variance."""
         mean = float(self.values @ self.probability)
         return mean, float((self.values - mean) ** 2 @ self.probability)
 
     def plus(self, other: "Mass") -> "Mass":
-        """The distribution of the sum."""
+        """Return the distribution of the sum of this count and another."""
         first, second = self.probability, other.probability
         if len(first) * len(second) < _DIRECT_PRODUCTS:
             return _trimmed(self.start + other.start, np.convolve(first, second), _NEGLIGIBLE)
@@ -49,7 +49,7 @@ class Mass:
         return _trimmed(self.start + other.start, product[:length], _FFT_NOISE)
 
     def times(self, count: int) -> "Mass":
-        """The distribution of the sum of `count` copies."""
+        """Return the distribution of the sum of `count` copies, by repeated doubling."""
         result = self
         for bit in bin(count)[3:]:
             result = result.plus(result)
@@ -59,20 +59,21 @@ class Mass:
 
 
 def _trimmed(start: int, weights: Array, floor: float) -> Mass:
+    """Return the distribution without the tails that lie below `floor` times its peak."""
     kept = np.flatnonzero(weights > floor * weights.max())
     inner = np.maximum(weights[kept[0] : kept[-1] + 1], 0)
     return Mass(start + int(kept[0]), inner / inner.sum())
 
 
 def _from_rises(start: int, rises: Array) -> Mass:
-    """From the logs of each probability over the one before."""
+    """Return a distribution from the logs of each probability over the one before."""
     logs = np.concatenate([[0.0], np.cumsum(rises)])
     return _trimmed(start, np.exp(logs - logs.max()), _NEGLIGIBLE)
 
 
 @quietly
 def stratum_masses(t: Tables, log_ratio: float) -> list[Mass]:
-    """The distribution of each stratum's exposed cases, given its margins."""
+    """Return the distribution of each stratum's exposed cases, given its margins."""
     cells = at_odds_ratio(t, np.exp(np.asarray(log_ratio)))
     reach = _SPREADS / np.sqrt(np.sum([1 / cell for cell in cells], axis=0)) + _MARGIN
     lows = np.maximum(np.maximum(t.cases - t.unexposed_size, 0), np.floor(cells[0] - reach))
@@ -98,7 +99,7 @@ class Tilted:
         self.logs = np.log(np.maximum(mass.probability, 1e-300))
 
     def roots(self, *scores: Array) -> Array:
-        """The ratios at which each rising score of the count has a mean of zero."""
+        """Return the ratios at which each rising score of the count has a mean of zero."""
 
         def mean(score: Array, shift: float) -> float:
             logs = self.logs + shift * self.excess
@@ -111,7 +112,7 @@ class Tilted:
         return np.exp(self.log_ratio + np.array(shifts))
 
     def limits(self, confidence: float, mid_p: bool) -> Limits:
-        """The conditional MLE with central limits, or the median-unbiased one with mid-p limits.
+        """Return the conditional MLE with central limits, or the median-unbiased one with mid-p.
 
         With X the count, x its observed value and α = 1 − confidence, the ratio solves
 
@@ -138,7 +139,10 @@ class Tilted:
 
 
 def share_of_cases(exposed: float, unexposed: float) -> Tilted:
-    """Given all the cases, the exposed ones are binomial, with odds of rate ratio × time ratio."""
+    """Return the exposed cases given all the cases.
+
+    They are binomial, with odds of the rate ratio times the ratio of person-time.
+    """
     cases, log_odds = exposed + unexposed, math.log((exposed + 0.5) / (unexposed + 0.5))
     reach = math.ceil(_SPREADS * math.sqrt(exposed * unexposed / cases)) + _MARGIN
     k = np.arange(max(exposed - reach, 0), min(exposed + reach, cases))
@@ -173,7 +177,7 @@ class Conditional:
         )
 
     def _near_estimate(self, log_ratio: float) -> float:
-        """A log odds ratio under which the observed total is a likely one, by Newton's method."""
+        """Return a log odds ratio that makes the observed total likely, by Newton's method."""
         target = min(max(self.observed, self.fewest + 0.5), self.most - 0.5)
         low, high = -LOG_RATIO_REACH, LOG_RATIO_REACH
         for _ in range(100):
@@ -195,7 +199,7 @@ class Conditional:
         return parts[0]
 
     def limits(self, confidence: float, mid_p: bool = False) -> Limits:
-        """Of the odds ratio: see `Tilted.limits`."""
+        """Return the common odds ratio with exact or mid-p limits: see `Tilted.limits`."""
         return self._total.limits(confidence, mid_p)
 
     @property
@@ -204,7 +208,7 @@ class Conditional:
         return math.log(self._total.roots(self._total.excess)[0])
 
     def p_value(self) -> float:
-        """Twice the smaller tail under no association. On pairs, McNemar's exact test."""
+        """Return twice the smaller tail under no association. On pairs it is McNemar's."""
         null = self._sum(0.0)
         if null.probability[null.values == self.observed].sum() > 1e-6:
             tails = (null.values <= self.observed, null.values >= self.observed)
@@ -221,7 +225,7 @@ class Conditional:
 
 
 def _log_scale(t: Tables, stratum: int, tilted: Mass, log_ratio: float) -> float:
-    """log E[exp(log_ratio · exposed cases)] under the null, from the tilted mode."""
+    """Return log E[exp(log_ratio · exposed cases)] under the null, from the tilted mode."""
     mode = int(tilted.probability.argmax())
     k = tilted.start + mode
     exposed, unexposed, cases = (c[stratum] for c in (t.exposed_size, t.unexposed_size, t.cases))

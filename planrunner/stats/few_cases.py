@@ -49,7 +49,7 @@ _ANY_CONFIDENCE = 0.95
 
 
 def has_few(cases: Array, people: Array | None = None) -> Array:
-    """Whether any group, on the last axis, has under 15 cases or non-cases.
+    """Return whether any group, on the last axis, has under 15 cases or non-cases.
 
     The counts are unweighted, and of all strata together. Rates have no `people`.
     """
@@ -63,13 +63,13 @@ def is_nearly_all_cases(cases: Array, people: Array) -> Array:
 
 
 def has_faded(staying: Array, known: Array, people: Array) -> Array:
-    """Whether most of each group were lost, and few are left."""
+    """Return where most of a group were lost, and few are left."""
     return np.asarray((staying < FEWEST_STILL_FOLLOWED) & (2 * known < people))
 
 
 @quietly
 def is_thin(risks: Risks, weights: Array) -> bool:
-    """Whether Greenwood's variance of a group's averaged risk is apt to be too small.
+    """Return whether Greenwood's variance of a group's averaged risk is apt to be too small.
 
     It is where most were lost and few are left, and in strata of a few people each.
     """
@@ -81,6 +81,7 @@ def is_thin(risks: Risks, weights: Array) -> bool:
 
 
 def is_sparse(t: Tables) -> Array:
+    """Return whether the typical stratum expects under 5 in its smallest cell."""
     return np.asarray(t.typical_expected_cell() < SPARSE_BELOW)
 
 
@@ -134,7 +135,7 @@ def needs_mover_limits(t: Tables, measure: Estimator, weights: Array) -> Array:
 
 
 def _is_tiny(size: Array, weights: Array) -> Array:
-    """Whether the variance of a standardized risk comes from some ten people a stratum or fewer."""
+    """Return whether a standardized risk varies as with ten people a stratum or fewer."""
     shortfall = share(total(share(weights**2, size**2)), total(share(weights**2, size)))
     return np.asarray(shortfall * TINY_GROUP > 1 - 1e-9)
 
@@ -206,6 +207,7 @@ def _least_variances(values: Array, cases: Array, sizes: Array, on_time: bool) -
 def _under_design(
     t: SurveyTables, measure: Estimator, weights: Array, standard: str | None
 ) -> _Averages:
+    """Return the weighted averages, each worth its people over the larger design effect."""
     values, covariance, df = survey.compared_groups(t, measure, standard, weights)
     values = values if t.on_time else np.clip(values, 0, 1)
     cases, sizes = _seen(t, weights > 0)
@@ -300,7 +302,7 @@ def standardized_risk(cases: Array, people: Array, weights: Array, confidence: f
 
 
 def has_lone_cases(t: Tables, measure: Estimator) -> Array:
-    """Tables in which a group a tenth of the other's size has one or two cases, or non-cases.
+    """Return where a group a tenth of the other's size has one or two cases, or non-cases.
 
     Such a count is far from normal, and score limits and the chi-square make too much of it.
     """
@@ -313,7 +315,7 @@ def has_lone_cases(t: Tables, measure: Estimator) -> Array:
 
 
 def lone_case_limits(t: Tables, measure: Estimator, confidence: float) -> Limits:
-    """MOVER limits of each table, from its groups' modified score limits."""
+    """Return the MOVER limits of each table, from its groups' modified score limits."""
     exposed, unexposed = (
         frequencies.modified_score(cases, size, t.on_time, confidence)
         for cases, size in zip(t.columns[:2], t.columns[2:], strict=True)
@@ -323,7 +325,7 @@ def lone_case_limits(t: Tables, measure: Estimator, confidence: float) -> Limits
 
 @quietly
 def has_few_controls(t: Tables, standard: str, weights: Array, error: Array) -> Array:
-    """Whether dividing by small numbers of controls biases a standardized odds ratio.
+    """Return whether dividing by small numbers of controls biases a standardized odds ratio.
 
     A term that is divided by n controls is too large by about one part in n. That does not
     average out over the strata, though the standard `error` of the log ratio shrinks. In sparse
@@ -343,7 +345,10 @@ def has_few_controls(t: Tables, standard: str, weights: Array, error: Array) -> 
 
 @quietly
 def recovered_scores(each: Limits, value: Array | float, confidence: float) -> Array:
-    """How many standard errors each estimate lies above a value, by its limit on that side."""
+    """Return how many standard errors each estimate lies above a value.
+
+    The standard error is recovered from the estimate's limit on that side.
+    """
     gap = each.estimate - value
     margin = np.where(gap > 0, each.estimate - each.lower, each.upper - each.estimate)
     return z_value(confidence) * share(gap, margin)
@@ -351,7 +356,7 @@ def recovered_scores(each: Limits, value: Array | float, confidence: float) -> A
 
 @quietly
 def recovered_homogeneity(each: Limits, confidence: float) -> Statistic:
-    """Woolf's test of several differences, with variances that are recovered from their limits.
+    """Return Woolf's test of several differences, with variances recovered from their limits.
 
     It is the least sum of squared `recovered_scores` that any common difference leaves.
     """

@@ -39,7 +39,7 @@ class Placement:
 
     @cached_property
     def units(self) -> Array:
-        """Each row's cluster. Where each person is one, the row itself."""
+        """The cluster of each row. Where each person is one, the row itself."""
         return self.design.units()[1]
 
     @cached_property
@@ -50,13 +50,13 @@ class Placement:
 
     @cached_property
     def counts(self) -> dict[int, int]:
-        """Each level that anyone has → its clusters."""
+        """The number of clusters of each level that anyone has."""
         present = np.flatnonzero(np.bincount(self.levels, self.design.people)).tolist()
         return {level: self.design.where(self.levels == level).held[0] for level in present}
 
     @cached_property
     def level_of_units(self) -> Array:
-        """Of the levels that each unit holds, the one in the fewest clusters."""
+        """The level of each unit: of those that it holds, the one in the fewest clusters."""
         levels = np.zeros(len(self.copies), np.int64)
         for level in sorted(self.counts, key=self.counts.__getitem__, reverse=True):
             levels[self.units[(self.levels == level) & (self.design.people > 0)]] = level
@@ -75,6 +75,7 @@ class Placement:
 
     @property
     def lone_levels(self) -> list[int]:
+        """The levels that lie in a single cluster."""
         return [level for level, count in self.counts.items() if count == 1]
 
 
@@ -88,13 +89,13 @@ class Adjusted:
     df: float
 
     def by_cluster(self, influence: Array) -> Array:
-        """Values whose squares add up to the variance, from each row's influence."""
+        """Return values whose squares add up to the variance, from each row's influence."""
         units, copies = self.placement.units, self.placement.copies
         return share(np.bincount(units, influence) * self.scales, np.sqrt(copies))
 
-    def covariance(self, totals: Any) -> Array:
-        """Of the column sums of `totals`, which has a line for each row."""
-        lines = np.array([self.by_cluster(column) for column in totals.T])
+    def covariance(self, influence: Any) -> Array:
+        """Return the covariance of some estimates, as `Design.covariance` does."""
+        lines = np.array([self.by_cluster(column) for column in influence.T])
         return np.asarray(lines @ lines.T)
 
 
@@ -136,7 +137,7 @@ class WorkingModel:
 
     @cached_property
     def _slopes(self) -> tuple[Array, Array]:
-        """Orthonormal columns that span the covariates within cells, and the map to them."""
+        """The orthonormal columns that span the covariates within cells, and the map to them."""
         if self.covariates is None:
             return np.zeros((len(self.sizes), 0)), np.zeros((0, 0))
         weights, x = self.sizes, self.covariates
@@ -152,7 +153,7 @@ class WorkingModel:
 
     @cached_property
     def _basis(self) -> Any:
-        """Columns that span the working model, and are orthonormal under the sizes."""
+        """The columns that span the working model, which are orthonormal under the sizes."""
         from scipy import sparse  # slow to import
 
         heights = share(np.ones(1), np.sqrt(np.bincount(self.cells, self.sizes)))
@@ -161,12 +162,12 @@ class WorkingModel:
         return sparse.hstack([of_cells, sparse.csr_array(self._slopes[0])], format="csr")
 
     def multipliers(self, contrast: Array) -> Array:
-        """Of each row, in the least-squares estimate of a contrast of the covariates."""
+        """Return each row's multiplier in the least-squares estimate of a contrast."""
         columns, forward = self._slopes
         return np.asarray(columns @ (contrast @ forward))
 
     def _projected(self, multipliers: Array) -> tuple[Array, Any, Array]:
-        """Each cluster's variance D, its projection M on the model, and ‖M‖².
+        """Return each cluster's variance D, its projection M on the model, and ‖M‖².
 
         The last is the part of D that the fit takes out of the cluster's residual.
         """
@@ -184,7 +185,7 @@ class WorkingModel:
         return self.has_levels and bool((by_level > 1e-6 * np.abs(parts).sum()).any())
 
     def adjusted(self, influence: Array, multipliers: Array) -> Adjusted:
-        """For one estimate. No degree of freedom means no variance.
+        """Return what replaces the design for one estimate. No degree of freedom means no variance.
 
         A cluster's influence is divided by √(1 − ‖M‖²/D), which makes its square unbiased. One that
         the model fits exactly is taken to vary as the others of its level do.
@@ -222,7 +223,7 @@ class WorkingModel:
         return replace(adjustment, df=max(df, 1.0))
 
     def errors(self, estimates: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
-        """The covariance of some estimates, and the degrees of freedom of each.
+        """Return the covariance of some estimates, and the degrees of freedom of each.
 
         An estimate is given as each row's influence on it, and each row's multiplier.
         """
@@ -235,7 +236,10 @@ class WorkingModel:
 
 
 def hotelling(wald: Statistic, df: float) -> Statistic:
-    """Wald's W of q contrasts on ν degrees of freedom, as W·(ν − q + 1)/ν on ν − q + 1."""
+    """Refer Wald's W of q contrasts on ν degrees of freedom to F.
+
+    The statistic is W·(ν − q + 1)/ν, on ν − q + 1. NaN if that leaves less than one.
+    """
     left = df - float(wald.df) + 1
     if left < 1 - _ROUNDING:
         return chi_square(np.nan, wald.df)

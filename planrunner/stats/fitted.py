@@ -11,7 +11,7 @@ from planrunner.stats.tables import Cells, Tables
 
 
 def _corner(row: Array, column: Array, size: Array, odds_ratio: Array) -> Array:
-    """The cell at a row's and a column's total. Both forms of the root avoid cancellation."""
+    """Return the cell at a row's and a column's total. Both forms of the root avoid cancellation."""
     rest = size - row - column
     linear = odds_ratio * (row + column) + rest
     cross = row * (size - row) + column * (size - column)
@@ -25,7 +25,7 @@ def _corner(row: Array, column: Array, size: Array, odds_ratio: Array) -> Array:
 
 @quietly
 def at_odds_ratio(t: Tables, ratio: Array) -> Cells:
-    """The table with the observed margins and this odds ratio."""
+    """Return the table with the observed margins and this odds ratio."""
     return (
         _corner(t.exposed_size, t.cases, t.size, ratio),
         _corner(t.unexposed_size, t.cases, t.size, 1 / ratio),
@@ -46,7 +46,7 @@ def _at_risks(t: Tables, exposed: Array, unexposed: Array) -> Cells:
 
 @quietly
 def at_risk_ratio(t: Tables, ratio: Array) -> Cells:
-    """Miettinen and Nurminen (1985), appendix I."""
+    """Return the likeliest table with this risk ratio (Miettinen and Nurminen 1985, appendix I)."""
     first = ratio * (t.exposed_size + t.unexposed_cases)
     second = t.unexposed_size + t.exposed_cases
     root = np.sqrt((first - second) ** 2 + 4 * ratio * t.exposed_non_cases * t.unexposed_non_cases)
@@ -55,7 +55,7 @@ def at_risk_ratio(t: Tables, ratio: Array) -> Cells:
 
 
 def _baseline_at_difference(t: Tables, difference: Array) -> Array:
-    """The middle root of the cubic. Dividing out the largest keeps small risks accurate."""
+    """Return the middle root of the cubic. Dividing out the largest keeps small risks accurate."""
     square = (t.exposed_size + 2 * t.unexposed_size) * difference / t.size - 1 - t.cases / t.size
     linear = (t.unexposed_size * difference - t.size - 2 * t.unexposed_cases) * difference + t.cases
     linear = linear / t.size
@@ -70,7 +70,11 @@ def _baseline_at_difference(t: Tables, difference: Array) -> Array:
 
 @quietly
 def at_risk_difference(t: Tables, difference: Array) -> Cells:
-    """Miettinen and Nurminen (1985), appendix I, solved for the rarer of the two outcomes."""
+    """Return the likeliest table with this risk difference.
+
+    It is that of Miettinen and Nurminen (1985, appendix I), solved for the rarer of the two
+    outcomes.
+    """
     common = t.cases > t.non_cases
     rarer = t.with_cases(
         np.where(common, t.exposed_non_cases, t.exposed_cases),
@@ -83,14 +87,14 @@ def at_risk_difference(t: Tables, difference: Array) -> Cells:
 
 @quietly
 def at_rate_ratio(t: Tables, ratio: Array) -> Cells:
-    """The observed cases, shared out by this rate ratio."""
+    """Return the observed cases, shared out by this rate ratio."""
     baseline = t.cases / (ratio * t.exposed_size + t.unexposed_size)
     return baseline * ratio * t.exposed_size, baseline * t.unexposed_size
 
 
 @quietly
 def at_rate_difference(t: Tables, difference: Array) -> Cells:
-    """The positive root of the score equation for the unexposed rate."""
+    """Return the cases at the positive root of the score equation for the unexposed rate."""
     linear = t.cases - t.size * difference
     root = np.sqrt(np.maximum(linear**2 + 4 * t.size * t.unexposed_cases * difference, 0))
     baseline = (linear + root) / (2 * t.size)

@@ -24,7 +24,7 @@ NORMAL_FROM_DF = 30
 
 @quietly
 def wilson(cases: Array, people: Array, confidence: float) -> Limits:
-    """Wilson's (1927) score limits of a proportion p among n, without continuity correction.
+    """Return Wilson's (1927) score limits of a proportion p among n, with no continuity correction.
 
     (p + z²/2n ± z·√(p·(1 − p)/n + z²/4n²)) / (1 + z²/n)
     """
@@ -41,7 +41,7 @@ def wilson(cases: Array, people: Array, confidence: float) -> Limits:
 def risk_limits(
     risk: Array, variance: Array, people: Array, confidence: float, df: float | None = None
 ) -> Limits:
-    """Wilson's (1927) limits, among the p·(1 − p)/variance people whom the estimate is worth.
+    """Return Wilson's limits, among the p·(1 − p)/variance people whom the estimate is worth.
 
     A risk of 0 or 1 has no variance to go by, and is taken to be among `people`.
     """
@@ -57,7 +57,7 @@ def risk_limits(
 def rate_limits(
     rate: Array, variance: Array, time: Array, confidence: float, df: float | None = None
 ) -> Limits:
-    """Poisson score limits, in the person-time of rate/variance that the estimate is worth.
+    """Return Poisson score limits, in the person-time of rate/variance that the estimate is worth.
 
     A rate of 0 has no variance to go by, and is taken to be in `time`.
     """
@@ -69,13 +69,13 @@ def rate_limits(
 
 
 def _is_handful(count: Array, size: Array, on_time: bool = False) -> Array:
-    """Whether a count is 1, 2 or, among 50 or more, 3. Its lower score limit is then too high."""
+    """Return where a count is 1, 2 or, among 50 or more, 3. Its lower score limit is too high."""
     return np.asarray((count > 0) & (count <= 2 + ((size >= 50) & (not on_time))))
 
 
 @quietly
 def modified_score(cases: Array, size: Array, on_time: bool, confidence: float) -> Limits:
-    """Score limits of a risk or rate, modified after Brown, Cai and DasGupta (2001).
+    """Return score limits of a risk or rate, modified after Brown, Cai and DasGupta (2001).
 
     For a handful of cases the lower limit is the one-sided exact bound of a Poisson count, and
     likewise the upper one for a handful of non-cases. Wilson's cover as little as 84% there.
@@ -98,7 +98,7 @@ def modified_score(cases: Array, size: Array, on_time: bool, confidence: float) 
 
 @quietly
 def exact_poisson(cases: Array, time: Array, confidence: float) -> Limits:
-    """Garwood's (1936) limits: quantiles of the gamma distributions of shape a and a + 1."""
+    """Return Garwood's (1936) limits: quantiles of the gamma distributions of shape a and a + 1."""
     tail, time = (1 - confidence) / 2, np.where(time > 0, time, np.nan)
     lower = np.where(cases > 0, scipy.special.gammaincinv(cases, tail), 0.0)
     upper = scipy.special.gammaincinv(cases + 1, 1 - tail)
@@ -108,7 +108,7 @@ def exact_poisson(cases: Array, time: Array, confidence: float) -> Limits:
 def proportion_limits(
     risk: Array, variance: Array, confidence: float, df: Array | float | None = None
 ) -> Limits:
-    """Normal or Student's limits on the logit scale, so within 0 to 1. None at a risk of 0 or 1."""
+    """Return normal or Student's limits on the logit scale. A risk of 0 or 1 has none."""
     with np.errstate(all="ignore"):
         error = np.sqrt(variance) / (risk * (1 - risk))
         margin = np.where(error > 0, t_values(confidence, df) * error, np.nan)
@@ -118,7 +118,7 @@ def proportion_limits(
 
 @quietly
 def frequency_limits(value: Normal, basis: str, confidence: float) -> Limits:
-    """Student's: for a proportion on the logit scale, and for a rate on the log scale."""
+    """Return Student's limits: of a proportion on the logit scale, and of a rate on the log."""
     if basis == "mean":
         return value.limits(confidence)
     if basis != "rate":
@@ -129,14 +129,17 @@ def frequency_limits(value: Normal, basis: str, confidence: float) -> Limits:
 
 @quietly
 def student(sums: Array, people: Array, squares: Array, confidence: float) -> Limits:
-    """ȳ ± t·s/√n on n − 1 degrees of freedom. `squares` are the squared deviations from ȳ."""
+    """Return ȳ ± t·s/√n on n − 1 degrees of freedom. `squares` are the squared deviations."""
     mean = Normal(sums / people, squares / (people - 1) / people, is_ratio=False)
     return mean.limits(confidence, float(people) - 1)
 
 
 @quietly
 def weighted_mean(cases: Array, size: Array, weights: Array, spread: Array) -> tuple[Array, Array]:
-    """A weighted risk or rate and its variance, given fixed weights and the cases' variances."""
+    """Return a risk or rate averaged with fixed weights, and its variance.
+
+    `spread` holds the variance of each stratum's cases.
+    """
     each = share(weights, size) / total(weights)[..., None]
     mean = total(weights * share(cases, size)) / total(weights)
     return mean, total(each**2 * spread, weights > 0)
@@ -144,7 +147,7 @@ def weighted_mean(cases: Array, size: Array, weights: Array, spread: Array) -> t
 
 @quietly
 def gamma_limits(cases: Array, time: Array, weights: Array, confidence: float) -> Limits:
-    """A directly standardized rate y, of variance v, with the limits of Fay and Feuer (1997).
+    """Return a directly standardized rate y, of variance v, with Fay and Feuer's (1997) limits.
 
     The lower is a quantile of the gamma distribution with mean y and variance v, and the upper of
     that with mean y + m and variance v + m², where m is the most that one case can add to y.
@@ -166,7 +169,7 @@ def gamma_limits(cases: Array, time: Array, weights: Array, confidence: float) -
 def standardized_student(
     sums: Array, people: Array, squares: Array, weights: Array, confidence: float
 ) -> Limits:
-    """Σ w·ȳ / Σ w, with normal limits, or Student's on under 30 degrees of freedom.
+    """Return Σ w·ȳ / Σ w, with normal limits, or Student's on under 30 degrees of freedom.
 
     `squares` are each stratum's squared deviations from its ȳ. Strata are the last axis.
     """

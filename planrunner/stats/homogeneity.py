@@ -28,7 +28,7 @@ def _df(t: Tables) -> Array:
 
 @quietly
 def weighted_mean(estimates: Normal, keep: Array) -> Normal:
-    """The inverse-variance mean of the estimates where `keep` holds."""
+    """Return the inverse-variance mean of the estimates where `keep` holds."""
     weight = total(1 / estimates.variance, keep)
     centre = total(estimates.centre / estimates.variance, keep) / weight
     return Normal(centre, 1 / weight, estimates.is_ratio)
@@ -41,7 +41,7 @@ def _spread(estimates: Normal, keep: Array, centre: Array) -> Statistic:
 
 
 def cochran_q(estimates: Normal, keep: Array) -> Statistic:
-    """The spread of k estimates θ with variances V about their inverse-variance mean θ̄.
+    """Return the spread of k estimates θ with variances V about their inverse-variance mean θ̄.
 
     Q = Σ (θ − θ̄)² / V,   on k − 1 degrees of freedom
     """
@@ -50,7 +50,7 @@ def cochran_q(estimates: Normal, keep: Array) -> Statistic:
 
 @quietly
 def inverse_variance(t: Tables, measure: Estimator) -> Normal:
-    """Woolf's (1955) summary of the strata's estimates θ, logs for a ratio, with variances V.
+    """Return Woolf's (1955) summary of the strata's estimates θ (logs of ratios), of variance V.
 
         θ̄ = Σ(θ/V) / Σ(1/V)        var(θ̄) = 1 / Σ(1/V)
 
@@ -62,18 +62,18 @@ def inverse_variance(t: Tables, measure: Estimator) -> Normal:
 
 
 def woolf(t: Tables, measure: Estimator) -> Statistic:
-    """Cochran's Q of the stratum estimates, corrected as in `inverse_variance`."""
+    """Return Cochran's Q of the strata's estimates, corrected as in `inverse_variance`."""
     return cochran_q(t.corrected().wald(measure), t.informative)
 
 
 def wald(t: Tables, measure: Estimator) -> Statistic:
-    """As `woolf`, but about the Mantel-Haenszel summary. NaN if that is 0 or infinite."""
+    """Return `woolf` about the Mantel-Haenszel summary instead. NaN if that is 0 or infinite."""
     return _spread(t.corrected().wald(measure), t.informative, t.mantel_haenszel(measure).centre)
 
 
 @quietly
 def fitted_to_summary(t: Tables, measure: Estimator) -> Cells:
-    """The cells expected if the Mantel-Haenszel summary held in every stratum."""
+    """Return the cells expected if the Mantel-Haenszel summary held in every stratum."""
     centre = t.mantel_haenszel(measure).centre
     centre = np.where(np.isfinite(centre), centre, np.nan)[..., None]
     return measure.fitted(t, np.exp(centre) if measure.is_ratio else centre)
@@ -81,7 +81,7 @@ def fitted_to_summary(t: Tables, measure: Estimator) -> Cells:
 
 @quietly
 def pearson(t: Tables, expected: Cells) -> Array:
-    """Each stratum's Pearson chi-square. A cell that is, and must be, empty adds nothing."""
+    """Return each stratum's Pearson chi-square. A cell that is, and must be, empty adds nothing."""
     terms = [
         np.where(np.abs(seen - due) < 1e-9, 0.0, (seen - due) ** 2 / due)
         for seen, due in zip(t.cells, expected, strict=True)
@@ -90,12 +90,12 @@ def pearson(t: Tables, expected: Cells) -> Array:
 
 
 def pearson_about_summary(t: Tables, measure: Estimator) -> Array:
-    """Pearson's chi-square of the informative strata about their Mantel-Haenszel summary."""
+    """Return Pearson's chi-square of the informative strata about their Mantel-Haenszel summary."""
     return total(pearson(t, fitted_to_summary(t, measure)), t.informative)
 
 
 def breslow_day(t: Tables, measure: Estimator) -> Statistic:
-    """Breslow and Day (1980).
+    """Return the test of Breslow and Day (1980).
 
         χ² = Σ (a − E)² / V
 
@@ -107,7 +107,7 @@ def breslow_day(t: Tables, measure: Estimator) -> Statistic:
 
 @quietly
 def tarone(t: Tables, measure: Estimator) -> Statistic:
-    """`breslow_day` with the correction of Tarone (1985), in its symbols.
+    """Return `breslow_day` with the correction of Tarone (1985), in the same symbols.
 
     χ² = Σ (a − E)² / V − (Σ(a − E))² / ΣV
     """
@@ -123,7 +123,7 @@ def tarone(t: Tables, measure: Estimator) -> Statistic:
 
 @quietly
 def least_deviance(t: Tables, measure: Estimator) -> Array:
-    """Deviance of the model stratum + exposure, for a ratio.
+    """Return the deviance of the model stratum + exposure, for a ratio.
 
     Each stratum's baseline has a closed form, which leaves a convex function of the log ratio to
     minimise. That also holds where a log-binomial fit lies on the boundary.
@@ -148,7 +148,7 @@ def least_deviance(t: Tables, measure: Estimator) -> Array:
 
 
 def likelihood_ratio(t: Tables, measure: Estimator) -> Statistic:
-    """One ratio for all strata against one for each, by the deviance of the first model.
+    """Test one ratio for all strata against one for each, by the deviance of the first model.
 
         G² = 2·Σ O·log(O/E)
 
@@ -170,6 +170,7 @@ class Resampled:
 
 
 def _given_margins(t: Tables) -> Draw:
+    """Return a function that draws tables with the observed margins and one odds ratio."""
     masses = stratum_masses(t, Conditional(t).log_estimate)
     ladders = [(mass.start, np.cumsum(mass.probability)[:-1]) for mass in masses]
 
@@ -183,6 +184,7 @@ def _given_margins(t: Tables) -> Draw:
 
 
 def _sampler(t: Tables, measure: Estimator) -> Draw:
+    """Return a function that draws tables under the common effect."""
     if measure.basis == "odds":
         return _given_margins(t)
     exposed, unexposed, *_ = fitted_to_summary(t, measure)
@@ -235,7 +237,9 @@ def resampled_homogeneity(tables: Tables, measure: Estimator, draws: int, seed: 
 
 @quietly
 def heterogeneity(observed: Array, expected: Array) -> Statistic:
-    """Breslow and Day (1987), over the k groups in which any case is expected.
+    """Test that k groups have one ratio of observed to expected cases (Breslow and Day 1987).
+
+    Only groups in which any case is expected count.
 
         χ² = Σ (O − Ẽ)² / Ẽ,   on k − 1 degrees of freedom
 
@@ -248,7 +252,10 @@ def heterogeneity(observed: Array, expected: Array) -> Statistic:
 
 @quietly
 def heterogeneity_under_design(totals: Totals) -> Statistic:
-    """Wald's test of the log ratios. The totals are each group's cases, and then its expected."""
+    """Test the same under a sampling design, by Wald's test of the log ratios.
+
+    The totals are each group's observed cases, and then each one's expected cases.
+    """
     groups = len(totals.values) // 2
 
     def log_ratio(observed: Array, expected: Array) -> Array:

@@ -14,7 +14,9 @@ COMMON_ABOVE = 0.15
 
 
 def as_risk_ratio(hazard_ratio: float) -> float:
-    """About the risk ratio of a common outcome with this hazard ratio (VanderWeele and Ding 2017).
+    """Return about the risk ratio of a common outcome with this hazard ratio h.
+
+    The formula is that of VanderWeele and Ding (2017).
 
     (1 − 0.5^√h) / (1 − 0.5^√(1/h))
     """
@@ -25,18 +27,18 @@ def as_risk_ratio(hazard_ratio: float) -> float:
 
 
 def e_value(ratio: float) -> float:
-    """R + √(R·(R − 1)), of 1/R below 1 (VanderWeele and Ding 2017)."""
+    """Return R + √(R·(R − 1)), of 1/R below 1 (VanderWeele and Ding 2017)."""
     away = max(ratio, 1 / ratio)
     return away + math.sqrt(away * (away - 1))
 
 
 def e_value_of_limit(lower: float, upper: float) -> float:
-    """The E-value of the limit nearer 1, which is 1 if the interval holds 1."""
+    """Return the E-value of the limit nearer 1, which is 1 if the interval holds 1."""
     return 1.0 if lower <= 1 <= upper else e_value(lower if lower > 1 else upper)
 
 
 def fractions(ratio: Limits, t: Tables, all_cases: float, confidence: float) -> dict[str, Limits]:
-    """Attributable fractions for a ratio of 1 or more, else prevented ones (Miettinen 1974).
+    """Return attributable fractions for a ratio of 1 or more, else prevented (Miettinen 1974).
 
     With R the ratio and p this exposed level's share of `all_cases`, the exposure multiplies the
     cases of the exposed by R, and those of the population by
@@ -61,7 +63,7 @@ def fractions(ratio: Limits, t: Tables, all_cases: float, confidence: float) -> 
 
 
 def _population_ratio(ratio: Limits, t: Tables, all_cases: float, confidence: float) -> Limits:
-    """F, with delta-method limits of log F, allowing for chance in p (Greenland 1987).
+    """Return F, with delta-method limits of log F that allow for chance in p (Greenland 1987).
 
     With A exposed cases among M, log p has the variance (1 − p)/A. Its covariance with log R is
 

@@ -25,13 +25,14 @@ _FAR = 1e6
 
 
 def _only(keep: Array, *values: Array) -> Limits:
+    """Return estimates with their lower and upper limits, all NaN except where `keep` holds."""
     estimate, lower, upper = (np.where(keep, value, np.nan) for value in values)
     return Limits(estimate, lower, upper)
 
 
 @quietly
 def _conditional(t: Tables, confidence: float, mid_p: bool) -> Limits:
-    """Equal tables are worked out once."""
+    """Return each stratum's exact or mid-p limits. Equal tables are worked out once."""
     columns = np.stack(t.cells)
     _, first, kind = np.unique(
         np.vstack([columns, t.informative]), axis=1, return_index=True, return_inverse=True
@@ -49,7 +50,7 @@ def _conditional(t: Tables, confidence: float, mid_p: bool) -> Limits:
 
 
 def exact(t: Tables, measure: Estimator, confidence: float) -> Limits:
-    """The conditional maximum-likelihood odds or rate ratio, with central exact limits.
+    """Return each stratum's conditional MLE of the odds or rate ratio, with central exact limits.
 
     With A the exposed cases given the margins, and a those observed, the limits solve
 
@@ -62,7 +63,7 @@ def exact(t: Tables, measure: Estimator, confidence: float) -> Limits:
 
 
 def mid_p(t: Tables, measure: Estimator, confidence: float) -> Limits:
-    """The median-unbiased odds or rate ratio, with mid-p limits (Lancaster 1961).
+    """Return each stratum's median-unbiased ratio, with mid-p limits (Lancaster 1961).
 
     As `exact`, but each tail counts half of P(A = a), and the estimate makes both tails one half.
     """
@@ -70,7 +71,7 @@ def mid_p(t: Tables, measure: Estimator, confidence: float) -> Limits:
 
 
 def _fitted_variances(t: Tables, measure: Estimator, effect: Array) -> tuple[Array, Array]:
-    """Of each group's risk or rate, at the values that are likeliest under an effect."""
+    """Return the variance of each group's risk or rate, at the likeliest values under an effect."""
     cells = measure.fitted(t, effect)
     first, second = cells[0] / t.exposed_size**2, cells[1] / t.unexposed_size**2
     if not t.on_time:
@@ -80,7 +81,7 @@ def _fitted_variances(t: Tables, measure: Estimator, effect: Array) -> tuple[Arr
 
 
 def _score(t: Tables, measure: Estimator, centre: Array) -> Array:
-    """How many standard errors an effect lies above the observed one. Always finite."""
+    """Return how many standard errors an effect lies above the observed one. It is always finite."""
     exposed, unexposed = t.exposed_cases / t.exposed_size, t.unexposed_cases / t.unexposed_size
     effect = np.exp(centre) if measure.is_ratio else centre
     first, second = _fitted_variances(t, measure, effect)
@@ -93,7 +94,7 @@ def _score(t: Tables, measure: Estimator, centre: Array) -> Array:
 
 @quietly
 def score(t: Tables, measure: Estimator, confidence: float) -> Limits:
-    """Miettinen and Nurminen (1985), with no skewness correction.
+    """Return each stratum's score limits (Miettinen and Nurminen 1985), uncorrected for skewness.
 
     The limits are the differences D, or ratios R, at which
 
@@ -126,7 +127,7 @@ def score(t: Tables, measure: Estimator, confidence: float) -> Limits:
 def pooled_score(
     t: Tables, measure: Estimator, weights: Array, estimate: Array, confidence: float
 ) -> Limits:
-    """The stratified score limits of Miettinen and Nurminen (1985), about a pooled estimate.
+    """Return the stratified score limits of Miettinen and Nurminen (1985) about a pooled estimate.
 
     They are the differences D, or risk ratios R, at which
 
@@ -173,7 +174,10 @@ def pooled_score(
 
 
 def boundary_limits(t: Tables, measure: Estimator, confidence: float) -> tuple[str, Limits] | None:
-    """The name of the method, and its limits. None for a measure that has no such method."""
+    """Return the one finite limit of a pooled ratio of 0 or infinity, after its method's name.
+
+    None for a measure that has no such method.
+    """
     if measure is ODDS_RATIO:
         return "exact", Conditional(t).limits(confidence)
     if measure is RATE_RATIO:
@@ -188,7 +192,7 @@ def _from_upper_limit(is_zero: bool, upper: float) -> Limits:
 
 
 def _without_exposed_cases(tables: Tables) -> tuple[Tables, bool]:
-    """The strata with both groups, turned so that the ratio is 0; and whether it was already."""
+    """Return the strata with both groups, turned so that the ratio is 0, and whether it was."""
     t = tables.where(tables.has_both_groups)
     if not t.exposed_cases.any():
         return t, True
@@ -198,7 +202,7 @@ def _without_exposed_cases(tables: Tables) -> tuple[Tables, bool]:
 
 
 def _rate_ratio_bound(tables: Tables, confidence: float) -> Limits:
-    """Exact, given each stratum's cases M.
+    """Return the exact limit, given each stratum's cases M.
 
     The limit is the R at which the chance that no case is exposed,
 
@@ -216,7 +220,7 @@ def _rate_ratio_bound(tables: Tables, confidence: float) -> Limits:
 
 
 def _risk_ratio_bound(tables: Tables, confidence: float) -> Limits:
-    """By the stratified score of Miettinen and Nurminen (1985), with Mantel-Haenszel weights.
+    """Return the limit by Miettinen and Nurminen's (1985) score, with Mantel-Haenszel weights.
 
     The limit is the R at which
 
@@ -242,7 +246,7 @@ def _risk_ratio_bound(tables: Tables, confidence: float) -> Limits:
 
 @quietly
 def around_test(log_ratio: Array, test: Statistic, confidence: float) -> Limits:
-    """Miettinen's (1976) test-based limits of a ratio R, from the test of association χ²:
+    """Return Miettinen's (1976) test-based limits of a ratio R, from the test of association χ².
 
         R^(1 ± z/χ)
 
@@ -254,5 +258,5 @@ def around_test(log_ratio: Array, test: Statistic, confidence: float) -> Limits:
 
 
 def test_based(t: Tables, measure: Estimator, confidence: float) -> Limits:
-    """Test-based limits from each table's own chi-square."""
+    """Return test-based limits from each table's own chi-square."""
     return around_test(measure.wald(t).centre, association.mantel_haenszel(t.apart()), confidence)

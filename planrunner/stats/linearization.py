@@ -36,13 +36,17 @@ Summary = Callable[..., Array]
 
 
 def _stepped(values: Array, position: int) -> Array:
+    """Return the values with a tiny imaginary step added to those at one position."""
     moved = values.astype(complex)
     moved[position] += _STEP * 1j
     return moved
 
 
 def _cleared(covariance: Array, uncancelled: Array) -> Array:
-    """With zero for each variance that is only the rounding of terms which cancel."""
+    """Return the covariance with zero for each variance that is only rounding error.
+
+    `uncancelled` is how large each variance would be if none of its terms cancelled.
+    """
     is_noise = np.isfinite(uncancelled) & (np.diag(covariance) <= _ROUNDING * uncancelled)
     return np.where(is_noise | is_noise[:, None], 0.0, covariance)
 
@@ -69,23 +73,23 @@ class RowTotals:
     """Each kind of total as a sum of each level's cases, and then of each level's size."""
 
     def among(self, kept: Array, count: int) -> "RowTotals":
-        """Of some of `count` strata."""
+        """Return the same rows, placed among the `kept` of `count` strata."""
         places = np.full(count + 1, -1)
         places[kept] = np.arange(len(kept))
         return replace(self, strata=places[self.strata])
 
     def collapsed(self) -> "RowTotals | None":
-        """None if the strata alone called for them."""
+        """Return the same rows in one stratum, or None if only the strata called for them."""
         strata = np.minimum(self.strata, 0)
         model = replace(self.model, cells=2 * self.levels - strata)
         return replace(self, model=model, strata=strata) if model.applies else None
 
     def errors(self, gradients: Iterable[Array]) -> tuple[Array, Array]:
-        """The covariance of some estimates, and the degrees of freedom of each."""
+        """Return the covariance of some estimates, and the degrees of freedom of each."""
         return self.model.errors(map(self._parts, gradients))
 
     def _parts(self, gradient: Array) -> tuple[Array, Array]:
-        """Each row's influence, and its multiplier with all levels on one scale."""
+        """Return each row's influence, and its multiplier with all levels on one scale."""
         by_level = np.pad(self.sums.T @ gradient, ((0, 0), (0, 1)))
         of_cases, of_size = (half[self.levels, self.strata] for half in np.split(by_level, 2))
         reach = np.bincount(self.levels, np.abs(of_cases) * self.model.sizes)
@@ -138,16 +142,18 @@ class Totals:
         return under(design, under(design.for_ratios) if design.parts_cases else None)
 
     def of_measure(self, is_ratio: bool) -> "Totals":
+        """Return the totals with the covariance that suits a ratio, or a difference."""
         return (self.for_ratios if is_ratio else None) or self
 
     def combined(self, sums: Array) -> "Totals":
-        """Other kinds, each a row of `sums` times these."""
+        """Return other kinds of total, each a row of `sums` times these."""
         covariance = np.einsum("ac,ckdl,bd->akbl", sums, self.covariance, sums, optimize=True)
         rows = self.rows and replace(self.rows, sums=sums @ self.rows.sums)
         twin = self.for_ratios and self.for_ratios.combined(sums)
         return Totals(sums @ self.values, covariance, self.df, rows, twin)
 
     def where(self, keep: Array) -> "Totals":
+        """Return the totals of some strata."""
         covariance = self.covariance[:, keep][..., keep]
         kept = np.arange(self.values.shape[1])[keep]
         rows = self.rows and self.rows.among(kept, self.values.shape[1])
@@ -155,6 +161,7 @@ class Totals:
         return Totals(self.values[:, keep], covariance, self.df, rows, twin)
 
     def collapsed(self) -> "Totals":
+        """Return the totals of all strata as one."""
         covariance = self.covariance.sum(axis=(1, 3), keepdims=True)
         rows = self.rows and self.rows.collapsed()
         twin = self.for_ratios and self.for_ratios.collapsed()
@@ -166,7 +173,7 @@ class Totals:
 
     @quietly
     def summary(self, terms: Terms, summary: Summary, keep: Array) -> Linearized:
-        """Over the strata to `keep`."""
+        """Return the `summary` of the sums of `terms` over the strata to `keep`, with its gradient."""
         values, gradient = self.values[:, keep], np.zeros(self.values.shape)
         sums = np.sum(terms(*values), axis=-1)
         slopes = np.array([summary(*_stepped(sums, k)).imag / _STEP for k in range(len(sums))])
@@ -176,7 +183,7 @@ class Totals:
 
     @quietly
     def each(self, function: Callable[..., Array]) -> "JointEstimates":
-        """A function of each stratum's totals."""
+        """Return a function of each stratum's totals, with the covariance between strata."""
         steps = (_stepped(self.values, kind) for kind in range(len(self.values)))
         gradient = np.array([function(*moved).imag / _STEP for moved in steps])
         covariance = np.einsum("ck,ckdl,dl->kl", gradient, self.covariance, gradient)
@@ -186,7 +193,7 @@ class Totals:
 
     @quietly
     def joint(self, estimates: Sequence[Linearized]) -> "JointEstimates":
-        """Several summaries."""
+        """Return several summaries with their covariance."""
         gradients = np.array([estimate.gradient.ravel() for estimate in estimates])
         covariance = self.covariance.reshape(self.values.size, self.values.size)
         uncancelled = (np.abs(gradients) @ self._errors.ravel()) ** 2
@@ -205,6 +212,7 @@ class Totals:
         return JointEstimates(values, _cleared(covariance, uncancelled), df, bool(self.rows))
 
     def normal(self, estimate: Linearized, is_ratio: bool) -> Normal:
+        """Return one summary with its variance and degrees of freedom."""
         alone = self.joint([estimate])
         return Normal(estimate.value, np.asarray(alone.variances[0]), is_ratio, float(alone.df[0]))
 
@@ -228,7 +236,7 @@ class JointEstimates:
         return Normal(self.values, self.variances, is_ratio=False).usable
 
     def equality(self, keep: Array) -> Statistic:
-        """Wald's W that k of them are equal, with W/(k − 1) referred to F.
+        """Test that the k estimates to `keep` are equal, by Wald's W, with W/(k − 1) referred to F.
 
         NaN with fewer than two, or more differences than they have degrees of freedom.
         """
@@ -243,7 +251,7 @@ class JointEstimates:
 
 @quietly
 def is_zero(estimate: Normal) -> Statistic:
-    """Wald's test, on 1 and the design's degrees of freedom."""
+    """Test that an estimate is zero, by Wald's test on 1 and the design's degrees of freedom."""
     value = np.where(estimate.usable, estimate.centre**2 / estimate.variance, np.nan)
     error_df = None if estimate.df is None else float(estimate.df)
     return replace(chi_square(value, 1), error_df=error_df)

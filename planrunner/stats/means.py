@@ -19,14 +19,14 @@ from planrunner.stats.tables import Estimator, Tables
 
 @quietly
 def variances_of_sums(sizes: Array, squares: Array) -> Array:
-    """n·s² in each stratum of one group. A single person borrows s² from the other strata."""
+    """Return n·s² in each stratum of one group. A single person borrows s² from other strata."""
     within = (total(squares) / total(sizes - 1, sizes > 0))[..., None]
     return np.where(sizes > 0, sizes * np.where(sizes > 1, squares / (sizes - 1), within), 0.0)
 
 
 @quietly
 def degrees_of_freedom(*groups: tuple[Array, Array, Array]) -> Array:
-    """Of Welch (1947) and Satterthwaite (1946), for a weighted sum of means.
+    """Return Welch's (1947) and Satterthwaite's (1946) degrees of freedom for a sum of means.
 
         (Σ c)² / Σ(c²/(n − 1)),   where c = w²·s²/n
 
@@ -62,12 +62,12 @@ class MeanTables(Tables):
 
     @property
     def has_variances(self) -> Array:
-        """Strata with two people in each group."""
+        """Whether each stratum has two people in each group."""
         return _has_variances(self)
 
     @property
     def informative(self) -> Array:
-        """Strata with two people in each group, whose values are not all the same."""
+        """The strata with two people in each group, whose values are not all the same."""
         return self.has_variances & (self.exposed_squares + self.unexposed_squares > 0)
 
     @property
@@ -83,7 +83,7 @@ class MeanTables(Tables):
         return tuple(variances_of_sums(size, squares) for _, size, squares in self.groups)
 
     def summary_df(self, weights: Array) -> Array:
-        """The degrees of freedom of the strata's differences, averaged with these weights."""
+        """Return the degrees of freedom of the strata's differences, averaged with these weights."""
         return degrees_of_freedom(*((weights, size, squares) for _, size, squares in self.groups))
 
     def apart(self) -> "MeanTables":
@@ -114,7 +114,7 @@ class MeanTables(Tables):
         )
 
     def smallest_expected_cell(self) -> Array:
-        """The smaller group, whose variance is the less certain."""
+        """Return the size of the smaller group, whose variance is the less certain."""
         return np.asarray(np.minimum(self.exposed_size, self.unexposed_size))
 
 
@@ -132,7 +132,7 @@ def _difference(t: Tables) -> tuple[Array, Array]:
 
 
 def _mean_difference(t: Tables) -> Normal:
-    """With each group's own variance, which a group of one lacks.
+    """Return each stratum's difference, with each group's own variance. A group of one has none.
 
     MD = ȳ₁ − ȳ₀        var(MD) = s₁²/N₁ + s₀²/N₀
     """
@@ -147,7 +147,7 @@ def _weights(t: Tables) -> Array:
 
 @quietly
 def _pooled_mean_difference(t: Tables) -> Normal:
-    """With Mantel and Haenszel's weights w = N₁·N₀/T.
+    """Return the differences averaged with Mantel and Haenszel's weights w = N₁·N₀/T.
 
     MD = Σ w·MDᵢ / Σ w        var(MD) = Σ w²·var(MDᵢ) / (Σ w)²
     """
@@ -163,7 +163,7 @@ def _pooled_mean_difference(t: Tables) -> Normal:
 
 @quietly
 def welch_test(t: MeanTables) -> Statistic:
-    """That the pooled difference is zero: the square of Student's statistic, referred to F."""
+    """Test that the pooled difference is zero, by the square of Student's statistic against F."""
     pooled = _pooled_mean_difference(t)
     statistic = chi_square(pooled.centre**2 / pooled.variance, 1)
     return replace(statistic, error_df=float(t.summary_df(t.size_weights)))

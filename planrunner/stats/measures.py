@@ -55,7 +55,7 @@ def _difference(t: Tables) -> Array:
 
 @quietly
 def _odds_ratio(t: Tables) -> Normal:
-    """Woolf (1955).
+    """Return the odds ratio, with the variance of Woolf (1955).
 
     OR = a·d / (b·c)        var(log OR) = 1/a + 1/b + 1/c + 1/d
     """
@@ -66,7 +66,7 @@ def _odds_ratio(t: Tables) -> Normal:
 
 @quietly
 def _risk_ratio(t: Tables) -> Normal:
-    """Katz and others (1978).
+    """Return the risk ratio, with the variance of Katz and others (1978).
 
     RR = (a/N₁) / (b/N₀)        var(log RR) = c/(a·N₁) + d/(b·N₀)
     """
@@ -78,7 +78,7 @@ def _risk_ratio(t: Tables) -> Normal:
 
 @quietly
 def _rate_ratio(t: Tables) -> Normal:
-    """With Poisson counts.
+    """Return the rate ratio, with the variance of Poisson counts.
 
     IRR = (a/N₁) / (b/N₀)        var(log IRR) = 1/a + 1/b
     """
@@ -88,7 +88,7 @@ def _rate_ratio(t: Tables) -> Normal:
 
 @quietly
 def _risk_difference(t: Tables) -> Normal:
-    """With binomial counts. The variance is zero if each group's risk is 0 or 1.
+    """Return the risk difference, whose binomial variance is zero if each risk is 0 or 1.
 
     RD = a/N₁ − b/N₀        var(RD) = a·c/N₁³ + b·d/N₀³
     """
@@ -99,7 +99,7 @@ def _risk_difference(t: Tables) -> Normal:
 
 @quietly
 def _rate_difference(t: Tables) -> Normal:
-    """With Poisson counts. The variance is zero without cases.
+    """Return the rate difference, whose Poisson variance is zero without cases.
 
     IRD = a/N₁ − b/N₀        var(IRD) = a/N₁² + b/N₀²
     """
@@ -109,7 +109,7 @@ def _rate_difference(t: Tables) -> Normal:
 
 @quietly
 def _pooled_odds_ratio(t: Tables) -> Normal:
-    """Mantel and Haenszel (1959), with the variance of Robins, Breslow and Greenland (1986).
+    """Pool as Mantel and Haenszel (1959) do, with Robins, Breslow and Greenland's (1986) variance.
 
         OR = ΣR / ΣS
         var(log OR) = ΣP·R / 2(ΣR)² + Σ(P·S + Q·R) / (2·ΣR·ΣS) + ΣQ·S / 2(ΣS)²
@@ -129,7 +129,7 @@ def _pooled_odds_ratio(t: Tables) -> Normal:
 
 @quietly
 def _pooled_risk_ratio(t: Tables) -> Normal:
-    """With the variance of Greenland and Robins (1985).
+    """Pool the risk ratios, with the variance of Greenland and Robins (1985).
 
         RR = ΣR / ΣS        var(log RR) = Σ((M·N₁·N₀ − a·b·T) / T²) / (ΣR·ΣS)
 
@@ -144,7 +144,7 @@ def _pooled_risk_ratio(t: Tables) -> Normal:
 
 @quietly
 def _pooled_rate_ratio(t: Tables) -> Normal:
-    """With the variance of Greenland and Robins (1985).
+    """Pool the rate ratios, with the variance of Greenland and Robins (1985).
 
         IRR = ΣR / ΣS        var(log IRR) = Σ(M·N₁·N₀ / T²) / (ΣR·ΣS)
 
@@ -157,7 +157,7 @@ def _pooled_rate_ratio(t: Tables) -> Normal:
 
 @quietly
 def _pooled_risk_difference(t: Tables) -> Normal:
-    """With the variance of Sato (1989). NaN if no stratum has both groups.
+    """Pool the risk differences, with Sato's (1989) variance. NaN if no stratum has both groups.
 
         RD = Σ((a·N₀ − b·N₁) / T) / W        var(RD) = (RD·ΣP + ΣQ) / W²
 
@@ -175,7 +175,9 @@ def _pooled_risk_difference(t: Tables) -> Normal:
 
 @quietly
 def _pooled_rate_difference(t: Tables) -> Normal:
-    """With the variance of Greenland and Robins (1985). NaN if no stratum has both groups.
+    """Pool the rate differences, with the variance of Greenland and Robins (1985).
+
+    NaN if no stratum has both groups.
 
         IRD = Σ((a·N₀ − b·N₁) / T) / W        var(IRD) = Σ((a·N₀² + b·N₁²) / T²) / W²
 

@@ -12,7 +12,7 @@ from planrunner.stats.tables import Estimator
 
 @quietly
 def difference(exposed: Limits, reference: Limits, correlation: Array | float = 0.0) -> Limits:
-    """MOVER limits (Zou and Donner 2008), which rest on no standard error.
+    """Return the MOVER limits of a difference (Zou and Donner 2008). They have no standard error.
 
     With estimates p₁, p₀, limits (l₁, u₁), (l₀, u₀) and a correlation r, the lower limit is
 
@@ -34,7 +34,7 @@ def difference(exposed: Limits, reference: Limits, correlation: Array | float = 
 
 @quietly
 def mover(exposed: Limits, unexposed: Limits, measure: Estimator) -> Limits:
-    """Limits of a contrast, recovered from those of its two independent parts.
+    """Return the limits of a measure, recovered from those of its two independent groups.
 
     The lower limit of a ratio is the R at which that of the difference p₁ − R·p₀ is zero (Donner
     and Zou 2012). Swapping the groups gives the upper one. A ratio of 0 or infinity has one finite
@@ -50,11 +50,13 @@ def mover(exposed: Limits, unexposed: Limits, measure: Estimator) -> Limits:
 
 
 def _as_compared(group: Limits, measure: Estimator) -> Limits:
+    """Return a group's limits on the scale that the measure compares, such as the odds."""
     ends = measure.compared(group.lower), measure.compared(group.upper)
     return Limits(measure.compared(group.estimate), np.minimum(*ends), np.maximum(*ends))
 
 
 def _least_ratio(top: Limits, bottom: Limits) -> Array:
+    """Return the R at which the lower MOVER limit of top − R·bottom is zero."""
     product = top.estimate * bottom.estimate
     constant = top.lower * (2 * top.estimate - top.lower)
     square = bottom.upper * (2 * bottom.estimate - bottom.upper)

@@ -20,13 +20,13 @@ LOG_RATIO_REACH = 50.0
 
 
 def total(values: Array, keep: Array | bool = True) -> Array:
-    """The sum over strata, which are the last axis, of the values where `keep` holds."""
+    """Return the sum over strata, which are the last axis, of the values where `keep` holds."""
     return np.asarray(np.where(keep, values, 0.0).sum(axis=-1))
 
 
 @quietly
 def share(top: Array, bottom: Array) -> Array:
-    """`top / bottom`, and zero where `bottom` is: an empty stratum adds nothing."""
+    """Return `top / bottom`, and zero where `bottom` is zero: an empty stratum adds nothing."""
     return np.where(bottom != 0, top / bottom, 0.0)
 
 
@@ -73,19 +73,19 @@ def roots(rising: Callable[..., Array], low: Array, high: Array, *arguments: Arr
 
 
 def z_value(confidence: float) -> float:
-    """The normal quantile for two-sided limits."""
+    """Return the normal quantile for two-sided limits."""
     return float(-scipy.special.ndtri((1 - confidence) / 2))
 
 
 def t_values(confidence: float, df: Array | float | None) -> Array:
-    """Student's quantiles for two-sided limits, or without `df` the normal one."""
+    """Return Student's quantiles for two-sided limits, or without `df` the normal one."""
     return np.asarray(
         z_value(confidence) if df is None else scipy.special.stdtrit(df, (1 + confidence) / 2)
     )
 
 
 def t_value(confidence: float, df: float | None) -> float:
-    """One of `t_values`."""
+    """Return the one quantile of `t_values` as a float."""
     return float(t_values(confidence, df))
 
 
@@ -108,10 +108,11 @@ class Limits:
 
     @classmethod
     def missing(cls) -> "Limits":
+        """Return no estimate and no limits."""
         return cls(np.asarray(np.nan), np.asarray(np.nan), np.asarray(np.nan))
 
     def where(self, condition: Array, usual: "Limits") -> "Limits":
-        """The usual estimates, with these limits and no standard error where a condition holds."""
+        """Return the `usual` estimates, with these limits and no error where `condition` holds."""
         return replace(
             usual,
             lower=np.where(condition, self.lower, usual.lower),
@@ -120,7 +121,7 @@ class Limits:
         )
 
     def at(self, position: int) -> "Limits":
-        """One of several."""
+        """Return one of several estimates."""
         errors = np.broadcast_to(self.standard_error, self.estimate.shape)
         values = (self.estimate, self.lower, self.upper, errors)
         estimate, lower, upper, error = (column[position] for column in values)
@@ -138,18 +139,18 @@ class Normal:
     """Where the variance has so many degrees of freedom: one number, or one for each estimate."""
 
     def at(self, position: int) -> "Normal":
-        """One of several."""
+        """Return one of several estimates."""
         centre, variance = self.centre[position], self.variance[position]
         return Normal(centre, variance, self.is_ratio, _df_at(self.df, position))
 
     @property
     def usable(self) -> Array:
-        """Where the estimate is finite and has a finite, positive variance."""
+        """Whether each estimate is finite and has a finite, positive variance."""
         return np.isfinite(self.centre) & np.isfinite(self.variance) & (self.variance > 0)
 
     @quietly
     def limits(self, confidence: float, df: Array | float | None = None) -> Limits:
-        """Wald limits, or Student's with `df`. A ratio of 0 or infinity has none."""
+        """Return Wald's limits, or Student's with `df`. A ratio of 0 or infinity has none."""
         df = self.df if df is None else df
         quantile = t_values(confidence, df)
         finite = np.isfinite(self.centre) & np.isfinite(self.variance)
@@ -161,7 +162,7 @@ class Normal:
 
     @quietly
     def settled(self) -> "Normal":
-        """With an estimate that is null but for rounding made exactly so."""
+        """Return the estimates, with exactly zero for any that is zero but for rounding."""
         is_noise = np.isfinite(self.variance) & (
             np.abs(self.centre) < 1e-12 * np.sqrt(self.variance)
         )
@@ -169,7 +170,7 @@ class Normal:
 
     @quietly
     def p_value(self, df: float | None = None) -> Array:
-        """Two-sided, for a centre of zero."""
+        """Return the two-sided p-value for a centre of zero."""
         z = -np.abs(self.centre) / np.sqrt(self.variance)
         tail = scipy.special.ndtr(z) if df is None else scipy.special.stdtr(df, z)
         return np.where(self.usable, 2 * tail, np.nan)
@@ -194,7 +195,7 @@ class Statistic:
 
 
 def chi_square(value: Array | float, df: Array | int) -> Statistic:
-    """A statistic, with rounding noise about zero removed. NaN if it cannot be referred."""
+    """Return a statistic without rounding noise about zero, or NaN if it cannot be referred."""
     defined = np.isfinite(value) & (np.asarray(df) >= 1)
     cleaned = np.where(np.asarray(value) < 1e-20, 0.0, value)
     return Statistic(np.where(defined, cleaned, np.nan), np.asarray(df))
@@ -202,7 +203,7 @@ def chi_square(value: Array | float, df: Array | int) -> Statistic:
 
 @quietly
 def quadratic_test(value: Array, covariance: Array) -> Statistic:
-    """That normal values all have mean zero. NaN if their correlations are singular."""
+    """Test that normal values all have mean zero. NaN if their correlations are singular."""
     errors = np.sqrt(np.diag(covariance))
     correlation = covariance / errors / errors[:, None]
     if not np.isfinite(correlation).all() or (np.linalg.eigvalsh(correlation) < 1e-13).any():

@@ -25,7 +25,7 @@ from planrunner.stats.tables import Estimator, Tables, count_variance
 
 @quietly
 def standardized(t: Tables, measure: Estimator, weights: Array, standard: str = "") -> Normal:
-    """The measure of the two standardized risks or rates, with its delta-method variance.
+    """Return the measure of the two standardized risks or rates, with its delta-method variance.
 
         R = Σ w·r / Σ w        var(R) = Σ w²·var(r) / (Σ w)²
 
@@ -72,14 +72,17 @@ def standardized_groups(
 def standardized_risk(
     cases: Array, people: Array, weights: Array, confidence: float, spread: Array | None = None
 ) -> Limits:
-    """A directly standardized risk. `spread` are the variances of the cases, if not binomial."""
+    """Return a directly standardized risk, with limits on the logit scale.
+
+    `spread` holds the variances of the cases, if they are not binomial.
+    """
     if spread is None:
         spread = count_variance(cases, people, on_time=False)
     return proportion_limits(*weighted_mean(cases, people, weights, spread), confidence)
 
 
 def lacks_controls(t: Tables, standard: str, weights: Array) -> Array:
-    """Strata with weight that lack controls by which the case-control formula must divide.
+    """Return the strata with weight that lack controls by which the formula must divide.
 
     Where the weight cancels, a stratum weighs in through its cases even without controls.
     """
@@ -90,7 +93,10 @@ def lacks_controls(t: Tables, standard: str, weights: Array) -> Array:
 
 
 def case_control_factors(t: Tables, standard: str, weights: Array) -> tuple[Array, Array]:
-    """What an exposed and an unexposed case count for: the standard's controls over their own."""
+    """Return what an exposed and an unexposed case count for.
+
+    That is the standard's controls over the controls of the case's own group.
+    """
     ones = np.ones_like(weights)
     return (
         ones if standard == "exposed" else share(weights, t.exposed_non_cases),
@@ -100,7 +106,7 @@ def case_control_factors(t: Tables, standard: str, weights: Array) -> tuple[Arra
 
 @quietly
 def standardized_case_control(t: Tables, standard: str, weights: Array) -> Normal:
-    """Miettinen's (1972) standardized odds ratio.
+    """Return Miettinen's (1972) standardized odds ratio.
 
         OR = Σ(a·w/c) / Σ(b·w/d)
 
@@ -162,7 +168,10 @@ def _furthest(
     is_ratio: bool,
     is_bounded: bool,
 ) -> Shift:
-    """Each group's value is Σ factor × cases. `is_bounded` keeps its cases within its people."""
+    """Try one case more and one fewer in every cell, and return the worst change.
+
+    Each group's value is Σ factor × cases. `is_bounded` keeps its cases within its people.
+    """
     groups = ((t.exposed_cases, t.exposed_size), (t.unexposed_cases, t.unexposed_size))
     values = [total(f * cases)[..., None] for f, (cases, _) in zip(factors, groups, strict=True)]
     candidates = []
@@ -193,7 +202,7 @@ def _furthest(
 
 @quietly
 def cohort_shift(t: Tables, measure: Estimator, weights: Array, limits: Limits) -> Shift:
-    """Of directly standardized risks or rates, whose denominators stay as they are."""
+    """Return the worst change to standardized risks or rates. Denominators stay as they are."""
     whole = total(weights)[..., None]
     factors = share(weights, t.exposed_size) / whole, share(weights, t.unexposed_size) / whole
     return _furthest(t, factors, _effect(measure), limits, measure.is_ratio, not t.on_time)
@@ -202,7 +211,7 @@ def cohort_shift(t: Tables, measure: Estimator, weights: Array, limits: Limits) 
 def guarded_limits(
     t: Tables, measure: Estimator, weights: Array, delta: Limits, confidence: float
 ) -> tuple[Limits, Shift]:
-    """The `delta` limits of a cohort's estimate, or MOVER's where they are fragile or missing."""
+    """Return a cohort's `delta` limits, or MOVER's where they are fragile or missing."""
     shift = cohort_shift(t, measure, weights, delta)
     recovered = mover(*group_limits(t, weights, confidence), measure)
     replaced = shift.is_outside | (np.isnan(delta.lower) & ~np.isnan(delta.estimate))
@@ -210,13 +219,13 @@ def guarded_limits(
 
 
 def case_control_shift(t: Tables, standard: str, weights: Array, limits: Limits) -> Shift:
-    """Of a standardized odds ratio, whose controls stay as they are."""
+    """Return the worst change to a standardized odds ratio. The controls stay as they are."""
     factors = case_control_factors(t, standard, weights)
     return _furthest(t, factors, np.divide, limits, is_ratio=True, is_bounded=False)
 
 
 def group_limits(t: Tables, weights: Array, confidence: float) -> tuple[Limits, Limits]:
-    """Fay-Feuer limits of the exposed and of the unexposed. Those of a risk stop at 1."""
+    """Return the Fay-Feuer limits of the exposed and of the unexposed. Those of a risk stop at 1."""
     most = np.inf if t.on_time else 1.0
     exposed, unexposed = (
         gamma_limits(cases, size, weights, confidence)

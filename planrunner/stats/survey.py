@@ -107,7 +107,7 @@ def _as_measure(measure: Estimator, normal: Normal) -> Normal:
 
 
 def _contrast(measure: Estimator, exposed: Array, unexposed: Array) -> Array:
-    """Of two groups' risks, rates or means. A ratio is its logarithm."""
+    """Return the difference of two groups' risks, rates or means, or the log of their ratio."""
     if measure.basis == "odds":
         exposed, unexposed = exposed / (1 - exposed), unexposed / (1 - unexposed)
     return np.asarray(np.log(exposed / unexposed) if measure.is_ratio else exposed - unexposed)
@@ -127,6 +127,8 @@ def _log_ratio(top: Array, bottom: Array) -> Array:
 
 
 def _pooled(measure: Estimator, t: SurveyTables, keep: Array) -> Linearized:
+    """Return the Mantel-Haenszel summary of the strata to `keep`, with its gradient."""
+
     def terms(a: Array, b: Array, n1: Array, n0: Array, *_: Array) -> Sequence[Array]:
         size = n1 + n0
         if measure.basis == "odds":
@@ -145,7 +147,7 @@ def _summary(measure: Estimator, t: SurveyTables, estimate: Linearized) -> Norma
 
 
 def homogeneity(t: SurveyTables, measure: Estimator) -> tuple[Statistic, Array]:
-    """The test that the strata's effects are equal, and the strata that it could use."""
+    """Return the test that the strata's effects are equal, and the strata that it could use."""
     estimates = _each(measure, t)
     keep = t.informative & estimates.usable
     return estimates.equality(keep), keep
@@ -154,20 +156,26 @@ def homogeneity(t: SurveyTables, measure: Estimator) -> tuple[Statistic, Array]:
 def subgroups_equal(
     t: SurveyTables, measure: Estimator, parts: Sequence[Array]
 ) -> tuple[Statistic, Array]:
-    """The same for the pooled estimates of several sets of strata, which may share clusters."""
+    """Return the test that several sets of strata have one pooled effect, and the sets used.
+
+    The sets may share clusters, so their estimates are tested together.
+    """
     totals = t.totals.of_measure(measure.is_ratio)
     estimates = totals.joint([_pooled(measure, t, keep) for keep in parts])
     return estimates.equality(estimates.usable), estimates.usable
 
 
 def association(t: SurveyTables, measure: Estimator) -> Statistic:
-    """That the pooled estimate is null."""
+    """Test that the pooled estimate is null."""
     return is_zero(t.mantel_haenszel(measure))
 
 
 @quietly
 def trend(totals: Totals) -> Statistic:
-    """That Mantel's sum Σ (x − x̄)·cases is zero. The totals are each level's cases, then sizes."""
+    """Test that Mantel's sum Σ (x − x̄)·cases is zero.
+
+    The totals are each level's cases, and then each one's size.
+    """
     levels = len(totals.values) // 2
     scores = np.arange(levels)[:, None]
 
@@ -183,7 +191,7 @@ def trend(totals: Totals) -> Statistic:
 def _averaged(
     t: SurveyTables, measure: Estimator, standard: str | None, weights: Array
 ) -> list[Linearized]:
-    """The measure, and the exposed's and the unexposed's own values, averaged over the strata.
+    """Return the measure, and the exposed's and the unexposed's values, averaged over the strata.
 
     Without a standard the weights are Mantel and Haenszel's.
     """
@@ -205,7 +213,7 @@ def _averaged(
 def standardized(
     t: SurveyTables, measure: Estimator, standard: str, weights: Array
 ) -> tuple[Normal, Normal, Normal]:
-    """The measure, and the exposed's and the unexposed's own values, under one standard."""
+    """Return the measure, and the exposed's and the unexposed's values, under one standard."""
     contrast, exposed, unexposed = _averaged(t, measure, standard, weights)
     return (
         _summary(measure, t, contrast),
@@ -217,13 +225,13 @@ def standardized(
 def compared_groups(
     t: SurveyTables, measure: Estimator, standard: str | None, weights: Array
 ) -> tuple[Array, Array, float]:
-    """The two groups' averaged values, their covariance, and the measure's degrees of freedom."""
+    """Return the groups' averaged values, their covariance, and the measure's degrees of freedom."""
     estimates = t.totals.joint(_averaged(t, measure, standard, weights))
     return estimates.values[1:], estimates.covariance[1:, 1:], float(estimates.df[0])
 
 
 def standardized_case_control(t: SurveyTables, standard: str, weights: Array) -> Normal:
-    """Σ(a·w/c) / Σ(b·w/d), with c and d the controls and w those of the standard."""
+    """Return Σ(a·w/c) / Σ(b·w/d), with c and d the controls and w those of the standard."""
     own_cases = {"exposed": t.exposed_cases, "unexposed": t.unexposed_cases}.get(standard, 0)
 
     def terms(
@@ -241,7 +249,7 @@ def standardized_case_control(t: SurveyTables, standard: str, weights: Array) ->
 
 
 def frequency(totals: Totals, keep: Array, weights: Array | None, origin: float) -> Normal:
-    """Of one group, the totals being its cases, its size and everyone's size.
+    """Return one group's risk, rate or mean, from its cases, its size and everyone's size.
 
     The strata to `keep` are weighted by `weights`, or else by everyone's size.
     """

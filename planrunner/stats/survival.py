@@ -29,7 +29,9 @@ class RiskSets:
         slack: float | None = None,
         counted: Array | None = None,
     ) -> None:
-        """Times within `slack` are tied: by default, those that differ by rounding alone.
+        """Find the event times, of which those within `slack` are tied.
+
+        By default, times are tied if they differ by rounding alone.
 
         Where the people are weighted, `counted` gives each row's cases without their weights.
         """
@@ -50,30 +52,30 @@ class RiskSets:
         self.events = self.over_events(cases[self.dying])
 
     def over_events(self, values: Array) -> Array:
-        """Sums by event time of values that belong to the `dying` rows."""
+        """Return the sums, by event time, of values that belong to the `dying` rows."""
         return np.bincount(self.died_at, values, len(self.times))
 
     def at_risk(self, values: Array) -> Array:
-        """Sums of the rows' values over each risk set."""
+        """Return the sum of the rows' values over each risk set."""
         change = np.bincount(self.last, values, len(self.times) + 1)
         if self._delayed:
             change = change - np.bincount(self.first, values, len(self.times) + 1)
         return np.cumsum(change[::-1])[::-1][1:]
 
     def rows_at_risk(self) -> Array:
-        """How many rows each risk set has, whatever they weigh."""
+        """Return how many rows each risk set has, whatever they weigh."""
         first, last = (
             np.bincount(ends, minlength=len(self.times) + 1) for ends in (self.first, self.last)
         )
         return np.asarray(np.cumsum(first - last)[:-1])
 
     def while_at_risk(self, values: Array) -> Array:
-        """For each row, the sum of a value by event time over the times when it is at risk."""
+        """Return each row's sum of a value by event time, over the times when it is at risk."""
         running = np.concatenate([[0.0], np.cumsum(values)])
         return running[self.last] - running[self.first]
 
     def highest(self, values: Array) -> Array:
-        """For each event time, the row at risk that has the largest value.
+        """Return, for each event time, the row at risk that has the largest value.
 
         Two blocks whose length is a power of two cover a row's times. Each block hands its best
         row down to its halves.
@@ -91,7 +93,7 @@ class RiskSets:
         return order[best]
 
     def within(self, rows: Array, strata: Array) -> "RiskSets":
-        """Of some rows, with each stratum on a stretch of the time axis of its own."""
+        """Return the risk sets of some rows, with each stratum on its own stretch of time."""
         offset = strata * (len(self.times) + 1)
         return RiskSets(
             self.cases[rows],
@@ -103,16 +105,16 @@ class RiskSets:
         )
 
     def clock(self) -> Array:
-        """Kaplan-Meier time: the share who have had the event just before each event time."""
+        """Return Kaplan-Meier time: the share who have had the event before each event time."""
         return 1 - np.concatenate([[1.0], self.kaplan_meier()[:-1]])
 
     def kaplan_meier(self) -> Array:
-        """Survival just after each event time."""
+        """Return the survival just after each event time."""
         return np.cumprod(1 - self.events / self.at_risk(self.people))
 
 
 def _rounding_of(exit: Array, entry: Array | None) -> float:
-    """The gap that rounding may leave between equal times, such as age at entry plus follow-up."""
+    """Return the gap that rounding may leave between equal times, such as age plus follow-up."""
     spells = exit if entry is None else exit - entry
     return float(_SAME_TIME * np.median(spells) + _SUM_ROUNDING * np.median(np.abs(exit)))
 
@@ -139,21 +141,22 @@ class Spells:
         return np.asarray(self.cases + self.competing + self.censored)
 
     def ends_by(self, time: float) -> Array:
+        """Return the rows whose follow-up is over by a time."""
         return np.asarray(self.exit <= time + _ROUNDING * abs(time))
 
     def reaches(self, time: float) -> Array:
-        """The rows that are under follow-up at a time."""
+        """Return the rows that are under follow-up at a time."""
         has_entered = True if self.entry is None else self.entry <= time
         if self.are_pieces and self.entry is not None and time > self.entry.min():
             has_entered = self.entry < time - _ROUNDING * abs(time)
         return np.asarray(has_entered & (self.exit >= time - _ROUNDING * abs(time)))
 
     def staying(self, time: float) -> Array:
-        """The people of each row who were followed so long."""
+        """Return the people of each row who were followed so long."""
         return np.where(self.reaches(time), self.people, 0.0)
 
     def known(self, time: float) -> Array:
-        """The people of each row whose outcome by a time is known: all but those lost before."""
+        """Return each row's people whose outcome by a time is known: all but those lost before."""
         return np.asarray(np.maximum(self.staying(time), self.cases + self.competing))
 
 
@@ -191,15 +194,19 @@ class Incidence:
         return float(self._free[-1] / self._size[-1])
 
     def most_worth(self, time: float) -> float:
-        """The people that a risk is worth at most, if the last few decided it. Else infinite."""
+        """Return the most people that a risk is worth if the last few decided it, else infinity."""
         is_decided = self.is_resolved and self.spells.ends_by(time).all()
         return 1 / self.last_weight if is_decided else np.inf
 
     def _passed(self, times: Array | float) -> Array:
+        """Return how many event times lie at or before each time."""
         return np.searchsorted(self.times, times + _ROUNDING * np.abs(times), side="right")
 
     def at(self, times: Array | float) -> Array:
-        """NaN past the last follow-up, unless no one is left whose outcome is still open."""
+        """Return the risk by each time.
+
+        It is NaN past the last follow-up, unless no one is left whose outcome is still open.
+        """
         last = self.spells.exit[self.spells.people > 0].max(initial=-np.inf)
         if self.is_resolved:
             last = np.inf
@@ -208,7 +215,9 @@ class Incidence:
 
     @quietly
     def variance_at(self, times: Array | float) -> Array:
-        """For unweighted people: the infinitesimal jackknife, or Greenwood's (1926) formula.
+        """Return the variance of the risk by each time, for independent people without weights.
+
+        It is the sum of their squared influences, and without competing events Greenwood's (1926).
 
         With B = (F(t) − F at the event time)/(1 − h), each event time up to t adds
 
@@ -230,7 +239,13 @@ class Incidence:
         return np.where(variance <= 1e-12 * parts[0], 0.0, variance)
 
     def influence(self, time: float) -> Array:
-        """Of all the people of each row together, weights included, on the risk at a time."""
+        """Return each row's influence on the risk by a time: that of its people, with their
+        weights.
+
+        With a as the share who become cases and h the share with any event, F(t) moves by S with a,
+        and by −B with h (see `variance_at`). A row moves a and h through its own event, and through
+        its part in each risk set.
+        """
         f, spells, risk = self._sets, self.spells, float(self.at(time))
         counts = np.arange(len(self.times)) < self._passed(time)
         of_case = np.where(counts, share(self._free, self._size), 0.0)

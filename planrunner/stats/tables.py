@@ -24,6 +24,7 @@ Cells = tuple[Array, ...]
 
 
 def count_variance(cases: Array, size: Array, on_time: bool) -> Array:
+    """Return the variance of a number of cases: binomial, or Poisson for person-time."""
     return cases if on_time else share(cases * (size - cases), size)
 
 
@@ -98,7 +99,7 @@ class Tables:
 
     @property
     def variances(self) -> tuple[Array, ...]:
-        """Of the exposed and the unexposed cases: binomial, or Poisson for person-time."""
+        """The variances of the exposed and of the unexposed cases."""
         groups = (
             (self.exposed_cases, self.exposed_size),
             (self.unexposed_cases, self.unexposed_size),
@@ -112,7 +113,7 @@ class Tables:
 
     @property
     def evidence(self) -> Array:
-        """What a stratum's share of the information goes by."""
+        """The amounts by which the strata's shares of the information go."""
         return self.cases
 
     @property
@@ -121,7 +122,7 @@ class Tables:
 
     @property
     def informative(self) -> Array:
-        """Strata with both groups, with cases and, for people, with non-cases."""
+        """The strata with both groups, with cases and, for people, with non-cases."""
         return self.has_both_groups & (self.cases > 0) & (self.on_time | (self.non_cases > 0))
 
     @property
@@ -137,11 +138,11 @@ class Tables:
         return measure.mantel_haenszel(self)
 
     def summary_df(self, weights: Array) -> Array | None:
-        """Of a summary of the strata with these weights. None where its limits are normal."""
+        """Return the degrees of freedom of a summary with these weights, or None if it is normal."""
         return None
 
     def corrected(self) -> "Tables":
-        """With 0.5 added to each cell of a stratum that has a zero cell."""
+        """Return the tables with 0.5 added to each cell of a stratum that has a zero cell."""
         half = np.where(self.has_zero_cell, 0.5, 0.0)
         extra = 0 * half if self.on_time else 2 * half
         return Tables(
@@ -153,37 +154,37 @@ class Tables:
         )
 
     def collapsed(self) -> "Tables":
-        """The crude table, as a single stratum."""
+        """Return the crude table, as a single stratum."""
         a, b, c, d = (column.sum(axis=-1, keepdims=True) for column in self.columns)
         return Tables(a, b, c, d, self.on_time)
 
     def where(self, keep: Array) -> "Tables":
-        """Some of the strata."""
+        """Return some of the strata."""
         a, b, c, d = (column[..., keep] for column in self.columns)
         return Tables(a, b, c, d, self.on_time)
 
     def apart(self) -> "Tables":
-        """Each stratum as a study of its own."""
+        """Return each stratum as a study of its own."""
         a, b, c, d = (column[..., None] for column in self.columns)
         return Tables(a, b, c, d, self.on_time)
 
     def with_cases(self, exposed: Array, unexposed: Array) -> "Tables":
-        """The same groups with other numbers of cases."""
+        """Return the same groups with other numbers of cases."""
         return replace(self, exposed_cases=exposed, unexposed_cases=unexposed)
 
     def smallest_expected_cell(self) -> Array:
-        """Of each stratum, under no association."""
+        """Return each stratum's smallest cell that is expected under no association."""
         rarer = self.cases if self.on_time else np.minimum(self.cases, self.non_cases)
         return share(rarer * np.minimum(self.exposed_size, self.unexposed_size), self.size)
 
     def large_strata(self) -> Array:
-        """Those that are not sparse, if two or more hold nine tenths of the cases. Else none."""
+        """Return the strata that are not sparse, if two or more hold nine tenths of the cases."""
         large = self.smallest_expected_cell() >= SPARSE_BELOW
         held = total(self.evidence, large) >= LARGE_STRATA_HOLD * total(self.evidence) - 1e-9
         return np.asarray(large & (held & (large.sum(axis=-1) > 1))[..., None])
 
     def typical_expected_cell(self) -> Array:
-        """The median, over informative strata, of the smallest cell expected under no association.
+        """Return the median of the smallest expected cell over the informative strata.
 
         Infinite when no stratum is informative.
         """

@@ -114,6 +114,7 @@ class RiskTables(Tables):
 
     @classmethod
     def of(cls, risks: Risks, crude: Risks, is_for_ratios: bool = True) -> "RiskTables":
+        """Return the tables of the exposed's and the unexposed's risks."""
         (a, b), (n1, n0) = risks.implied_cases, risks.sizes
         return cls(a, b, n1, n0, risks=risks, crude=crude, is_for_ratios=is_for_ratios)
 
@@ -136,7 +137,7 @@ class RiskTables(Tables):
 
     @property
     def informative(self) -> Array:
-        """Strata whose estimate has a variance."""
+        """The strata whose estimate has a variance."""
         has_variance = self.has_both_groups & (self.risks.implied_variances.sum(axis=0) > 0)
         if not self.is_for_ratios:
             return np.asarray(has_variance)
@@ -178,7 +179,7 @@ class RiskTables(Tables):
 
 @quietly
 def _contrast(is_ratio: bool, risks: Array, variances: Array) -> Normal:
-    """Of the exposed's risk r₁ and the unexposed's r₀, by the delta method for a ratio.
+    """Contrast the exposed's risk r₁ with the unexposed's r₀, by the delta method for a ratio.
 
     var(r₁ − r₀) = V₁ + V₀        var(log(r₁/r₀)) = V₁/r₁² + V₀/r₀²
     """
@@ -189,7 +190,7 @@ def _contrast(is_ratio: bool, risks: Array, variances: Array) -> Normal:
 
 @quietly
 def trend(risks: Risks) -> Statistic:
-    """Wald's test of Mantel's sum, with the scores x = 0, 1, 2, … about each stratum's mean.
+    """Test by Wald that Mantel's sum is zero, with the scores x = 0, 1, 2, … centred in strata.
 
     χ² = (Σ (x − x̄)·N·r)² / Σ (x − x̄)²·N²·V
 

@@ -9,9 +9,8 @@ from planrunner.data.analysis_data import AnalysisData, Expected, RowAccount
 from planrunner.data.query import quantiles
 from planrunner.data.query.count_doubts import count_doubts
 from planrunner.data.query.model_request import ModelRequest
-from planrunner.data.query.outcome_counts import Tallied
 from planrunner.data.query.rate_doubts import table_doubts
-from planrunner.data.query.regrouping import regrouped
+from planrunner.data.query.regrouping import FineGroups
 from planrunner.data.query.request import Request
 from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
 from planrunner.data.sql.answer import Answer
@@ -41,9 +40,10 @@ class _Fine:
 
     def __init__(self, request: Request, answer: Answer) -> None:
         self.request, self.answer, self.analysis = request, answer, request.analysis
-        self.rows, self.tallied = answer.rows(), request.tally.collect(answer)
+        self.groups, self.lacking = request.tally.collect(answer)
         if request.sampling:
-            self.tallied = request.sampling.collect(answer, self.tallied)
+            self.groups = request.sampling.collect(answer, self.groups, self.lacking)
+        self.sample = self.groups.sample
         exposure, categories = self.analysis.exposure.variable, request.variables.categories
         self.factors = {exposure: self._exposed()}
         self.factors |= {n: c.factor(answer) for n, c in categories.items() if n != exposure}
@@ -52,20 +52,22 @@ class _Fine:
         self.people = request.people.collect(answer) if request.people else None
         if request.people and self.people and not request.split:
             request.people.require_no_overlap(answer, self.people)
-            if self.tallied.competing is not None:
-                request.people.require_last(answer, self.people, self.tallied.competing > 0)
+            if self.sample.has_competing:
+                request.people.require_last(answer, self.people, self.sample.competing > 0)
 
     def data(self) -> AnalysisData:
         request, answer, analysis = self.request, self.answer, self.analysis
         needed = (*self.core, *analysis.confounders)
-        lacking = {n: self.factors[n].codes == MISSING for n in needed} | self.tallied.lacking
+        lacking = {n: self.factors[n].codes == MISSING for n in needed} | self.lacking
         lacking |= request.rates.lacking(answer) if request.rates else {}
         account, keep = self._account(lacking)
         self._require_enough(account, keep)
         bands = {n: found for n, _ in analysis.uses if (found := request.scope.value(n).bands)}
         if request.dose:
-            once = keep & (self.rows > 0)  # a row that was split counts in its first piece
-            sizes, exposure = np.where(once, self.tallied.sizes, 0.0), analysis.exposure
+            once = keep & (
+                self.sample.data_rows > 0
+            )  # a row that was split counts in its first piece
+            sizes, exposure = np.where(once, self.sample.sizes, 0.0), analysis.exposure
             self.factors[exposure.variable], bands[exposure.variable] = quantiles.ranked(
                 answer.numbers(request.dose), sizes, len(exposure.levels)
             )
@@ -81,7 +83,7 @@ class _Fine:
             doubts=request.selection.doubts(answer)
             + tuple(self._doubts_on_time(keep, expected))
             + request.footer.doubts(answer)
-            + count_doubts(request.tally, self.tallied, answer, keep),
+            + count_doubts(request.tally, self.sample, answer, keep),
             bands=bands,
             exposure_order=request.exposure.own_order() if request.exposure else (),
             dates=tuple(filter(request.variables.is_date, numbers)),
@@ -103,16 +105,15 @@ class _Fine:
         keep: Array,
         names: Sequence[str],
         *,
-        tallied: Tallied | None = None,
+        groups: FineGroups | None = None,
         numbers: dict[str, Array] | None = None,
         own: Sequence[str] = (),
-        own_start: Array | None = None,
+        entry: Array | None = None,
     ) -> Sample:
         """`own` are keys that keep rows apart, and the first of them is their person-time."""
         factors, apart = {n: self.factors[n] for n in names}, list(map(self.answer.numbers, own))
-        tallied = tallied or self.tallied
-        groups = regrouped(keep, self.rows, tallied, factors, numbers or {}, apart, own_start)
-        return replace(groups, risk_at=self.analysis.risk_at if own else None)
+        sample = (groups or self.groups).merged(keep, factors, numbers or {}, apart, entry)
+        return replace(sample, risk_at=self.analysis.risk_at if own else None)
 
     def _described(self, account: RowAccount, keep: Array) -> AnalysisData:
         """The strata, Table 1 and the follow-up of some rows."""
@@ -122,7 +123,7 @@ class _Fine:
         data = self._with_table_one(account, keep)
         if request.follow_up:
             exposure = self.factors[self.analysis.exposure.variable]
-            found = request.follow_up.collect(self.answer, self.tallied, exposure, keep, people)
+            found = request.follow_up.collect(self.answer, self.sample, exposure, keep, people)
             data = replace(data, follow_up=found)
         if not people:
             return data
@@ -135,16 +136,15 @@ class _Fine:
 
     def _with_table_one(self, account: RowAccount, keep: Array) -> AnalysisData:
         request, answer, exposure = self.request, self.answer, self.analysis.exposure.variable
-        sampled = self.tallied.sampled and self.tallied.sampled.without_design()
-        totals, columns = replace(self.tallied, sampled=sampled), self._table_one_columns(keep)
+        totals, columns = self.groups.without_design(), self._table_one_columns(keep)
         numeric = (*request.summaries, *request.by_value)
         described = {
-            name: self._by(keep, (exposure, name), tallied=totals)
+            name: self._by(keep, (exposure, name), groups=totals)
             for name in self.analysis.table_one
             if name not in numeric
         }
         described |= {
-            name: self._by(keep, [exposure], tallied=totals, numbers={name: answer.numbers(key)})
+            name: self._by(keep, [exposure], groups=totals, numbers={name: answer.numbers(key)})
             for name, key in request.by_value.items()
         }
         return AnalysisData(
@@ -152,7 +152,7 @@ class _Fine:
             groups=self._by(keep, self.crossed, own=[request.own_time] if request.own_time else []),
             table_one_groups=described,
             table_one_moments={
-                name: summary.collect(answer, self.tallied, columns)
+                name: summary.collect(answer, self.sample, columns)
                 for name, summary in request.summaries.items()
             },
         )
@@ -174,27 +174,27 @@ class _Fine:
         if start is not None and self.people and not model.model.origin:
             start = start + self.people.since_first_entry()
         names = (*self.core, *model.categories)
-        return self._by(keep, names, numbers=numbers, own=model.own_keys, own_start=start)
+        return self._by(keep, names, numbers=numbers, own=model.own_keys, entry=start)
 
     def _expected(self, keep: Array) -> Expected | None:
         """Only where every clock of the outside table is split at its edges."""
-        request, rates, parts = self.request, self.request.rates, self.tallied.time
-        if not (rates and rates.is_whole and parts):
+        request, rates = self.request, self.request.rates
+        if not (rates and rates.is_whole):
             return None
-        time = np.where(keep, parts[0] + parts[1], 0.0)
-        expected = self.tallied.at_rates(rates.rates(self.answer, time > 0))
+        time = np.where(keep, self.sample.person_time, 0.0)
+        expected = self.groups.at_rates(rates.rates(self.answer, time > 0))
         return Expected(
-            groups=self._by(keep, self.crossed, tallied=expected),
+            groups=self._by(keep, self.crossed, groups=expected),
             open_bands=rates.open_bands(self.answer, time),
             ordered=tuple(n for n in self.analysis.modifiers if request.scope.value(n).cut_from),
         )
 
     def _doubts_on_time(self, keep: Array, expected: Expected | None) -> Iterator[Doubt]:
-        request, answer, tallied = self.request, self.answer, self.tallied
+        request, answer, sample = self.request, self.answer, self.sample
         if request.time_doubts:
-            yield from request.time_doubts.find(answer, keep, tallied, self.people)
-        if request.rates and expected and tallied.time:
-            time = np.where(keep, tallied.time[0] + tallied.time[1], 0.0)
+            yield from request.time_doubts.find(answer, keep, sample, self.people)
+        if request.rates and expected:
+            time = np.where(keep, sample.person_time, 0.0)
             yield from table_doubts(request.rates, answer, time, expected)
 
     def _of_answer(self, lacking: dict[str, Array], whole: RowAccount) -> AnalysisData | None:
@@ -215,7 +215,7 @@ class _Fine:
         return {name: ends for name, ends in found.items() if np.isfinite(ends).all()}
 
     def _account(self, lacking: dict[str, Array]) -> tuple[RowAccount, Array]:
-        selection, rows = self.request.selection, self.rows
+        selection, rows = self.request.selection, self.sample.data_rows
         eligible = selection.reaching(self.answer)
         keep = eligible & ~np.any(list(lacking.values()), axis=0)
         account = RowAccount(
@@ -243,8 +243,8 @@ class _Fine:
             raise request.variables.data_error(("include",), message, hint)
         request.footer.verify(self.answer, keep)
         self._require_few_strata(keep)
-        if request.sampling and self.tallied.sampled:
-            request.sampling.require_variance(self.tallied.sampled.design.where(keep))
+        if request.sampling:
+            request.sampling.require_variance(self.sample.design.where(keep))
 
     def _require_few_strata(self, keep: Array) -> None:
         analysis, factors, error = self.analysis, self.factors, self.request.variables.data_error

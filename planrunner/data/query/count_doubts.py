@@ -2,7 +2,8 @@
 
 import re
 
-from planrunner.data.query.outcome_counts import Tallied, Tally
+from planrunner.data.query.outcome_counts import Tally
+from planrunner.data.sample import Sample
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
@@ -15,15 +16,15 @@ _NAMES_A_COUNT = re.compile(
 _MANY_ROWS, _LARGE_COUNT = 200, 20
 
 
-def count_doubts(tally: Tally, tallied: Tallied, answer: Answer, keep: Array) -> tuple[Doubt, ...]:
+def count_doubts(tally: Tally, sample: Sample, answer: Answer, keep: Array) -> tuple[Doubt, ...]:
     """Return a doubt if `data.count` is named like a weight, or is spread like one."""
     count, sampling = tally.selection.scope.plan.study.data.count, tally.selection.analysis.sampling
     if not count or (sampling and sampling.weight):
         return ()
     if _NAMES_A_WEIGHT.search(count) and not _NAMES_A_COUNT.search(count):
         evidence = "Its name is that of a weight."
-    elif _are_people(tallied, answer, keep):
-        rows, people = answer.numbers("n")[keep].sum(), tallied.sizes[keep].sum()
+    elif _are_people(sample, answer, keep):
+        rows, people = answer.numbers("n")[keep].sum(), sample.sizes[keep].sum()
         evidence = f"{rows:,.0f} rows that look like single people would stand for {people:,.0f}."
     else:
         return ()
@@ -40,18 +41,18 @@ def count_doubts(tally: Tally, tallied: Tallied, answer: Answer, keep: Array) ->
     return (doubt,)
 
 
-def _are_people(tallied: Tallied, answer: Answer, keep: Array) -> bool:
+def _are_people(sample: Sample, answer: Answer, keep: Array) -> bool:
     """Whether many rows with large counts look like single people, each with a weight.
 
     A true table has about as many rows of cases as of non-cases, and fewer people in them. Among
     people, a case weighs about as much as anyone, and there are fewer rows of them.
     """
-    rows, sizes = answer.numbers("n"), tallied.sizes
+    rows, sizes = answer.numbers("n"), sample.sizes
     if rows[keep].sum() < _MANY_ROWS or sizes[keep].sum() < _LARGE_COUNT * rows[keep].sum():
         return False
-    if tallied.values:
+    if sample.is_measured:
         return True
-    cases, others = keep & (tallied.cases > 0), keep & (tallied.cases == 0)
+    cases, others = keep & (sample.cases > 0), keep & (sample.cases == 0)
     if not (cases.any() and others.any()):
         return False
     per_case, per_other = (sizes[own].sum() / rows[own].sum() for own in (cases, others))

@@ -1,13 +1,15 @@
 """How long people were followed, and how their follow-up ended."""
 
+import math
+
 import numpy as np
 
 from planrunner.data.analysis_data import Followed
 from planrunner.data.query.categories import Category
-from planrunner.data.query.outcome_counts import Tallied, Tally
+from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.people import PersonRows
 from planrunner.data.query.splitting import Timeline
-from planrunner.data.sample import Factor
+from planrunner.data.sample import Factor, Sample
 from planrunner.data.sql.answer import Answer
 from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
@@ -39,22 +41,21 @@ class FollowUpRequest:
     def collect(
         self,
         answer: Answer,
-        tallied: Tallied,
+        sample: Sample,
         exposure: Factor,
         keep: Array,
         rows: PersonRows | None,
     ) -> Followed:
-        assert tallied.time is not None
         last = rows.ends(keep)[1] if rows else keep
-        sizes, time = tallied.sizes, tallied.time[0] + tallied.time[1]
+        sizes, time = sample.sizes, sample.person_time
         held, at_exit = self._levels(answer, exposure)
-        competing = tallied.competing if tallied.competing is not None else 0 * sizes
-        endings = [tallied.cases, competing, sizes - tallied.cases - competing]
+        competing = sample.competing
+        endings = [sample.cases, competing, sizes - sample.cases - competing]
         own, people, repeaters = None, sizes[keep], 0
         if rows:
             _, persons = np.unique(rows.people[keep], return_inverse=True)
             own, people = np.bincount(persons, time[keep]), np.ones(persons.max() + 1)
-            repeaters = int((np.bincount(persons, tallied.cases[keep]) > 1).sum())
+            repeaters = int((np.bincount(persons, sample.cases[keep]) > 1).sum())
             ever = [len(np.unique(rows.people[keep & level])) for level in held]
         else:
             own = answer.numbers(self._own_time)[keep] if self._own_time else None
@@ -63,16 +64,16 @@ class FollowUpRequest:
             own.max() if rows and own is not None else answer.numbers(self._longest, 0)[keep].max()
         )
         weights, mean = people, None
-        if self._is_weighted and (sampled := tallied.sampled) and sampled.time:
-            weighted = np.sum([*sampled.cases, *(sampled.non_cases or ())], axis=0)
+        if self._is_weighted:
+            weighted = sample.weighted.sizes
             # A person has the weight of their last row.
             weights = np.bincount(persons, (weighted * last)[keep]) if rows else weighted[keep]
-            whole = np.sum(sampled.time, axis=0)[keep].sum() if own is None else own @ weights
+            whole = sample.weighted.person_time[keep].sum() if own is None else own @ weights
             mean = float(whole / weights.sum())
         on_cut = {name: last & answer.flags(flag) for name, flag in self._on_cut.items()}
         return Followed(
             people=float(people.sum()),
-            time=float(sum(part[keep].sum() for part in tallied.time)),
+            time=math.fsum(time[keep]),
             longest=float(longest),
             quartiles=()
             if own is None or not people.any()
@@ -83,7 +84,7 @@ class FollowUpRequest:
             repeaters=repeaters,
             is_fixed=not (rows or self._last_band),
             on_cut={
-                name: (float(sizes[own].sum()), float(tallied.cases[own].sum()))
+                name: (float(sizes[own].sum()), float(sample.cases[own].sum()))
                 for name, own in on_cut.items()
                 if sizes[own].any()
             },

@@ -1,20 +1,10 @@
 """A measured outcome, summed by the engine."""
 
-from dataclasses import dataclass
-
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.precision import is_rough
+from planrunner.data.query.regrouping import Parts
 from planrunner.data.sql.answer import Answer
 from planrunner.stats.numeric import Array
-
-
-@dataclass(frozen=True)
-class Measured:
-    """By group, the sums of distances from `centre` and of their squares, each in two parts."""
-
-    centre: float
-    first: tuple[Array, ...]
-    second: tuple[Array, ...]
 
 
 class Measurement:
@@ -26,12 +16,13 @@ class Measurement:
         self._learnt = selection.scope.reader.centres
         self._key = selection.analysis.id, f" {name}"
         self._is_centred = self._key in self._learnt
-        self._centre = self._learnt[self._key][0] if self._is_centred else 0.0
-        x = query.let(f"{number} - {query.dialect.number(self._centre)}")
+        self.centre = self._learnt[self._key][0] if self._is_centred else 0.0
+        x = query.let(f"{number} - {query.dialect.number(self.centre)}")
         weight = people or "1"
         self._sums = query.exact_sum(f"{weight} * {x}"), query.exact_sum(f"{weight} * {x} * {x}")
 
-    def collect(self, answer: Answer, people: Array, known: Array) -> Measured:
+    def collect(self, answer: Answer, people: Array, known: Array) -> dict[str, Parts]:
+        """Return each group's sums of the distances from `centre`, and of their squares."""
         first, second = (tuple(answer.numbers(half, 0) for half in sums) for sums in self._sums)
         if not self._is_centred and (size := people[known].sum()) > 0:
             total, squares = (sum(half[known].sum() for half in sums) for sums in (first, second))
@@ -39,4 +30,4 @@ class Measurement:
                 # Its last digits depend on the order of rows, and would reach the fingerprint.
                 centre = float(f"{total / size:.12g}")
                 self._learnt[self._key], self.is_rough = {0: centre}, True
-        return Measured(self._centre, first, second)
+        return {"value_sums": first, "value_squares": second}

@@ -3,8 +3,9 @@
 import numpy as np
 
 from planrunner.data.analysis_data import Moments
-from planrunner.data.query.outcome_counts import Tallied, Tally
+from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.precision import is_rough
+from planrunner.data.sample import Sample
 from planrunner.data.sql.answer import Answer
 from planrunner.stats.numeric import Array
 
@@ -42,22 +43,19 @@ class Summary:
         }
 
     def collect(
-        self, answer: Answer, tallied: Tallied, columns: list[tuple[Array, bool | None]]
+        self, answer: Answer, sample: Sample, columns: list[tuple[Array, bool | None]]
     ) -> tuple[Moments, ...]:
         """Each column is some groups, and their cases (True), non-cases (False) or everyone."""
-        if tallied.non_cases is None:
-            assert tallied.time is not None
-            weights = [tallied.time[0] + tallied.time[1]]
-        elif not self.tally.cases:
-            weights = [tallied.cases + tallied.non_cases]
+        if self.tally.non_cases:
+            weights = [sample.cases, sample.non_cases]
         else:
-            weights = [tallied.cases, tallied.non_cases]
+            weights = [sample.sizes]
         found = []
         for position, (groups, of_cases) in enumerate(columns):
             centre = self._centres.get(position, 0.0)
             parts = range(len(weights))
             if of_cases is not None and self.tally.category:
-                groups = groups & ((tallied.cases > 0) == of_cases)
+                groups = groups & ((sample.cases > 0) == of_cases)
             elif of_cases is not None:
                 parts = range(1) if of_cases else range(1, 2)
             lacks = answer.flags(self._lacks)

@@ -1,13 +1,12 @@
 """The cases, non-cases and person-time of each group."""
 
-from dataclasses import dataclass, replace
-
 import numpy as np
 
 from planrunner.data.parsing.recoding import Levels
 from planrunner.data.query.categories import Category
 from planrunner.data.query.eligibility import Selection
-from planrunner.data.query.measurements import Measured, Measurement
+from planrunner.data.query.measurements import Measurement
+from planrunner.data.query.regrouping import FineGroups, Parts
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sources.layout import folded
@@ -16,66 +15,9 @@ from planrunner.data.sql.table import Kind
 from planrunner.errors import DataError
 from planrunner.messages import Message
 from planrunner.plan.source import KeyPath
-from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array
 
 MOST_PEOPLE = 1e12
-
-
-Parts = tuple[Array, ...]
-"""A sum in parts, which are added last so that it stays exact."""
-
-
-@dataclass(frozen=True)
-class Sampled:
-    """By group: the weighted totals, and what must be equal for two groups to be merged."""
-
-    design: Design
-    cases: Parts
-    non_cases: Parts | None
-    time: Parts | None
-    values: Measured | None
-    alike: list[Array]
-
-    def without_design(self) -> "Sampled":
-        """For totals that need no variance: groups merge across clusters, and any error is NaN."""
-        people = self.design.people
-        nowhere = Design(people, np.zeros(len(people), np.int64), np.array([np.nan]))
-        return replace(self, design=nowhere, alike=[])
-
-
-@dataclass(frozen=True)
-class Tallied:
-    """By group. `time` is in two parts, which are added last so that sums stay exact."""
-
-    cases: Array
-    non_cases: Array | None
-    time: tuple[Array, Array] | None
-    lacking: dict[str, Array]
-    is_by_outcome: bool = False
-    """Whether no group holds both cases and non-cases."""
-    values: Measured | None = None
-    sampled: Sampled | None = None
-    competing: Array | None = None
-    scatter: Parts | None = None
-    """Of `case_count` rows with person-time: their number, Σ cases²/time and Σ 1/time."""
-
-    def at_rates(self, rates: Array) -> "Tallied":
-        """With the cases that these rates predict in place of the person-time."""
-        assert self.time is not None
-        sampled = self.sampled
-        if sampled and sampled.time:
-            sampled = replace(sampled, time=tuple(p * rates for p in sampled.time), non_cases=None)
-        time = self.time[0] * rates, self.time[1] * rates
-        return Tallied(self.cases, None, time, self.lacking, sampled=sampled)
-
-    @property
-    def sizes(self) -> Array:
-        """People, or person-time where they are unknown."""
-        if self.non_cases is not None:
-            return np.asarray(self.cases + self.non_cases)
-        assert self.time is not None
-        return np.asarray(self.time[0] + self.time[1])
 
 
 class Tally:
@@ -164,57 +106,64 @@ class Tally:
             self._is_last = query.key(" and ".join(timeline.lasts))
         present = f" and {count} > 0" if (count := self.people or self.cases) else ""
         self._no_time = query.flag(f"coalesce({span.exit} = {span.entry}{present}, false)")
-        self._time = self.query.exact_sum(
-            f"{self.own_time} * {self.people}" if self.people else self.own_time
-        )
-        self._scatter: tuple[str, ...] = ()
+        time = f"{self.own_time} * {self.people}" if self.people else self.own_time
+        self._time_sums: dict[str, tuple[str, ...]] = {"person_time": query.exact_sum(time)}
         if self.cases:
-            if_timed = f"case when {self.own_time} > 0 then"
-            self._scatter = (
-                query.aggregate("sum", query.let(f"{if_timed} 1 else 0 end")),
-                *query.exact_sum(f"{if_timed} {self.cases} * {self.cases} / {self.own_time} end"),
-                *query.exact_sum(f"{if_timed} 1 / {self.own_time} end"),
-            )
+            if_timed, cases = f"case when {self.own_time} > 0 then", self.cases
+            self._time_sums |= {
+                "timed_rows": (query.aggregate("sum", query.let(f"{if_timed} 1 else 0 end")),),
+                "squared_cases": query.exact_sum(
+                    f"{if_timed} {cases} * {cases} / {self.own_time} end"
+                ),
+                "time_reciprocals": query.exact_sum(f"{if_timed} 1 / {self.own_time} end"),
+            }
 
-    def collect(self, answer: Answer) -> Tallied:
+    def collect(self, answer: Answer) -> tuple[FineGroups, dict[str, Array]]:
+        """Return the groups' totals, and for each needed variable the groups that lack it."""
         lacking = {name: answer.flags(flag) for name, flag in self._lacks.items()}
         sums = {sql: answer.numbers(name, 0) for sql, name in self.sums.items()}
-        non_cases: Array | None
         people = sums.get(self.people, answer.numbers("n"))
+        columns: dict[str, Parts] = {"data_rows": (answer.rows(),)}
         if self.value:
             known = self.selection.reaching(answer) & ~np.any(list(lacking.values()), axis=0)
-            values = self.value.collect(answer, people, known)
-            return Tallied(np.zeros(len(people)), people, None, lacking, values=values)
-        competing = None
+            columns |= {"cases": (np.zeros(len(people)),), "non_cases": (people,)}
+            columns |= self.value.collect(answer, people, known)
+            return FineGroups(columns, centre=self.value.centre), lacking
         if self.category:
             outcome, status = self.selection.analysis.outcome, self._status(answer, self.category)
             lacking[self.category.name] = status.codes == MISSING
             is_last = answer.flags(self._is_last) if self._is_last else True
             is_case = status.among([outcome.case]) & is_last
+            columns["cases"] = (np.where(is_case, people, 0.0),)
+            columns["non_cases"] = (np.where(is_case, 0.0, people),)
             if outcome.competing:
-                competing = np.where(status.among(outcome.competing) & is_last, people, 0.0)
-            cases, non_cases = np.where(is_case, people, 0.0), np.where(is_case, 0.0, people)
+                competes = status.among(outcome.competing) & is_last
+                columns["competing"] = (np.where(competes, people, 0.0),)
         else:
-            cases, non_cases = sums[self.cases], sums.get(self.non_cases)
-        if not self.own_time:
-            return Tallied(cases, non_cases, None, lacking)
-        if (
-            faulty := self.selection.reaching(answer) & answer.flags(self._no_time) & (cases > 0)
-        ).any():
+            columns["cases"] = (sums[self.cases],)
+            if self.non_cases:
+                columns["non_cases"] = (sums[self.non_cases],)
+        if self.own_time:
+            columns |= self._times(answer, has_cases=columns["cases"][0] > 0)
+        return FineGroups(columns), lacking
+
+    def _times(self, answer: Answer, has_cases: Array) -> dict[str, Parts]:
+        """Return the columns of person-time. A case without any is refused."""
+        faulty = self.selection.reaching(answer) & answer.flags(self._no_time) & has_cases
+        if faulty.any():
             keys = [self._no_time, *([self.category.key] if self.category else [])]
             message = f"a case has no person-time: {self._time_name} is 0"
             hint = "Correct it, give it a short time by a formula, or leave it out with 'include'."
             raise DataError(self.selection.problem(answer, faulty, keys, message, hint))
-        coarse, fine = (answer.numbers(part, 0) for part in self._time)
-        return Tallied(
-            cases,
-            non_cases,
-            (coarse, fine),
-            lacking,
-            is_by_outcome=bool(self.category),
-            competing=competing,
-            scatter=tuple(answer.numbers(part, 0) for part in self._scatter) or None,
-        )
+        columns = {
+            column: tuple(answer.numbers(part, 0) for part in parts)
+            for column, parts in self._time_sums.items()
+        }
+        if self.category:
+            columns["non_case_time"] = tuple(
+                np.where(has_cases, 0.0, part) for part in columns["person_time"]
+            )
+        return columns
 
     def _status(self, answer: Answer, category: Category) -> Factor:
         """The outcome of each group. It may have one level besides those of events."""

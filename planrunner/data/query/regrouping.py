@@ -1,70 +1,127 @@
-"""The query's fine groups → the coarser, ordered ones that one step works on."""
+"""Merges the query's fine groups into the coarser, ordered rows that one method needs."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from planrunner.data.old_groups import OldSample, Scatter, Sums
-from planrunner.data.query.measurements import Measured
-from planrunner.data.query.outcome_counts import Sampled, Tallied
 from planrunner.data.sample import Factor, Sample, combined_codes
+from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array, share
 
 _ROUNDING = 1e-12
 
+Parts = tuple[Array, ...]
+"""A sum in parts, which are added last so that the order of the data's rows changes no digit."""
 
-def regrouped(
-    keep: Array,
-    rows: Array,
-    tallied: Tallied,
-    factors: Mapping[str, Factor],
-    numbers: Mapping[str, Array],
-    own: Sequence[Array] = (),
-    own_start: Array | None = None,
-) -> Sample:
-    """The kept groups, merged where they agree on every factor, number and `own` value.
 
-    The first of `own`, if there is one, is each person's own person-time.
+@dataclass(frozen=True)
+class FineGroups:
+    """The columns of a sample for each of the query's groups, before any is left out or merged.
+
+    Each is still in `Parts`. In place of `rate_squares`, which do not add up, there is
+    `squared_cases`: Σ cases²/time.
     """
-    sampled, factors_apart = tallied.sampled, list(factors.values())
-    if sampled:
-        units = (
-            sampled.design.strata if sampled.design.clusters is None else sampled.design.clusters
+
+    columns: Mapping[str, Parts]
+    weighted_columns: Mapping[str, Parts] = field(default_factory=dict)
+    centre: float = 0.0
+    weighted_centre: float = 0.0
+    design: Design | None = None
+    alike: Sequence[Array] = ()
+    """What must be equal for two groups to be merged, so that the design's variance holds."""
+
+    @cached_property
+    def sample(self) -> Sample:
+        """The groups as they are, without their variables."""
+        return self._sample({}, {}, _Merge.nothing(len(self.columns["cases"][0])))
+
+    def without_design(self) -> "FineGroups":
+        """Return groups that merge across clusters, for totals alone. Any variance is NaN."""
+        if not self.design:
+            return self
+        people = self.design.people
+        nowhere = Design(people, np.zeros(len(people), np.int64), np.array([np.nan]))
+        return replace(self, design=nowhere, alike=())
+
+    def at_rates(self, rates: Array) -> "FineGroups":
+        """Return the cases, with those that `rates` predict in place of the person-time."""
+
+        def predicted(columns: Mapping[str, Parts]) -> dict[str, Parts]:
+            expected = tuple(part * rates for part in columns["person_time"])
+            return {"cases": columns["cases"], "person_time": expected}
+
+        return replace(
+            self,
+            columns=predicted(self.columns) | {"data_rows": self.columns["data_rows"]},
+            weighted_columns=predicted(self.weighted_columns) if self.weighted_columns else {},
         )
-        factors_apart.append(Factor(tuple(map(str, range(units.max() + 1))), units))
-    apart = [*numbers.values(), *own, *(sampled.alike if sampled else ())]
-    if sampled and tallied.competing is not None:
-        apart.append(tallied.competing > 0)
-    if own_start is not None:
-        apart.append(own_start)
-    order, starts = _runs(combined_codes(factors_apart, len(keep))[keep], (v[keep] for v in apart))
-    merge = _Merge(np.flatnonzero(keep)[order], starts)
-    first, non_case_time = merge.first, None
-    if tallied.time and tallied.is_by_outcome:
-        non_case_time = merge.total([np.where(tallied.cases > 0, 0.0, p) for p in tallied.time])
-    is_first = None if rows.all() else rows > 0  # a row that was split counts in its first piece
-    return Sample(
-        factors={name: Factor(f.levels, f.codes[first]) for name, f in factors.items()},
-        numbers={name: column[first] for name, column in numbers.items()},
-        rows=merge.total([rows]),
-        cases=merge.total([tallied.cases]),
-        non_cases=None if tallied.non_cases is None else merge.total([tallied.non_cases]),
-        time=merge.total(tallied.time) if tallied.time else None,
-        own_time=own[0][first] if own else None,
-        non_case_time=non_case_time,
-        values=merge.sums(tallied.values),
-        sample=merge.sample(sampled, is_first) if sampled else None,
-        competing=None if tallied.competing is None else merge.total([tallied.competing]),
-        own_start=None if own_start is None else own_start[first],
-        entering=None if is_first is None else merge.total([tallied.sizes * is_first]),
-        scatter=merge.scatter(tallied),
-    )
+
+    def merged(
+        self,
+        keep: Array,
+        factors: Mapping[str, Factor],
+        numbers: Mapping[str, Array],
+        apart: Sequence[Array] = (),
+        entry: Array | None = None,
+    ) -> Sample:
+        """Return the kept groups, merged where they agree in every one of the other arguments.
+
+        The first of `apart`, if there is one, is each person's duration of follow-up.
+        """
+        categories, values = list(factors.values()), [*numbers.values(), *apart, *self.alike]
+        if design := self.design:
+            units = design.strata if design.clusters is None else design.clusters
+            categories.append(Factor(tuple(map(str, range(units.max() + 1))), units))
+            if self.sample.has_competing:
+                values.append(self.sample.competing > 0)
+        times = {"duration": apart[0]} if apart else {}
+        if entry is not None:
+            values.append(entry)
+            times["entry"] = entry
+        order, starts = _runs(
+            combined_codes(categories, len(keep))[keep], (v[keep] for v in values)
+        )
+        merge = _Merge(np.flatnonzero(keep)[order], starts)
+        sample = self._with_entrants._sample(factors, numbers, merge)
+        return sample.with_columns(**{name: time[merge.first] for name, time in times.items()})
+
+    @cached_property
+    def _with_entrants(self) -> "FineGroups":
+        """The groups with the people who enter in each, if follow-up is in pieces."""
+        is_first = self.sample.data_rows > 0  # a row that was split counts in its first piece
+        if is_first.all():
+            return self
+        weighted = dict(self.weighted_columns)
+        if weighted:
+            people = (*weighted["cases"], *weighted.get("non_cases", ()))
+            weighted["entrants"] = tuple(part * is_first for part in people)
+        columns = {**self.columns, "entrants": (self.sample.sizes * is_first,)}
+        return replace(self, columns=columns, weighted_columns=weighted)
+
+    def _sample(
+        self, factors: Mapping[str, Factor], numbers: Mapping[str, Array], merge: "_Merge"
+    ) -> Sample:
+        columns = {name: merge.total(parts) for name, parts in self.columns.items()}
+        if (whole := columns.pop("squared_cases", None)) is not None:
+            squares = whole - share(columns["cases"] ** 2, columns["person_time"])
+            columns["rate_squares"] = np.where(squares <= _ROUNDING * whole, 0.0, squares)
+        design = self.design
+        return Sample(
+            factors={name: factor.where(merge.first) for name, factor in factors.items()},
+            numbers={name: column[merge.first] for name, column in numbers.items()},
+            columns=columns,
+            weighted_columns={n: merge.total(parts) for n, parts in self.weighted_columns.items()},
+            sampling=design
+            and replace(design.where(merge.first), people=merge.total([design.people])),
+            centre=self.centre,
+            weighted_centre=self.weighted_centre,
+        )
 
 
 def _runs(key: Array, numbers: Iterable[Array]) -> tuple[Array, Array]:
-    """The order by the key and then each number, and where each run of equal rows starts in it.
+    """Return the order by the key and then each number, and where each run of equals starts.
 
     A number is sorted only among the rows that are still tied, which soon are few.
     """
@@ -87,38 +144,19 @@ class _Merge:
     order: Array
     starts: Array
 
+    @classmethod
+    def nothing(cls, count: int) -> "_Merge":
+        """Return the merge that leaves each of `count` groups as it is."""
+        return cls(np.arange(count), np.arange(count))
+
     @cached_property
     def first(self) -> Array:
+        """The first fine group of each merged one."""
         return np.asarray(self.order[self.starts])
 
     def total(self, parts: Sequence[Array]) -> Array:
+        """Return each merged group's sum of a column."""
         first, *others = (part[self.order] for part in parts)
         if len(self.starts) < len(self.order):
             first, *others = (np.add.reduceat(part, self.starts) for part in (first, *others))
         return np.asarray(sum(others, first))
-
-    def sums(self, measured: Measured | None) -> Sums | None:
-        if measured is None:
-            return None
-        return Sums(measured.centre, self.total(measured.first), self.total(measured.second))
-
-    def scatter(self, tallied: Tallied) -> Scatter | None:
-        if not (tallied.scatter and tallied.time):
-            return None
-        rows, coarse, fine, *reciprocals = tallied.scatter
-        whole = self.total([coarse, fine])
-        squares = whole - share(self.total([tallied.cases]) ** 2, self.total(tallied.time))
-        squares[squares <= _ROUNDING * whole] = 0.0
-        return Scatter(self.total([rows]), squares, self.total(reciprocals))
-
-    def sample(self, sampled: Sampled, is_first: Array | None) -> OldSample:
-        sizes = (*sampled.cases, *(sampled.non_cases or ()))
-        people = self.total([sampled.design.people])
-        return OldSample(
-            design=replace(sampled.design.where(self.first), people=people),
-            cases=self.total(sampled.cases),
-            non_cases=self.total(sampled.non_cases) if sampled.non_cases else None,
-            time=self.total(sampled.time) if sampled.time else None,
-            values=self.sums(sampled.values),
-            entering=None if is_first is None else self.total([p * is_first for p in sizes]),
-        )

@@ -6,9 +6,10 @@ import numpy as np
 
 from planrunner.data.query.categories import Category
 from planrunner.data.query.measurements import Measurement
-from planrunner.data.query.outcome_counts import Sampled, Tallied, Tally
+from planrunner.data.query.outcome_counts import Tally
+from planrunner.data.query.regrouping import FineGroups, Parts
 from planrunner.data.query.variables import Variables
-from planrunner.data.sample import MISSING
+from planrunner.data.sample import MISSING, Sample
 from planrunner.data.sql.answer import Answer
 from planrunner.errors import DataError
 from planrunner.plan.levels import natural_order
@@ -63,33 +64,43 @@ class SamplingRequest:
         )
         return weight
 
-    def collect(self, answer: Answer, tallied: Tallied) -> Tallied:
-        """The same, with the design and the weighted totals."""
-
-        def parts(names: tuple[str, str]) -> tuple[Array, ...]:
-            return tuple(answer.numbers(name, 0) for name in names)
-
-        first, *others = map(parts, self._counts)
-        cases, non_cases = first, others[0] if others else None
-        if not self.tally.cases:
-            is_case = tallied.cases > 0
-            cases = tuple(np.where(is_case, part, 0.0) for part in first)
-            non_cases = tuple(np.where(is_case, 0.0, part) for part in first)
-        values = None
+    def collect(self, answer: Answer, groups: FineGroups, lacking: dict[str, Array]) -> FineGroups:
+        """Return the groups with their weighted totals and their design."""
+        counted = groups.sample
+        known = self.variables.selection.reaching(answer) & ~np.any([*lacking.values()], 0)
+        weighted = self._weighted(answer, counted)
         if self.value:
-            known = self.variables.selection.reaching(answer) & ~np.any(
-                [*tallied.lacking.values()], 0
-            )
-            values = self.value.collect(answer, first[0] + first[1], known)
-        design = self._design(answer, tallied)
+            weighted |= self.value.collect(answer, np.sum(weighted["non_cases"], axis=0), known)
+        design = self._design(answer, counted.sizes)
         self._require_whole_people(answer, design)
-        if self._parts_cases(answer, tallied, design):
+        if self._parts_cases(design, counted.cases, known):
             design = replace(design, parts_cases=True)
-        apart = (
-            [] if self.sampling.cluster else [tallied.cases > 0, *map(answer.numbers, self._alike)]
+        alike = [counted.cases > 0, *map(answer.numbers, self._alike)]
+        return replace(
+            groups,
+            weighted_columns=weighted,
+            weighted_centre=self.value.centre if self.value else 0.0,
+            design=design,
+            alike=() if self.sampling.cluster else alike,
         )
-        time = parts(self._time) if self._time else None
-        return replace(tallied, sampled=Sampled(design, cases, non_cases, time, values, apart))
+
+    def _weighted(self, answer: Answer, counted: Sample) -> dict[str, Parts]:
+        """Return the weighted people, by their outcome, and the weighted person-time."""
+
+        def parts(names: tuple[str, str], keep: Array | bool = True) -> Parts:
+            return tuple(np.where(keep, answer.numbers(name, 0), 0.0) for name in names)
+
+        if self.tally.cases:
+            columns = dict(zip(("cases", "non_cases"), map(parts, self._counts), strict=False))
+        else:
+            # The query keeps each level of the outcome apart, so a group has only one.
+            (people,), is_case = self._counts, counted.cases > 0
+            columns = {"cases": parts(people, is_case), "non_cases": parts(people, ~is_case)}
+            if counted.has_competing:
+                columns["competing"] = parts(people, counted.competing > 0)
+        if self._time:
+            columns["person_time"] = parts(self._time)
+        return columns
 
     def _codes(self, answer: Answer, role: str) -> tuple[list[str], Array]:
         """Of every row, eligible or not: a subpopulation's variance needs the whole sample."""
@@ -108,9 +119,9 @@ class SamplingRequest:
             raise DataError(selection.problem(answer, faulty, [category.key], message, hint))
         return levels, codes
 
-    def _design(self, answer: Answer, tallied: Tallied) -> Design:
+    def _design(self, answer: Answer, sizes: Array) -> Design:
         (names, strata), (ids, within) = (self._codes(answer, r) for r in ("strata", "cluster"))
-        people = np.where((strata != MISSING) & (within != MISSING), tallied.sizes, 0.0)
+        people = np.where((strata != MISSING) & (within != MISSING), sizes, 0.0)
         strata, clusters = np.maximum(strata, 0), None
         drawn = np.bincount(strata, np.maximum(people, 0), len(names))
         if self.sampling.cluster:
@@ -152,14 +163,13 @@ class SamplingRequest:
             selection.problem(answer, faulty, [person.key], message, hint, [person.key])
         )
 
-    def _parts_cases(self, answer: Answer, tallied: Tallied, design: Design) -> bool:
+    def _parts_cases(self, design: Design, cases: Array, known: Array) -> bool:
         """Whether some strata of a cohort hold no case, and each unit of the others is one case."""
         selection = self.variables.selection
         if not self.sampling.strata or selection.analysis.is_case_control:
             return False
-        known = selection.reaching(answer) & ~np.any([*tallied.lacking.values()], 0)
         units, codes = design.where(known & (design.people > 0)).units()
-        cases = np.bincount(codes, tallied.cases[known & (design.people > 0)])
+        cases = np.bincount(codes, cases[known & (design.people > 0)])
         among_cases = (np.bincount(units.strata, cases) > 0)[units.strata]
         is_case = cases == (units.people if design.clusters is None else 1)
         return bool(among_cases.any() and not among_cases.all() and is_case[among_cases].all())

@@ -8,7 +8,7 @@ from planrunner.data.query.cut_doubts import CutDoubts
 from planrunner.data.query.expected import RatesRequest
 from planrunner.data.query.gap_doubts import ClusterGaps, gap_doubts
 from planrunner.data.query.origin_doubts import OriginDoubts, origins_of
-from planrunner.data.query.outcome_counts import Tallied, Tally
+from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.people import PersonKeys, PersonRows
 from planrunner.data.query.rate_doubts import FixedColumnDoubts
 from planrunner.data.query.sampling import SamplingRequest
@@ -16,6 +16,7 @@ from planrunner.data.query.span_doubts import EntryDoubts, SpanDoubts
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.query.time_signs import Signs
 from planrunner.data.query.variables import Variables
+from planrunner.data.sample import Sample
 from planrunner.data.sql.answer import Answer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
@@ -50,7 +51,7 @@ class TimeDoubts:
             self._gaps = ClusterGaps(signs, [part.key for part in sampling.categories.values()])
 
     def find(
-        self, answer: Answer, keep: Array, tallied: Tallied, rows: PersonRows | None
+        self, answer: Answer, keep: Array, sample: Sample, rows: PersonRows | None
     ) -> Iterator[Doubt]:
         """`keep` marks the analysed groups."""
         yield from self._span.find(answer, keep)
@@ -58,10 +59,10 @@ class TimeDoubts:
         for origin in self._origins:
             yield from origin.find(answer, keep)
         for cuts in self._cuts:
-            yield from cuts.find(answer, np.where(keep, tallied.cases, 0.0))
+            yield from cuts.find(answer, np.where(keep, sample.cases, 0.0))
         for column in self._columns:
             yield from column.find(answer, keep, rows)
         if self._keys and rows:
             yield from gap_doubts(self._signs, answer, self._keys, rows)
-        if self._gaps and tallied.sampled and tallied.sampled.design.clusters is not None:
-            yield from self._gaps.find(answer, keep, tallied.sampled.design.clusters)
+        if self._gaps and (clusters := sample.design.clusters) is not None:
+            yield from self._gaps.find(answer, keep, clusters)
