@@ -41,6 +41,10 @@ class ModelRequest:
             own = [tally.time_for_risks if model.family == PROPENSITY else tally.own_time]
         elif "person_time" in FAMILIES[model.family].needs and tally.cases:
             own = [tally.own_time, tally.cases]
+        sampling = variables.analysis.sampling
+        if model.family == PROPENSITY and sampling and sampling.weight:
+            # The effective size needs each person's weight, so unlike weights stay apart.
+            own.append(variables.number(sampling.weight, ("sampling", "weight")))
         self.own_keys = list(map(variables.own_key, own))
 
     @property
