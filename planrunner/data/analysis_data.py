@@ -117,8 +117,10 @@ class AnalysisData:
     cut_ranges: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     """Confounder made by `cut` → its lowest and highest analysed value. Given at least when
     the rules name an age standard."""
-    doubts: tuple[Doubt | Message, ...] = ()
-    """Doubts, and whole sentences on lesser slips, such as a value that no row has."""
+    doubts: tuple[Doubt, ...] = ()
+    """The signs that the plan does not mean what it says, which can stop a run."""
+    slips: tuple[Message, ...] = ()
+    """Sentences on lesser signs, which stop nothing, such as a value that no row has."""
     bands: Mapping[str, tuple[Band, ...]] = field(default_factory=dict)
     """Variable in quantiles, or a numeric exposure → its groups that hold anyone."""
     dates: tuple[str, ...] = ()
@@ -149,10 +151,6 @@ class AnalysisData:
     @property
     def table_one_samples(self) -> Mapping[str, Sample]:
         return self.table_one_groups
-
-    @property
-    def slips(self) -> tuple[Message, ...]:
-        return tuple(slip for slip in self.doubts if isinstance(slip, Message))
 
     @property
     def people(self) -> "AnalysisData":
@@ -187,6 +185,12 @@ class AnalysisData:
             at_entry=if_grouped(self.at_entry),
             of_answer=if_grouped(self.of_answer),
         )
+
+    def with_signs(self, *signs: Doubt | Message) -> "AnalysisData":
+        """Return the same data with further doubts and slips, each after the others of its kind."""
+        doubts = (sign for sign in signs if isinstance(sign, Doubt))
+        slips = (sign for sign in signs if isinstance(sign, Message))
+        return replace(self, doubts=(*self.doubts, *doubts), slips=(*self.slips, *slips))
 
     def with_sample(self, sample: Sample) -> "AnalysisData":
         """Return the same data with another sample for the tables."""

@@ -80,8 +80,12 @@ def _reduce(plan: Plan, table: SourceTable, rates: RateTables, is_frame: bool) -
     )
     if table.joined:
         origin = replace(origin, joined=tuple(_joined(plan, origin, styles)))
-        doubts = _join_doubts(table, data)
-        analyses = {k: replace(a, doubts=(*doubts, *a.doubts)) for k, a in analyses.items()}
+        # A fault in a join may cause the other signs, so it is named first.
+        signs = _join_doubts(table, data)
+        analyses = {
+            name: replace(a, doubts=(), slips=()).with_signs(*signs, *a.doubts, *a.slips)
+            for name, a in analyses.items()
+        }
     roots = {name: passes.values[name] for a in plan.study.analyses for name, _ in a.uses}
     return StudyData(
         origin,
@@ -112,7 +116,7 @@ def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
             data = split_analysis(passes, analysis, rates.get(analysis.reference_rates))
         else:
             data = replace(next(shared), clustered_by=counted_person(study.data, analysis))
-        data = replace(data, doubts=(*data.doubts, *unnamed.doubts(analysis, data.account)))
+        data = data.with_signs(*unnamed.doubts(analysis, data.account))
         if whole := found.get(analysis.id):
             data = replace(whole, parts={**whole.parts, analysis.exposure.variable: data})
         found[analysis.id] = data

@@ -15,7 +15,6 @@ from planrunner.data.query.request import Request, Split
 from planrunner.data.query.scope import Scope
 from planrunner.data.rate_table import RateTable
 from planrunner.data.sample import MISSING, Sample
-from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.plan.clocks import Clock
 from planrunner.plan.study import Analysis, Study
@@ -52,8 +51,7 @@ def split_analysis(passes: Passes, analysis: Analysis, rates: RateTable | None) 
         data = replace(data, model_groups={**data.model_groups, **pieces.model_groups})
         if split.has_tables:
             data = replace(data, expected=pieces.expected, cut_ranges=pieces.cut_ranges)
-            on_rates = (d for d in pieces.doubts if isinstance(d, Doubt) and d.id == "rates_fit")
-            data = replace(data, doubts=(*data.doubts, *on_rates))
+            data = data.with_signs(*(d for d in pieces.doubts if d.id == "rates_fit"))
             data = replace(data, groups=pieces.groups) if tabled else data
     if tabled or study.data.person:
         data = replace(data, groups=_of_time(data.groups))

@@ -75,19 +75,21 @@ class _Fine:
             if request.split or not request.scope.plan.study.clocks.among(model.categories):
                 model.require_chosen_values(self.factors, self._complete(model, keep))
         numbers = (name for model in request.models.values() for name in model.number_keys)
-        return replace(
+        data = replace(
             self._described(account, keep),
             model_groups={name: self._of_model(m, keep) for name, m in request.models.items()},
             expected=(expected := self._expected(keep)),
             cut_ranges=self._ranges(keep),
-            doubts=request.selection.doubts(answer)
-            + tuple(self._doubts_on_time(keep, expected))
-            + request.footer.doubts(answer)
-            + count_doubts(request.tally, self.sample, answer, keep),
             bands=bands,
             exposure_order=request.exposure.own_order() if request.exposure else (),
             dates=tuple(filter(request.variables.is_date, numbers)),
             of_answer=self._of_answer(lacking, account),
+        )
+        return data.with_signs(
+            *request.selection.doubts(answer),
+            *self._doubts_on_time(keep, expected),
+            *request.footer.doubts(answer),
+            *count_doubts(request.tally, self.sample, answer, keep),
         )
 
     def _exposed(self) -> Factor:
@@ -107,13 +109,20 @@ class _Fine:
         *,
         groups: FineGroups | None = None,
         numbers: dict[str, Array] | None = None,
-        own: Sequence[str] = (),
+        duration: str | None = None,
+        apart: Sequence[str] = (),
         entry: Array | None = None,
     ) -> Sample:
-        """`own` are keys that keep rows apart, and the first of them is their person-time."""
-        factors, apart = {n: self.factors[n] for n in names}, list(map(self.answer.numbers, own))
-        sample = (groups or self.groups).merged(keep, factors, numbers or {}, apart, entry)
-        return replace(sample, risk_at=self.analysis.risk_at if own else None)
+        """Return the sample of some groups by some variables. `duration` and `apart` are keys."""
+        sample = (groups or self.groups).merged(
+            keep,
+            {name: self.factors[name] for name in names},
+            numbers or {},
+            duration=self.answer.numbers(duration) if duration else None,
+            apart=list(map(self.answer.numbers, apart)),
+            entry=entry,
+        )
+        return replace(sample, risk_at=self.analysis.risk_at if duration else None)
 
     def _described(self, account: RowAccount, keep: Array) -> AnalysisData:
         """The strata, Table 1 and the follow-up of some rows."""
@@ -149,7 +158,7 @@ class _Fine:
         }
         return AnalysisData(
             account=account,
-            groups=self._by(keep, self.crossed, own=[request.own_time] if request.own_time else []),
+            groups=self._by(keep, self.crossed, duration=request.own_time),
             table_one_groups=described,
             table_one_moments={
                 name: summary.collect(answer, self.sample, columns)
@@ -174,7 +183,14 @@ class _Fine:
         if start is not None and self.people and not model.model.origin:
             start = start + self.people.since_first_entry()
         names = (*self.core, *model.categories)
-        return self._by(keep, names, numbers=numbers, own=model.own_keys, entry=start)
+        return self._by(
+            keep,
+            names,
+            numbers=numbers,
+            duration=model.duration_key,
+            apart=model.apart_keys,
+            entry=start,
+        )
 
     def _expected(self, keep: Array) -> Expected | None:
         """Only where every clock of the outside table is split at its edges."""

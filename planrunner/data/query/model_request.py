@@ -36,16 +36,17 @@ class ModelRequest:
                 *(variables.number(n, path) for n in (model.entry, model.exit))
             )
         self.start_key = self._start(tally) if "origin" in FAMILIES[model.family].options else None
-        own = []
+        duration, apart = "", []
         if self.needs_own_time:
-            own = [tally.time_for_risks if model.family == PROPENSITY else tally.own_time]
+            duration = tally.time_for_risks if model.family == PROPENSITY else tally.own_time
         elif "person_time" in FAMILIES[model.family].needs and tally.cases:
-            own = [tally.own_time, tally.cases]
+            duration, apart = tally.own_time, [tally.cases]
         sampling = variables.analysis.sampling
         if model.family == PROPENSITY and sampling and sampling.weight:
             # The effective size needs each person's weight, so unlike weights stay apart.
-            own.append(variables.number(sampling.weight, ("sampling", "weight")))
-        self.own_keys = list(map(variables.own_key, own))
+            apart.append(variables.number(sampling.weight, ("sampling", "weight")))
+        self.duration_key = variables.own_key(duration) if duration else None
+        self.apart_keys = list(map(variables.own_key, apart))
 
     @property
     def needs_rows(self) -> bool:

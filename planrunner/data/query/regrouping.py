@@ -63,20 +63,23 @@ class FineGroups:
         keep: Array,
         factors: Mapping[str, Factor],
         numbers: Mapping[str, Array],
+        *,
+        duration: Array | None = None,
         apart: Sequence[Array] = (),
         entry: Array | None = None,
     ) -> Sample:
         """Return the kept groups, merged where they agree in every one of the other arguments.
 
-        The first of `apart`, if there is one, is each person's duration of follow-up.
+        The values in `apart` only keep groups apart, and become no column.
         """
-        categories, values = list(factors.values()), [*numbers.values(), *apart, *self.alike]
+        times = {} if duration is None else {"duration": duration}
+        categories = list(factors.values())
+        values = [*numbers.values(), *times.values(), *apart, *self.alike]
         if design := self.design:
             units = design.strata if design.clusters is None else design.clusters
             categories.append(Factor(tuple(map(str, range(units.max() + 1))), units))
             if self.sample.has_competing:
                 values.append(self.sample.competing > 0)
-        times = {"duration": apart[0]} if apart else {}
         if entry is not None:
             values.append(entry)
             times["entry"] = entry
