@@ -4,17 +4,15 @@ import html
 import os
 import warnings
 from collections.abc import Iterable
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
 from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError, Problem
-from planrunner.outputs import writing
-from planrunner.outputs.formats import FORMATS, Formats
-from planrunner.outputs.guarding import Inputs, inputs_of
-from planrunner.outputs.rendering import report_files
+from planrunner.outputs.folder import Inputs, inputs_of
+from planrunner.outputs.rendering import chosen_formats, render_report
 from planrunner.outputs.running import run_plan
+from planrunner.outputs.writing import write_run
 from planrunner.plan import loading
 from planrunner.report.answers import summary_lines
 from planrunner.stored import files
@@ -64,7 +62,7 @@ class Results:
 
     def to_html(self) -> str:
         """The report, as one self-contained page."""
-        return report_files(self._record)[files.HTML].decode()
+        return render_report(self._record, ["html"]).contents[files.HTML].decode()
 
     def write(
         self,
@@ -76,19 +74,19 @@ class Results:
         By default HTML and PDF or, with a warning where Pango is missing, the HTML alone. Raises
         PlanError or SetupError rather than replace a file that is not planrunner's to replace.
         """
-        chosen = Formats(
+        asked = (
             None if formats is None else [formats] if isinstance(formats, str) else list(formats)
         )
-        if unknown := set(chosen.names) - set(FORMATS):
+        if unknown := set(asked or ()) - set(files.FORMATS):
             raise PlanError(
-                f"unknown format '{min(unknown)}'; the formats are {', '.join(FORMATS)}"
+                f"unknown format '{min(unknown)}'; the formats are {', '.join(files.FORMATS)}"
             )
         problems: list[Problem] = []
-        write = partial(writing.write_run, self._record, Path(folder), inputs=self._inputs)
-        written = chosen.attempt(partial(write, warn=problems.append))
-        for problem in filter(None, (*problems, chosen.shortfall)):
+        chosen = chosen_formats(asked, problems.append)
+        written = write_run(self._record, Path(folder), chosen, self._inputs)
+        for problem in (*written.warnings, *problems):
             warnings.warn(str(problem), stacklevel=2)
-        return written
+        return list(written.paths)
 
     def __str__(self) -> str:
         return "\n".join(summary_lines(self._record))
@@ -120,7 +118,7 @@ def run(plan: Plan | str | os.PathLike[str], *, data: Any = None) -> Results:
 
 def load_results(path: str | os.PathLike[str]) -> Results:
     """Read a `results.json`, or the folder that holds one. Raises PlanError."""
-    file = Path(path, files.RESULTS) if Path(path).is_dir() else Path(path)
+    file = files.results_in(Path(path))
     try:
         return Results(from_json(file.read_bytes(), str(file)))
     except OSError as error:

@@ -1,1 +1,1 @@
-"""Lock, verify and diff."""
+"""Locks a plan, verifies stored outputs and compares two runs, by keyed rows and plain JSON."""

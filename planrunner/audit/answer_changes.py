@@ -1,214 +1,205 @@
-"""How the answer, and the estimates beside it, differ between two runs."""
+"""Says how the answer, and the main estimates beside it, differ between two runs."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
-from typing import NamedTuple, get_args
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import get_args
 
-from planrunner.core.estimates import Estimate
-from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.record import RunRecord
 from planrunner.core.wording import Wording
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.study import FLOW, Analysis, Study
+from planrunner.plan.study import FLOW
 from planrunner.plan.vocabulary import Role
-from planrunner.results.entries import entries_of
-
-
-class _Asked(NamedTuple):
-    level: str
-    measure: str
-
-
-@dataclass
-class _Headlines:
-    """Those of one analysis, or of one exposure of a list."""
-
-    words: Wording
-    model: str | None
-    """The one that answers."""
-    answers: dict[_Asked, Estimate] = field(default_factory=dict)
-    effectiveness: dict[_Asked, Estimate] = field(default_factory=dict)
-    frequencies: dict[tuple[_Asked, str], Estimate] = field(default_factory=dict)
-    """With `crude` or the standard."""
-    estimates: dict[tuple[_Asked, str | None], Estimate] = field(default_factory=dict)
-    """With the model, or None for the flow."""
-    branches: dict[_Asked, str] = field(default_factory=dict)
-
-
-def _headlines(words: Wording, result: AnalysisResult) -> _Headlines:
-    found = _Headlines(words, result.answer_model)
-    for entry in entries_of(words.analysis, result):
-        if entry.headline_of is None or not isinstance(entry.value, Estimate):
-            continue
-        asked, method = _Asked(entry.headline_of, entry.key.measure), entry.key.method
-        if entry.key.step == "frequency":
-            found.frequencies[asked, method] = entry.value
-        elif entry.key.step == "decision":
-            found.estimates[asked, None], found.branches[asked] = entry.value, method
-        elif entry.key.step != "answer":
-            found.estimates[asked, method] = entry.value
-    if not result.answer:  # release 1.0.0 always led with the flow
-        found.answers = {asked: found.estimates[asked, None] for asked in found.branches}
-    for answered in result.answer.estimates if result.answer else ():
-        asked = _Asked(answered.level, answered.measure)
-        found.answers[asked] = answered.effect
-        if answered.effectiveness:
-            found.effectiveness[asked] = answered.effectiveness
-    return found
-
-
-def _by_role(analysis: Analysis) -> int:
-    return get_args(Role).index(analysis.role)
-
-
-def _every(record: RunRecord) -> dict[tuple[str, str], _Headlines]:
-    """By analysis, the primary first, and by exposure in a list."""
-    found = {}
-    pairs = zip(record.plan.analyses, record.analyses, strict=True)
-    for analysis, result in sorted(pairs, key=lambda pair: _by_role(pair[0])):
-        for part in analysis.parts:
-            name = part.exposure.variable
-            found[analysis.id, name] = _headlines(record.wording(part), result.exposures[name])
-        if not analysis.parts:
-            found[analysis.id, ""] = _headlines(record.wording(analysis), result)
-    return found
-
-
-def _shown(words: Wording, measure: str, value: str) -> str:
-    """With its unit."""
-    space = "" if MEASURES[measure].unit == "percent" else " "
-    return f"{value}{space}{words.unit(measure)}".strip()
-
-
-def _source(model: str | None) -> str:
-    return f"the model '{model}'" if model else f"the {FLOW}"
-
-
-def _other_source(old: str | None, new: str | None) -> str:
-    return f"the result comes from {_source(new)}, no longer from {_source(old)}"
-
-
-@dataclass(frozen=True)
-class _Pair:
-    """The same analysis, or exposure of a list, in two runs."""
-
-    old: _Headlines
-    new: _Headlines
-    scope: str
-
-    def _moved(self, measure: str, old: Estimate, new: Estimate) -> list[str]:
-        """The estimates or, where they look the same, their limits too."""
-        words = self.new.words
-        first, second = (words.numbers(measure, e.estimate)[0] for e in (old, new))
-        if first != second:
-            return [f"{first} → {_shown(words, measure, second)}"]
-        first, second = (words.limits(measure, e) for e in (old, new))
-        return [f"{first} → {second} {words.unit(measure)}".strip()] if first != second else []
-
-    def _flipped(self, asked: _Asked) -> list[str]:
-        old, new = self.old.branches[asked], self.new.branches[asked]
-        return [f"{old} → {new} (the decision flipped)"] if old != new else []
-
-    def _line(self, level: str, name: str, parts: list[str], source: str = "") -> Iterator[str]:
-        words = self.new.words
-        exposure = words.analysis.exposure
-        is_named = level and (len(exposure.compared) > 1 or level not in exposure.compared)
-        group = f"{words.group(level)}: " if is_named else ""
-        if parts:
-            yield f"{self.scope}{source}{group}{name} {'; '.join(parts)}"
-
-    def answers(self) -> Iterator[str]:
-        old, new = self.old, self.new
-        for asked, effect in new.effectiveness.items():
-            if earlier := old.effectiveness.get(asked):
-                name = new.words.measure("effectiveness")
-                if sum(other.level == asked.level for other in new.effectiveness) > 1:
-                    name += f" by the {new.words.measure(asked.measure)}"
-                moved = self._moved("effectiveness", earlier, effect)
-                yield from self._line(asked.level, name, moved)
-        for asked, effect in new.answers.items():
-            if earlier := old.answers.get(asked):
-                parts = self._moved(asked.measure, earlier, effect)
-                parts += [] if old.model or new.model else self._flipped(asked)
-                yield from self._line(asked.level, new.words.measure(asked.measure), parts)
-        yield from self._other_measures()
-        if not new.answers:
-            yield from self._frequencies()
-
-    def _other_measures(self) -> Iterator[str]:
-        """Where a level's result is on another measure than before."""
-        for level in dict.fromkeys(asked.level for asked in self.new.answers):
-            old, new = (
-                {a.measure: effect for a, effect in side.answers.items() if a.level == level}
-                for side in (self.old, self.new)
-            )
-            if old and old.keys().isdisjoint(new):
-                first, second = _first_of(self.old.words, old), _first_of(self.new.words, new)
-                yield from self._line(level, first, [f"→ {second}"])
-
-    def _frequencies(self) -> Iterator[str]:
-        words = self.new.words
-        for (asked, method), effect in self.new.frequencies.items():
-            if earlier := self.old.frequencies.get((asked, method)):
-                name = words.measure(asked.measure)
-                if method != "crude":
-                    name += f", standardized to {words.standard(method)},"
-                moved = self._moved(asked.measure, earlier, effect)
-                source = f"{words.group(asked.level)}: " if asked.level else ""
-                yield from self._line("", name, moved, source)
-
-    def others(self) -> Iterator[str]:
-        """The headlines that `answers` does not give."""
-        old, new = self.old, self.new
-        for (asked, model), effect in new.estimates.items():
-            is_answer = all(side.model == model and asked in side.answers for side in (old, new))
-            if (earlier := old.estimates.get((asked, model))) and not is_answer:
-                parts = self._moved(asked.measure, earlier, effect)
-                parts += [] if model else self._flipped(asked)
-                source = f"model {model}: " if model else f"{FLOW}: "
-                yield from self._line(asked.level, new.words.measure(asked.measure), parts, source)
-        if new.answers:
-            yield from self._frequencies()
-
-
-def _first_of(words: Wording, effects: dict[str, Estimate]) -> str:
-    measure, effect = next(iter(effects.items()))
-    (value,) = words.numbers(measure, effect.estimate)
-    return f"{words.measure(measure)} {_shown(words, measure, value)}"
-
-
-def _scope(study: Study, analysis: str) -> str:
-    return f"{analysis}: " if len(study.analyses) > 1 else ""
-
-
-def _pairs(old: RunRecord, new: RunRecord) -> Iterator[tuple[str, _Pair]]:
-    before = _every(old)
-    for (analysis, exposure), after in _every(new).items():
-        if earlier := before.get((analysis, exposure)):
-            scope = _scope(new.plan, analysis)
-            scope += f"{after.words.variable(exposure)}: " if exposure else ""
-            yield analysis, _Pair(earlier, after, scope)
-
-
-def _source_change(study: Study, analysis: str, pair: _Pair) -> Iterator[str]:
-    if pair.old.model != pair.new.model and pair.old.answers and pair.new.answers:
-        yield _scope(study, analysis) + _other_source(pair.old.model, pair.new.model)
-
-
-def source_changes(old: RunRecord, new: RunRecord) -> list[str]:
-    """Where the result is another's estimate than before."""
-    every = (_source_change(new.plan, *named) for named in _pairs(old, new))
-    return list(dict.fromkeys(line for lines in every for line in lines))
 
 
 def answer_changes(old: RunRecord, new: RunRecord) -> list[str]:
-    """For each analysis: whose estimate is the result, and then the result."""
-    lines: list[str] = []
-    for analysis, pair in _pairs(old, new):
-        lines += [*_source_change(new.plan, analysis, pair), *pair.answers()]
-    return list(dict.fromkeys(lines))
+    """Return, for each analysis, any change of whose estimate is the result, and of the result."""
+    return list(dict.fromkeys(line for pair in _pairs(old, new) for line in pair.of_the_answer()))
 
 
 def headline_changes(old: RunRecord, new: RunRecord) -> list[str]:
-    """The answers, and then the estimates that stand beside them."""
-    others = (line for _, pair in _pairs(old, new) for line in pair.others())
-    return [*answer_changes(old, new), *others]
+    """Return the changes of the answers, and then those of the main estimates beside them."""
+    beside = (line for pair in _pairs(old, new) for line in pair.beside_the_answer())
+    return [*answer_changes(old, new), *beside]
+
+
+def source_changes(old: RunRecord, new: RunRecord) -> list[str]:
+    """Return a line for each analysis whose result is another method's estimate than before."""
+    return list(dict.fromkeys(line for pair in _pairs(old, new) for line in pair.of_the_source()))
+
+
+@dataclass(frozen=True)
+class _MainRows:
+    """The rows that one analysis, or one exposure of a list, leads with."""
+
+    words: Wording
+    estimates: Estimates
+
+    @property
+    def answers(self) -> Estimates:
+        """The result for each level and measure."""
+        return self.estimates.where(step="answer", term="", subgroup=None)
+
+    @property
+    def effectiveness(self) -> Estimates:
+        """The same as a vaccine's effectiveness, where the plan asks for that."""
+        return self.estimates.where(step="answer", term="effectiveness", subgroup=None)
+
+    @property
+    def frequencies(self) -> Estimates:
+        """Each group's risk, rate or mean."""
+        return self.estimates.where(step="frequency", is_main=True, subgroup=None)
+
+    @property
+    def offered(self) -> Estimates:
+        """What the flow and each model offer as their result."""
+        main = self.estimates.where(is_main=True, subgroup=None)
+        return Estimates(row for row in main if row.step not in ("answer", "frequency"))
+
+    @property
+    def model(self) -> str:
+        """The id of the model that answers. It is empty for the flow."""
+        return next((row.model for row in self.answers), "")
+
+    def is_answer(self, offered: Estimate) -> bool:
+        """Return True if the answer repeats this row."""
+        like = self.answers.where(model=offered.model, level=offered.level, measure=offered.measure)
+        return bool(like)
+
+    def branch(self, like: Estimate) -> str | None:
+        """Return the summary that the flow chose for a row's level and measure, such as `pool`."""
+        decision = self.offered.first(model="", level=like.level, measure=like.measure)
+        return decision.method if decision else None
+
+
+def _main_rows(record: RunRecord) -> dict[tuple[str, str], _MainRows]:
+    """Return them by analysis, the primary first, and by exposure in a list."""
+    roles = get_args(Role)
+    analyses = zip(record.plan.analyses, record.analyses, strict=True)
+    rows = {}
+    for analysis, result in sorted(analyses, key=lambda pair: roles.index(pair[0].role)):
+        for part in analysis.parts:
+            name = part.exposure.variable
+            listed = result.exposures.get(name, result)  # an edited record may lack it
+            rows[analysis.id, name] = _MainRows(record.wording(part), listed.estimates)
+        if not analysis.parts:
+            rows[analysis.id, ""] = _MainRows(record.wording(analysis), result.estimates)
+    return rows
+
+
+def _pairs(old: RunRecord, new: RunRecord) -> Iterator["_TwoRuns"]:
+    earlier = _main_rows(old)
+    for (analysis, exposure), rows in _main_rows(new).items():
+        if (analysis, exposure) in earlier:
+            yield _TwoRuns(
+                earlier[analysis, exposure],
+                rows,
+                analysis_prefix=f"{analysis}: " if len(new.analyses) > 1 else "",
+                exposure_prefix=f"{rows.words.variable(exposure)}: " if exposure else "",
+            )
+
+
+def _matched(old: Estimates, new: Estimates, *also: str) -> Iterator[tuple[Estimate, Estimate]]:
+    """Yield each new row after the old one of its level, measure and any further fields."""
+
+    def key(row: Estimate) -> tuple[str, ...]:
+        return tuple(getattr(row, field) for field in ("level", "measure", *also))
+
+    earlier = {key(row): row for row in old}
+    return ((earlier[key(row)], row) for row in new if key(row) in earlier)
+
+
+@dataclass(frozen=True)
+class _TwoRuns:
+    """The same analysis, or exposure of a list, in two runs."""
+
+    old: _MainRows
+    new: _MainRows
+    analysis_prefix: str
+    exposure_prefix: str
+
+    def of_the_source(self) -> Iterator[str]:
+        """Yield a line if another model answers now, or the flow."""
+        if self.old.answers and self.new.answers and self.old.model != self.new.model:
+            before, now = (
+                f"the model '{side.model}'" if side.model else f"the {FLOW}"
+                for side in (self.old, self.new)
+            )
+            yield f"{self.analysis_prefix}the result comes from {now}, no longer from {before}"
+
+    def of_the_answer(self) -> Iterator[str]:
+        """Yield a line for each result that changed. A description's are its frequencies."""
+        old, new, words = self.old, self.new, self.new.words
+        yield from self.of_the_source()
+        for before, row in _matched(old.effectiveness, new.effectiveness):
+            name = words.measure("effectiveness")
+            if len(new.effectiveness.where(level=row.level)) > 1:
+                name += f" by the {words.measure(row.measure)}"
+            yield from self._line(row.level, name, self._moved("effectiveness", before, row))
+        for before, row in _matched(old.answers, new.answers):
+            yield from self._of_an_estimate(before, row)
+        yield from self._of_the_measures()
+        if not new.answers:
+            yield from self._of_the_frequencies()
+
+    def beside_the_answer(self) -> Iterator[str]:
+        """Yield a line for each other main estimate that changed."""
+        for before, row in _matched(self.old.offered, self.new.offered, "model"):
+            if not (self.old.is_answer(before) and self.new.is_answer(row)):
+                source = f"model {row.model}: " if row.model else f"{FLOW}: "
+                yield from self._of_an_estimate(before, row, source)
+        if self.new.answers:
+            yield from self._of_the_frequencies()
+
+    def _of_an_estimate(self, before: Estimate, row: Estimate, source: str = "") -> Iterator[str]:
+        changes = self._moved(row.measure, before, row)
+        old_branch, branch = self.old.branch(row), self.new.branch(row)
+        if not (before.model or row.model) and old_branch != branch:
+            changes.append(f"{old_branch} → {branch} (the decision flipped)")
+        return self._line(row.level, self.new.words.measure(row.measure), changes, source)
+
+    def _of_the_measures(self) -> Iterator[str]:
+        """Yield a line for each level whose result shares no measure with its earlier one."""
+        for level in dict.fromkeys(row.level for row in self.new.answers):
+            old, new = self.old.answers.where(level=level), self.new.answers.where(level=level)
+            if old and not any(_matched(old, new)):
+                before, now = _stated(self.old.words, old[0]), _stated(self.new.words, new[0])
+                yield from self._line(level, before, [f"→ {now}"])
+
+    def _of_the_frequencies(self) -> Iterator[str]:
+        words = self.new.words
+        for before, row in _matched(self.old.frequencies, self.new.frequencies, "method"):
+            name = words.measure(row.measure)
+            if row.method != "crude":
+                name += f", standardized to {words.standard(row.method)},"
+            group = f"{words.group(row.level)}: " if row.level else ""
+            yield from self._line("", name, self._moved(row.measure, before, row), group)
+
+    def _moved(self, measure: str, old: Estimate, new: Estimate) -> list[str]:
+        """Return the change of the estimate or, where that looks the same, of its limits too."""
+        words = self.new.words
+        before, now = (words.numbers(measure, row.estimate)[0] for row in (old, new))
+        if before != now:
+            return [f"{before} → {_with_unit(words, measure, now)}"]
+        before, now = (words.limits(measure, row) for row in (old, new))
+        return [f"{before} → {now} {words.unit(measure)}".strip()] if before != now else []
+
+    def _line(
+        self, level: str, name: str, changes: Iterable[str], source: str = ""
+    ) -> Iterator[str]:
+        """Yield the changes as one line, which names the level only where there is a choice."""
+        words = self.new.words
+        is_named = level and tuple(words.analysis.exposure.compared) != (level,)
+        group = f"{words.group(level)}: " if is_named else ""
+        if said := "; ".join(changes):
+            yield f"{self.analysis_prefix}{self.exposure_prefix}{source}{group}{name} {said}"
+
+
+def _stated(words: Wording, row: Estimate) -> str:
+    (value,) = words.numbers(row.measure, row.estimate)
+    return f"{words.measure(row.measure)} {_with_unit(words, row.measure, value)}"
+
+
+def _with_unit(words: Wording, measure: str, value: str) -> str:
+    space = "" if MEASURES[measure].unit == "percent" else " "
+    return f"{value}{space}{words.unit(measure)}".strip()

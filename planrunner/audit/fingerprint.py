@@ -54,7 +54,7 @@ def _form(node: Node) -> Any:
     )
 
 
-def without_order(study: Study) -> Study:
+def with_one_spelling(study: Study) -> Study:
     """The plan with one spelling for what has several: sets of codes, and a preset's name."""
     joins = tuple(
         join.model_copy(update={"missing": _missing_codes(join), "by": _sorted(join.by)})
@@ -74,13 +74,13 @@ def without_order(study: Study) -> Study:
         update={
             "data": data,
             "variables": variables,
-            "analyses": tuple(map(_without_order, study.analyses)),
+            "analyses": tuple(map(_analysis_with_one_spelling, study.analyses)),
             "disclosure": study.disclosure and study.disclosure.model_copy(update={"preset": None}),
         }
     )
 
 
-def _without_order(analysis: Analysis) -> Analysis:
+def _analysis_with_one_spelling(analysis: Analysis) -> Analysis:
     outcome, rates = analysis.outcome, analysis.reference_rates
     if rates:
         rates = rates.model_copy(update={"missing": _missing_codes(rates), "by": _sorted(rates.by)})
@@ -102,7 +102,9 @@ def _sorted(codes: tuple[str, ...]) -> tuple[str, ...]:
 
 def meaning_of(study: Study) -> dict[str, Any]:
     """Plain JSON values that are equal for two plans exactly when they ask for the same."""
-    tree = without_order(study).model_dump(mode="json", exclude_defaults=True, exclude=_NOT_MEANING)
+    tree = with_one_spelling(study).model_dump(
+        mode="json", exclude_defaults=True, exclude=_NOT_MEANING
+    )
     variables, names = tree.pop("variables", {}), list(study.variables)
     for position, (name, variable) in enumerate(study.variables.items()):
         if variable.formula:

@@ -2,13 +2,13 @@
 
 import datetime
 import json
+from collections.abc import Iterator
 from typing import Literal
 
 from pydantic import ValidationError
 
 from planrunner.audit.fingerprint import fingerprint, meaning_of_analysis
-from planrunner.audit.plan_changes import changes
-from planrunner.audit.remarks import misdated_amendments, moved_answers, relabelled
+from planrunner.audit.plan_changes import plan_changes
 from planrunner.core.base import Record, with_english
 from planrunner.core.provenance import LockEntry, Protocol
 from planrunner.core.wording import in_plain_english
@@ -21,7 +21,7 @@ from planrunner.stored.results_file import laid_out
 LOCK_FORMAT = 1
 
 
-class Locked(Record):
+class LockedPlan(Record):
     """The plan as it stood on one date."""
 
     date: datetime.date
@@ -32,11 +32,7 @@ class Locked(Record):
 class LockFile(Record):
     format: Literal["planrunner-lock"] = "planrunner-lock"
     version: Literal[1] = 1
-    history: tuple[Locked, ...] = ()
-
-    @property
-    def plans(self) -> list[tuple[datetime.date, Study]]:
-        return [(entry.date, entry.plan) for entry in self.history]
+    history: tuple[LockedPlan, ...] = ()
 
     def text(self) -> str:
         return laid_out(self.model_dump(mode="json"))
@@ -91,10 +87,10 @@ def unlocked_keys(plan: Plan) -> list[str]:
 def deviations(lock: LockFile, study: Study) -> list[Message]:
     """How a plan departs from its newest lock."""
     locked = lock.history[-1].plan
-    return changes(locked, study) + _rewritten(locked, study)
+    return plan_changes(locked, study) + _rewritten_amendments(locked, study)
 
 
-def _rewritten(locked: Study, study: Study) -> list[Message]:
+def _rewritten_amendments(locked: Study, study: Study) -> list[Message]:
     return [
         Message("change.amendment", date=str(a.date))
         for a in locked.amendments
@@ -107,9 +103,9 @@ def relock(lock: LockFile, study: Study, today: datetime.date) -> tuple[LockFile
     if lock.history:
         locked = lock.history[-1].plan
         is_amended = any(amendment not in locked.amendments for amendment in study.amendments)
-        if not is_amended or _rewritten(locked, study):
+        if not is_amended or _rewritten_amendments(locked, study):
             return lock, list(map(in_plain_english, deviations(lock, study)))
-    entry = Locked(date=today, fingerprint=fingerprint(study), plan=study)
+    entry = LockedPlan(date=today, fingerprint=fingerprint(study), plan=study)
     return LockFile(history=(*lock.history, entry)), []
 
 
@@ -124,14 +120,14 @@ def protocol_of(plan: Plan) -> Protocol | None:
             LockEntry(
                 date=entry.date,
                 fingerprint=entry.fingerprint,
-                changes=tuple(changes(before, entry.plan)),
+                changes=tuple(plan_changes(before, entry.plan)),
             )
             for before, entry in zip([plans[0], *plans], lock.history, strict=False)
         ),
         deviations=tuple(deviations(lock, study)),
         analyses={analysis.id: _standing(analysis, study, plans) for analysis in study.analyses},
-        relabelled=tuple(relabelled(lock.plans, study)),
-        remarks=(*misdated_amendments(lock.plans), *moved_answers(lock.plans, study)),
+        relabelled=tuple(relabelled(lock, study)),
+        remarks=(*misdated_amendments(lock), *_moved_answers(lock, study)),
     )
     written: Protocol = with_english(protocol, in_plain_english)
     return written
@@ -150,3 +146,62 @@ def _standing(
     if then[-1] != now:
         return "deviating"
     return "prespecified" if all(meaning == now for meaning in then) else "amended"
+
+
+def _labels(study: Study) -> dict[tuple[str, str], str]:
+    """Return every label and title of a plan, by the kind and the name of what bears it."""
+    labels = {("variable", name): v.label or "" for name, v in study.variables.items()}
+    for analysis in study.analyses:
+        labels["analysis", analysis.id] = analysis.title or ""
+        labels |= {("rule", rule.where): rule.label for rule in analysis.include}
+    return labels | {("study", ""): study.title}
+
+
+def relabelled(lock: LockFile, study: Study) -> Iterator[Message]:
+    """Yield the labels that differ from those first locked.
+
+    They change no fingerprint, but a label can pass one outcome off as another.
+    """
+    locked: dict[tuple[str, str], str] = {}
+    for entry in reversed(lock.history):
+        locked |= _labels(entry.plan)
+    # A column needs no entry to be used, so one that gains or loses its entry counts too.
+    columns = {("variable", name): "" for name in {*lock.history[0].plan.names} & {*study.names}}
+    before, now = columns | locked, columns | _labels(study)
+    for (of, name), label in sorted(now.items()):
+        if (earlier := before.get((of, name), label)) != label:
+            yield Message("change.label", of=of, name=name, before=earlier, after=label)
+
+
+def misdated_amendments(lock: LockFile) -> Iterator[Message]:
+    """Yield the amendments that are dated after they were recorded, or before what they amend.
+
+    Only the lock's dates count, so that a report does not depend on the day on which it is made.
+    """
+    for previous, entry in zip((None, *lock.history), lock.history, strict=False):
+        for amendment in entry.plan.amendments:
+            if previous and amendment in previous.plan.amendments:
+                continue
+            dates = {"date": str(amendment.date), "recorded": str(entry.date)}
+            if amendment.date > entry.date:
+                yield Message("change.dated_late", **dates)
+            elif amendment.date < (previous or entry).date:
+                amends = str(previous.date) if previous else None
+                yield Message("change.dated_early", **dates, amends=amends)
+
+
+def _moved_answers(lock: LockFile, study: Study) -> Iterator[Message]:
+    """Yield the analyses whose default answer has changed since a lock that does not record it."""
+    newest = lock.history[-1]
+    locked = {each.id: each for each in newest.plan.analyses if not each.answered_by}
+    for analysis in study.analyses:
+        before = locked.get(analysis.id)
+        is_as_written = before and before.answer == analysis.answer
+        if before and is_as_written and before.answer_source != analysis.answer_source:
+            yield Message(
+                "change.default_answer",
+                recorded=str(newest.date),
+                analysis=analysis.id,
+                before=model.id if (model := before.answer_model) else None,
+                after=model.id if (model := analysis.answer_model) else None,
+            )

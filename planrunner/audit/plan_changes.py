@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from planrunner.audit.fingerprint import formula_form, meaning_of, moment_form, without_order
+from planrunner.audit.fingerprint import formula_form, meaning_of, moment_form, with_one_spelling
 from planrunner.core.formatting import plain
 from planrunner.messages import Message
 from planrunner.plan.method_blocks import Model
@@ -32,7 +32,7 @@ _PRESENTATION = {
 _USER_KEYED = {"groups", "weights", "splines", "per", "adjust_anyway", "level_labels", "confirm"}
 
 
-def changes(old: Study, new: Study, presentation: bool = False) -> list[Message]:
+def plan_changes(old: Study, new: Study, presentation: bool = False) -> list[Message]:
     """Changes of meaning and, if asked, of titles, labels, appearance and typed-in data too."""
     if any(analysis.answered_by is None for study in (old, new) for analysis in study.analyses):
         old, new = _with_written_answers(old), _with_written_answers(new)
@@ -53,7 +53,9 @@ def is_of_the_answer(change: Message) -> bool:
 
 def _with_written_answers(study: Study) -> Study:
     """A stored plan that lacks its default answers can be compared only by what was written."""
-    written = (a.model_copy(update={"answered_by": None}) for a in without_order(study).analyses)
+    written = (
+        a.model_copy(update={"answered_by": None}) for a in with_one_spelling(study).analyses
+    )
     return study.model_copy(update={"analyses": tuple(written)})
 
 
@@ -64,7 +66,7 @@ def _with_named_answers(study: Study) -> Study:
 
 
 def _tree(study: Study) -> dict[str, Any]:
-    tree = without_order(study).model_dump(mode="json")
+    tree = with_one_spelling(study).model_dump(mode="json")
     del tree["quantile_rules"]  # it follows from the rules and the variables
     for entry, analysis in zip(tree["analyses"], study.analyses, strict=True):
         # Whose it is, named or not, so that a default which moves is a change too.

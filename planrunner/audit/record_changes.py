@@ -1,48 +1,97 @@
-"""What differs between two runs: plan, data, numbers and software."""
+"""Says what differs between two runs: their plan, data, numbers and software."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
 
-from planrunner.audit.findings import Finding
-from planrunner.audit.fingerprint import without_order
-from planrunner.audit.number_changes import number_changes
-from planrunner.audit.plan_changes import INLINE_CHANGED, changes
+from planrunner.audit.answer_changes import headline_changes
+from planrunner.audit.discrepancy import Discrepancy, first_few
+from planrunner.audit.fingerprint import with_one_spelling
+from planrunner.audit.plan_changes import INLINE_CHANGED, plan_changes
+from planrunner.audit.table_changes import RowChange
 from planrunner.core.provenance import JoinedFile
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import in_plain_english
-from planrunner.stored.estimates_file import rows_of
+from planrunner.stored import files
 
-PROTECTION_CHANGED = Finding(
+PROTECTION_CHANGED = Discrepancy(
     "plan changed",
     ("disclosure changed; nothing else is compared, as that could show hidden counts",),
 )
-LINE_ENDS = Finding("the data differ only in line ends", fails=False)
-_UNLIKE_HASHES = Finding(
+ONLY_LINE_ENDS = Discrepancy("the data differ only in line ends", fails=False)
+UNLIKE_HASHES = Discrepancy(
     "the SHA-256 of counts cannot be compared between releases, so only the numbers were",
     fails=False,
 )
-PROTECTED_COUNTS = "the protected counts"
-_HASHES_OF_COUNTS = ("the counts", PROTECTED_COUNTS)
+_HASHES_OF_COUNTS = {"the counts", "the protected counts"}
 
-
-def equally_protected(old: RunRecord, new: RunRecord) -> bool:
-    return without_order(old.plan).disclosure == without_order(new.plan).disclosure
+CrlfDigests = Callable[[], Mapping[str, str]]
+"""Reads the data again, and gives each file's digest with LF → its digest with CRLF."""
 
 
 def release_of(record: RunRecord) -> str:
+    """Return the release of planrunner that a record names as its maker."""
     return record.provenance.software.get("planrunner", "unknown")
 
 
-def same_data(old: RunRecord, new: RunRecord) -> bool:
-    return _same_first_file(old, new) and not _changed_files(old, new)
+def equally_protected(old: RunRecord, new: RunRecord) -> bool:
+    """Return True if two runs have the same disclosure control, so that both may be quoted."""
+    return with_one_spelling(old.plan).disclosure == with_one_spelling(new.plan).disclosure
+
+
+def plan_discrepancies(old: RunRecord, new: RunRecord) -> Iterator[Discrepancy]:
+    """Yield how the plans differ. A typed-in table counts as data."""
+    changes = plan_changes(old.plan, new.plan, presentation=True)
+    lines = [in_plain_english(change) for change in changes if change != INLINE_CHANGED]
+    if old.appearance != new.appearance:
+        lines.append("the logo or the templates changed")
+    if lines:
+        yield Discrepancy("plan changed", tuple(lines))
+    elif old.provenance.plan_sha256 != new.provenance.plan_sha256 and _same_data(old, new):
+        headline = "the plan's text differs only in comments, layout or line ends"
+        detail = "It means what the stored plan means. The stored SHA-256 of its text is unchecked."
+        yield Discrepancy(headline, (detail,), fails=False)
+
+
+def hashes_are_unlike(old: RunRecord, new: RunRecord) -> bool:
+    """Return True if the data's hashes differ, but perhaps only because the releases do.
+
+    A hash of counts, unlike one of a file, depends on how a release lays the counts out.
+    """
+    are_of_counts = {run.provenance.data_sha256_of for run in (old, new)} <= _HASHES_OF_COUNTS
+    return are_of_counts and release_of(old) != release_of(new) and not _same_first_file(old, new)
+
+
+def data_discrepancies(old: RunRecord, new: RunRecord) -> Iterator[Discrepancy]:
+    """Yield which files of data have another hash."""
+    before, after = old.provenance, new.provenance
+    details, headline = _changed_further_files(old, new), "data changed"
+    if not _same_first_file(old, new):
+        detail = _new_digest(after.data_sha256_of, before.data_sha256, after.data_sha256)
+        is_of_counts = after.data_sha256_of in _HASHES_OF_COUNTS
+        if is_of_counts and not details and any(plan_discrepancies(old, new)):
+            headline = "counts changed, through the plan or the data"
+        is_named = (after.joined or after.rate_tables) and not is_of_counts
+        details.insert(0, f"{after.data_name}: {detail}" if is_named else detail)
+    if details:
+        yield Discrepancy(headline, tuple(details))
+    elif before.data_sha256 != after.data_sha256 or any(
+        was.sha256 != now.sha256 for was, now in _further_files(old, new)
+    ):
+        yield ONLY_LINE_ENDS
+
+
+def _same_data(old: RunRecord, new: RunRecord) -> bool:
+    return _same_first_file(old, new) and not _changed_further_files(old, new)
 
 
 def _same_first_file(old: RunRecord, new: RunRecord) -> bool:
+    """Return True if its bytes agree, or its text with one kind of line end."""
     before, after = ({r.provenance.data_sha256, r.provenance.data_text_sha256} for r in (old, new))
     return bool(before & after - {None})
 
 
-def _further_pairs(old: RunRecord, new: RunRecord) -> Iterator[tuple[JoinedFile, JoinedFile]]:
-    """Of the joined files, and of the tables of outside rates."""
+def _further_files(old: RunRecord, new: RunRecord) -> Iterator[tuple[JoinedFile, JoinedFile]]:
+    """Yield the joined files and the tables of outside rates, each as it was and as it is."""
     yield from _paired(old.provenance.joined, new.provenance.joined)
     yield from _paired(old.provenance.rate_tables, new.provenance.rate_tables)
 
@@ -50,7 +99,7 @@ def _further_pairs(old: RunRecord, new: RunRecord) -> Iterator[tuple[JoinedFile,
 def _paired(
     before: Sequence[JoinedFile], after: Sequence[JoinedFile]
 ) -> Iterator[tuple[JoinedFile, JoinedFile]]:
-    """Each file with the earlier one of its name or, failing that, in its place."""
+    """Yield each file after the earlier one of its name or, failing that, in its place."""
     for place, file in enumerate(after):
         in_place = before[place : place + 1] if len(before) == len(after) else ()
         namesakes = [other for other in (*in_place, *before) if other.name == file.name]
@@ -58,11 +107,11 @@ def _paired(
             yield earlier[0], file
 
 
-def _changed_files(old: RunRecord, new: RunRecord) -> list[str]:
-    """Disclosure control stores no fingerprint of a joined file."""
+def _changed_further_files(old: RunRecord, new: RunRecord) -> list[str]:
+    """Return a line for each. Under disclosure control they have no hash, and so give none."""
     return [
         f"{now.name}: {_new_digest(now.sha256_of, was.sha256, now.sha256)}"
-        for was, now in _further_pairs(old, new)
+        for was, now in _further_files(old, new)
         if was.sha256
         and now.sha256
         and not {was.sha256, was.text_sha256} & {now.sha256, now.text_sha256} - {None}
@@ -73,54 +122,60 @@ def _new_digest(of: str | None, before: str, after: str) -> str:
     return f"SHA-256 of {of}: {before[:12]}… → {after[:12]}…"
 
 
-def hashes_are_comparable(old: RunRecord, new: RunRecord) -> bool:
-    """A hash of counts, unlike one of a file, depends on how a release lays them out."""
-    of = {record.provenance.data_sha256_of for record in (old, new)}
-    return release_of(old) == release_of(new) or not of <= set(_HASHES_OF_COUNTS)
+class _Hashes(NamedTuple):
+    """The two digests of a file of data: of its bytes, and of its text with LF."""
+
+    name: str
+    raw: str | None
+    text: str | None
 
 
-def plan_findings(old: RunRecord, new: RunRecord) -> Iterator[Finding]:
-    found = [
-        in_plain_english(c)
-        for c in changes(old.plan, new.plan, presentation=True)
-        if c != INLINE_CHANGED
+def _hashes(record: RunRecord) -> list[_Hashes]:
+    provenance = record.provenance
+    first = _Hashes(provenance.data_name, provenance.data_sha256, provenance.data_text_sha256)
+    further = (*provenance.joined, *provenance.rate_tables)
+    return [first, *(_Hashes(file.name, file.sha256, file.text_sha256) for file in further)]
+
+
+def forged_hashes(stored: RunRecord, fresh: RunRecord, crlf: CrlfDigests) -> Iterator[Discrepancy]:
+    """Yield the stored hashes that the data have with neither kind of line end.
+
+    Data pass for the same when one of their two digests agrees, so the other must be checked too.
+    """
+
+    def holds(was: _Hashes, now: _Hashes) -> bool:
+        if was.text != now.text or was.raw == now.raw:
+            return was.text == now.text
+        if not (was.raw and now.text):
+            return False
+        return was.raw == now.text or was.raw == crlf().get(now.text)
+
+    if not _same_data(stored, fresh):
+        return
+    unproven = [
+        f"{now.name} does not have it, with either kind of line end"
+        for now in _hashes(fresh)
+        if not any(holds(was, now) for was in _hashes(stored))
     ]
-    if old.appearance != new.appearance:
-        found.append("the logo or the templates changed")
-    if found:
-        yield Finding("plan changed", tuple(found))
-    elif old.provenance.plan_sha256 != new.provenance.plan_sha256 and same_data(old, new):
-        headline = "the plan's text differs only in comments, layout or line ends"
-        detail = "It means what the stored plan means. The stored SHA-256 of its text is unchecked."
-        yield Finding(headline, (detail,), fails=False)
+    if unproven:
+        advice = (
+            f"Either {files.RESULTS} was edited by hand, or the file has since been compressed"
+            " again or lost a mix of line ends. Run the plan again."
+        )
+        yield Discrepancy("a stored SHA-256 is not that of the data", (*unproven, advice))
 
 
-def data_findings(old: RunRecord, new: RunRecord) -> Iterator[Finding]:
-    before, after = old.provenance, new.provenance
-    details, headline = _changed_files(old, new), "data changed"
-    if not _same_first_file(old, new):
-        detail = _new_digest(after.data_sha256_of, before.data_sha256, after.data_sha256)
-        is_of_counts = after.data_sha256_of in _HASHES_OF_COUNTS
-        if is_of_counts and not details and any(plan_findings(old, new)):
-            headline = "counts changed, through the plan or the data"
-        is_named = (after.joined or after.rate_tables) and not is_of_counts
-        details.insert(0, f"{after.data_name}: {detail}" if is_named else detail)
-    if details:
-        yield Finding(headline, tuple(details))
-    elif before.data_sha256 != after.data_sha256 or any(
-        was.sha256 != now.sha256 for was, now in _further_pairs(old, new)
-    ):
-        yield LINE_ENDS
+def number_discrepancies(
+    old: RunRecord, new: RunRecord, changes: Sequence[RowChange]
+) -> Iterator[Discrepancy]:
+    """Yield the rows that changed, after the headline estimates and decisions among them."""
+    if changes:
+        lines = (*headline_changes(old, new), *first_few(list(map(str, changes))))
+        yield Discrepancy("numbers changed", lines)
 
 
-def number_findings(old: RunRecord, new: RunRecord, strictly: bool) -> Iterator[Finding]:
-    if numbers := number_changes(old, new, strictly):
-        yield Finding("numbers changed", tuple(numbers))
-    elif rows_of(old) != rows_of(new):
-        yield Finding("no number differs by more than last-digit noise", fails=False)
-
-
-def software_findings(old: RunRecord, new: RunRecord) -> Iterator[Finding]:
+def software_discrepancies(old: RunRecord, new: RunRecord) -> Iterator[Discrepancy]:
+    """Yield a note on the programs and libraries that have another version."""
     before = old.provenance.software
     versions = [
         f"{name} {before.get(name, 'none')} → {version}"
@@ -128,16 +183,4 @@ def software_findings(old: RunRecord, new: RunRecord) -> Iterator[Finding]:
         if before.get(name) != version
     ]
     if versions:
-        yield Finding(f"other software versions: {', '.join(versions)}", fails=False)
-
-
-def record_findings(old: RunRecord, new: RunRecord) -> list[Finding]:
-    if not equally_protected(old, new):
-        return [PROTECTION_CHANGED]
-    is_unclear = not (hashes_are_comparable(old, new) or _same_first_file(old, new))
-    return [
-        *plan_findings(old, new),
-        *([_UNLIKE_HASHES] if is_unclear else data_findings(old, new)),
-        *number_findings(old, new, strictly=True),
-        *software_findings(old, new),
-    ]
+        yield Discrepancy(f"other software versions: {', '.join(versions)}", fails=False)

@@ -1,69 +1,254 @@
-"""Holds stored outputs against a fresh run of their plan."""
+"""Holds a folder of stored outputs against a fresh run of their plan.
 
-from collections.abc import Iterator
+The stored record must follow from the plan and data, and every other file from that record.
+"""
+
+import json
+from collections.abc import Callable, Collection, Iterator, Mapping
 from pathlib import Path
 
-from planrunner.audit.findings import Finding
-from planrunner.audit.record_changes import LINE_ENDS, PROTECTION_CHANGED, equally_protected
-from planrunner.audit.stored_folder import StoredFolder
-from planrunner.audit.stored_hashes import CrlfDigests, hash_findings
-from planrunner.audit.stored_reports import Render, StoredReports
-from planrunner.audit.stored_results import record_findings, table_findings
-from planrunner.audit.strays import exposed_people, unprotected_files
-from planrunner.core.record import RunRecord
+from planrunner.audit.discrepancy import Discrepancy, any_fails, first_few
+from planrunner.audit.record_changes import (
+    PROTECTION_CHANGED,
+    CrlfDigests,
+    equally_protected,
+    release_of,
+)
+from planrunner.audit.same_content import Likeness, likeness
+from planrunner.audit.stored_record import StoredRecord
+from planrunner.audit.table_changes import row_changes, table_in, table_of
+from planrunner.core.formatting import counted, listed
+from planrunner.core.record import RESULTS_FORMAT, RunRecord
 from planrunner.core.wording import english_of
 from planrunner.errors import PlanError
 from planrunner.stored import files
-from planrunner.stored.results_file import from_json
+from planrunner.stored.checksums import Checksums, read_checksums
+from planrunner.stored.files import Rendered
+from planrunner.stored.results_file import from_json, laid_out
+
+Render = Callable[[RunRecord, Collection[str]], Rendered]
+"""Gives a record's reports in those of the formats that this machine can write."""
 
 
-def verify(path: Path, fresh: RunRecord, render: Render, crlf: CrlfDigests = dict) -> list[Finding]:
-    """Every difference between the outputs in a folder and what the plan gives now."""
-    folder = StoredFolder(path)
-    findings = [
-        *_protocol_findings(fresh),
-        *folder.missing_files(),
-        *unprotected_files(path, fresh.plan),
-        *_output_findings(folder, fresh, render, crlf),
-    ]
-    if not any(finding.fails for finding in findings):
-        findings += [
-            Finding(f"{name} was touched after the run, but says the same", fails=False)
+class StoredFolder:
+    """The outputs of one plan, as they lie on disk."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        checksums = read_checksums(path)
+        self.has_foreign_list = checksums is None
+        self.checksums = checksums or Checksums()
+
+    def has(self, name: str) -> bool:
+        """Return True if the folder holds such a file."""
+        return (self.path / name).is_file()
+
+    def read(self, name: str) -> bytes:
+        """Return a file's content, with the line ends that it was written with."""
+        return files.stored_bytes(self.path, name)
+
+    def is_edited(self, name: str) -> bool:
+        """Return True if a file is listed, and is no longer as it was written."""
+        return name in self.checksums.names and not self.checksums.vouches_for(self.path, name)
+
+    @property
+    def results_are_as_listed(self) -> bool | None:
+        """Whether `results.json` is as it was written, or None if it is not listed.
+
+        A formatter may have laid it out anew, which is no edit.
+        """
+        if files.RESULTS not in self.checksums.names:
+            return None
+        if not self.is_edited(files.RESULTS):
+            return True
+        tidied = laid_out(json.loads(self.read(files.RESULTS))).encode()
+        return files.digest(tidied) == self.checksums.digests.get(files.RESULTS)
+
+    @property
+    def pages(self) -> list[str]:
+        """The reports, and the figures that are listed or are named as planrunner's are."""
+        paths = sorted((self.path / files.FIGURES).glob("*"))
+        figures = (f"{files.FIGURES}/{path.name}" for path in paths)
+        ours = (name for name in figures if name in self.checksums.names or files.is_figure(name))
+        return [name for name in (*files.REPORTS, *ours) if self.has(name)]
+
+
+def verify(
+    folder: StoredFolder, fresh: RunRecord, render: Render, crlf: CrlfDigests
+) -> list[Discrepancy]:
+    """Return every difference between the outputs of a run and what its plan gives now."""
+    discrepancies = [*_of_the_lock(fresh), *_of_the_list(folder)]
+    if folder.has(files.RESULTS):
+        discrepancies += _of_the_outputs(folder, fresh, render, crlf)
+    if not any_fails(discrepancies):
+        discrepancies += [
+            Discrepancy(f"{name} was touched after the run, but says the same", fails=False)
             for name in (files.RESULTS, files.ESTIMATES)
-            if folder.is_intact(name) is False
+            if folder.is_edited(name)
         ]
-    return findings
+    return discrepancies
 
 
-def _protocol_findings(fresh: RunRecord) -> Iterator[Finding]:
+def _of_the_lock(fresh: RunRecord) -> Iterator[Discrepancy]:
     if not (protocol := fresh.protocol):
         return
     if protocol.deviations:
-        yield Finding("the plan deviates from its locked protocol", english_of(protocol.deviations))
+        headline = "the plan deviates from its locked protocol"
+        yield Discrepancy(headline, english_of(protocol.deviations))
     if protocol.relabelled:
-        yield Finding("labels changed since the lock", english_of(protocol.relabelled), fails=False)
-    yield from (Finding(remark, fails=False) for remark in english_of(protocol.remarks))
+        headline = "labels changed since the lock"
+        yield Discrepancy(headline, english_of(protocol.relabelled), fails=False)
+    yield from (Discrepancy(remark, fails=False) for remark in english_of(protocol.remarks))
 
 
-def _output_findings(
+def _of_the_list(folder: StoredFolder) -> Iterator[Discrepancy]:
+    """Yield what `checksums.txt` shows by itself: a killed command, or a missing file."""
+    if unfinished := folder.checksums.unfinished:
+        headline = "a command was stopped before it had replaced all of these files"
+        yield Discrepancy(headline, (*first_few(sorted(unfinished)), "Run it again."))
+    of_the_run = filter(files.is_of_a_run, folder.checksums.digests)
+    due = dict.fromkeys([files.RESULTS, files.ESTIMATES, *of_the_run])
+    if folder.pages:
+        due[files.CHECKSUMS] = None
+    if absent := [str(folder.path / name) for name in due if not folder.has(name)]:
+        advice = "'planrunner run' writes the outputs; see too --out."
+        yield Discrepancy("missing file", (*absent, advice))
+    if folder.has_foreign_list:
+        yield Discrepancy(f"{files.CHECKSUMS} is damaged or was edited by hand")
+
+
+def _of_the_outputs(
     folder: StoredFolder, fresh: RunRecord, render: Render, crlf: CrlfDigests
-) -> Iterator[Finding]:
-    """The record must follow from the plan and data, and every other file from the record."""
-    if not folder.has(files.RESULTS):
-        return
+) -> Iterator[Discrepancy]:
+    content = folder.read(files.RESULTS)
     try:
-        stored = from_json(folder.read(files.RESULTS), files.RESULTS)
+        stored = from_json(content, files.RESULTS)
     except PlanError as error:
-        problem = error.problems[0]
         headline = f"{files.RESULTS} is damaged, was edited by hand, or is of a later release"
-        yield Finding(headline, (problem.message,))
+        yield Discrepancy(headline, (error.problems[0].message,))
         return
     if not equally_protected(stored, fresh):
         yield PROTECTION_CHANGED
         return
-    unproven = list(hash_findings(stored, fresh, crlf))
-    yield from unproven
-    yield from (f for f in record_findings(folder, stored, fresh) if not unproven or f != LINE_ENDS)
-    yield from exposed_people(stored)
-    yield from table_findings(folder, stored, fresh)
-    yield from StoredReports(folder, stored, fresh, render).findings()
+    record = StoredRecord(
+        stored,
+        fresh,
+        is_migrated=json.loads(content).get("version", RESULTS_FORMAT) < RESULTS_FORMAT,
+        is_as_listed=folder.results_are_as_listed,
+    )
+    of_the_record = record.discrepancies(crlf)
+    yield from of_the_record
+    yield from _of_what_it_renders(folder, record, render, holds=not any_fails(of_the_record))
+    if templates := stored.appearance.templates:
+        headline = "the plan has templates of its own, which can change any word or number"
+        paths = tuple(f"{stored.plan.report.templates}/{name}" for name in templates)
+        yield Discrepancy(headline, paths, fails=False)
+
+
+def _of_what_it_renders(
+    folder: StoredFolder, record: StoredRecord, render: Render, holds: bool
+) -> Iterator[Discrepancy]:
+    """Yield the table, reports and figures that are not what the stored record gives."""
+    edited = [name for name in folder.pages if folder.is_edited(name)]
+    yield from (Discrepancy(f"{name} was edited by hand") for name in edited)
+    pages = _likenesses(folder, [n for n in folder.pages if n not in edited], record, render)
+    different = [name for name, like in pages.items() if like is Likeness.DIFFERENT]
+
+    is_of_another_release = record.is_migrated or release_of(record.stored) != release_of(
+        record.fresh
+    )
+    may_lack_rows = is_of_another_release and not folder.is_edited(files.ESTIMATES)
+    edits, gaps = _table_changes(folder, record)
+    if edits or (gaps and not may_lack_rows):
+        yield Discrepancy(f"{files.ESTIMATES} was edited by hand", first_few([*edits, *gaps]))
+    elif gaps:
+        different.insert(0, files.ESTIMATES)
+
+    if different and is_of_another_release:
+        yield _of_another_release(folder, different, record, holds)
+    else:
+        for name in different:
+            cause = "one of them was edited by hand"
+            yield Discrepancy(f"{name} is not what {files.RESULTS} renders to: {cause}")
+    yield from _partly_checked(pages)
+
+
+def _table_changes(folder: StoredFolder, record: StoredRecord) -> tuple[list[str], list[str]]:
+    """Return the rows of `estimates.csv` that contradict the record, and those that fall short."""
+    if not folder.has(files.ESTIMATES):
+        return [], []
+    try:
+        table = table_in(folder.read(files.ESTIMATES).decode("utf-8-sig"))
+    except ValueError as error:
+        return [str(error)], []
+    changes = row_changes(table_of(record.stored), table)
+    if not changes or not row_changes(table_of(record.fresh), table):
+        return [], []
+    contradicted = {
+        change.key
+        for change in row_changes(table, table_of(record.stored))
+        if change.loses_a_number
+    }
+    return (
+        [str(change) for change in changes if change.key in contradicted],
+        [str(change) for change in changes if change.key not in contradicted],
+    )
+
+
+def _likenesses(
+    folder: StoredFolder, names: Collection[str], record: StoredRecord, render: Render
+) -> dict[str, Likeness]:
+    """Return how like each file is to the one that is rebuilt from the record."""
+
+    def rebuilt_from(source: RunRecord) -> dict[str, Likeness]:
+        try:
+            rebuilt = render(source, files.formats_of(names))
+        except (PlanError, LookupError, ValueError):  # an edited record need not hang together
+            return dict.fromkeys(names, Likeness.DIFFERENT)
+        return {name: likeness(name, folder.read(name), rebuilt) for name in names}
+
+    likenesses = rebuilt_from(record.stored)
+    if Likeness.DIFFERENT in likenesses.values() and record.is_as_listed is False:
+        # The record was touched after the run. Pages that a fresh run gives are not at fault.
+        of_fresh = rebuilt_from(record.fresh)
+        return {name: min(like, of_fresh[name]) for name, like in likenesses.items()}
+    return likenesses
+
+
+def _of_another_release(
+    folder: StoredFolder, names: list[str], record: StoredRecord, holds: bool
+) -> Discrepancy:
+    """Return the failure of files that only the release which wrote them could rebuild."""
+    release = release_of(record.stored)
+    headline = (
+        f"this release cannot rebuild {_named(names)}, which another release ({release}) wrote"
+        " or someone edited"
+    )
+    if not holds:
+        return Discrepancy(headline, ("Run the plan again.",))
+    formats = ",".join(files.formats_of(folder.pages)) or "none"
+    command = f"planrunner render {folder.path} --format {formats}"
+    return Discrepancy(
+        headline, (f"The numbers in {files.RESULTS} hold.", f"'{command}' renews these files.")
+    )
+
+
+def _partly_checked(pages: Mapping[str, Likeness]) -> Iterator[Discrepancy]:
+    notes = {
+        Likeness.SAME_TEXT: "{} has the right text, but other bytes than this machine's libraries"
+        " give, so only the checksums vouch for its layout and drawings",
+        Likeness.NEEDS_OTHER_FONTS: "the pixels of {} could not be drawn again here, so only the"
+        " checksums vouch for them",
+        Likeness.NEEDS_PANGO: "{} could not be rebuilt without Pango, so only the checksums vouch"
+        " for it",
+    }
+    for kind, note in notes.items():
+        if names := [name for name, like in pages.items() if like is kind]:
+            yield Discrepancy(note.format(_named(names)), fails=False)
+
+
+def _named(names: list[str]) -> str:
+    """Return a list of files in words, such as `report.html and 3 figures`."""
+    figures = [name for name in names if name.startswith(f"{files.FIGURES}/")]
+    others = [name for name in names if name not in figures]
+    return listed([*others, counted(len(figures), "figure")] if figures else others)

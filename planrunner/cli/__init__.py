@@ -1,5 +1,7 @@
 """The command line. A command imports what it needs when it runs, so that `--help` is quick."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Callable
@@ -9,7 +11,8 @@ from typing import Any
 import click
 
 from planrunner._version import __version__
-from planrunner.cli import interrupts, process, terminal
+from planrunner.cli import terminal
+from planrunner.stored.files import FORMATS
 
 KINDS = (
     "cohort",
@@ -27,8 +30,8 @@ KINDS = (
     "propensity",
     "descriptive",
 )
-_FORMATS = ("html", "pdf", "docx", "png")
 _INTERRUPTED = 130
+_OBJECTS_BETWEEN_COLLECTIONS = 1_000_000
 
 Command = Callable[..., Any]
 
@@ -40,9 +43,9 @@ def _formats(
     if not texts:
         return None
     asked = [part.strip().lower() for text in texts for part in text.split(",")]
-    if asked != ["none"] and not set(asked) <= set(_FORMATS):
+    if asked != ["none"] and not set(asked) <= set(FORMATS):
         raise click.BadParameter("the choices are html, pdf, docx and png, with commas, or none")
-    return [name for name in _FORMATS if name in asked]
+    return [name for name in FORMATS if name in asked]
 
 
 _PATH = click.Path(path_type=Path, readable=False)
@@ -74,17 +77,6 @@ def _reading_options(command: Command) -> Command:
     return command
 
 
-def _cache_folder() -> str:
-    """Where this system keeps a user's caches; empty for a user without a home."""
-    variable = "LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME"
-    usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-    try:
-        caches = Path(os.environ.get(variable) or usual).expanduser()
-    except RuntimeError:
-        return ""
-    return str(caches / "planrunner") if caches.is_absolute() else ""
-
-
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="planrunner")
 def program() -> None:
@@ -101,13 +93,12 @@ def program() -> None:
 @_format
 def run(plans: tuple[Path, ...], out: Path, formats: list[str] | None) -> int:
     """Run plans and write their results and reports."""
-    from planrunner.outputs.pdf_worker import pdf_maker
+    from platformdirs import user_cache_dir
 
-    os.environ.setdefault("PLANRUNNER_CACHE", _cache_folder())
-    with pdf_maker(formats is None or "pdf" in formats) as pdf:
-        from planrunner.cli.running import run_plans
+    from planrunner.cli.writing import run_plans
 
-        return run_plans(plans, out, formats, pdf)
+    os.environ.setdefault("PLANRUNNER_CACHE", user_cache_dir("planrunner", appauthor=False))
+    return run_plans(plans, out, formats)
 
 
 @program.command()
@@ -125,7 +116,7 @@ def check(plans: tuple[Path, ...]) -> int:
 @click.option("--text", type=_PATH, metavar="PLAN", help="Take report.text from this plan.")
 def render(results: Path, formats: list[str] | None, text: Path | None) -> int:
     """Rebuild the reports beside a results.json, from it alone."""
-    from planrunner.cli.rendering import render_results
+    from planrunner.cli.writing import render_results
 
     return render_results(results, formats, text)
 
@@ -152,7 +143,7 @@ def init(data: str, out: Path | None, kind: str | None, **options: str | None) -
 @_reading_options
 def describe(data: str, **options: str | None) -> int:
     """List a data file's columns, levels and missing counts."""
-    from planrunner.cli.describing import print_description
+    from planrunner.cli.starting import print_description
 
     return print_description(data, options)
 
@@ -206,7 +197,7 @@ def diff(a: str, b: str, markdown: bool) -> int:
 @_format
 def protocol(plans: tuple[Path, ...], out: Path, formats: list[str] | None) -> int:
     """Write the statistical analysis plan, which needs no data."""
-    from planrunner.cli.rendering import write_protocols
+    from planrunner.cli.writing import write_protocols
 
     return write_protocols(plans, out, formats)
 
@@ -223,25 +214,37 @@ def protocol(plans: tuple[Path, ...], out: Path, formats: list[str] | None) -> i
 @_out
 def export(plans: tuple[Path, ...], target: str, out: Path) -> int:
     """Write an R script that checks a plan, or a bundle for release."""
-    from planrunner.cli.exporting import export_bundles, export_plans
+    from planrunner.cli.writing import export_bundles, export_scripts
 
-    return export_plans(plans, out) if target == "r" else export_bundles(plans, out)
+    return export_scripts(plans, out) if target == "r" else export_bundles(plans, out)
 
 
 def main() -> None:
     """The `planrunner` program."""
-    process.tune()
+    _tune_process()
     terminal.prepare_streams()
     try:
-        with interrupts.remembered():
-            status = terminal.guarded(_dispatch)
+        status = terminal.guarded(_dispatch)
     except (KeyboardInterrupt, click.Abort):
-        terminal.say("Interrupted. Outputs that were not finished are as they were.", error=True)
+        terminal.say("Interrupted.", error=True)
         status = _INTERRUPTED
     except BrokenPipeError:
+        # The reader has what it wants, and Python would complain as it flushes the rest.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
     sys.exit(status)
+
+
+def _tune_process() -> None:
+    """Make the process start and end quickly. The Python interface leaves its caller's alone."""
+    # Importing and laying out pages make many objects and little garbage: collecting rarely, and
+    # not at all on the way out, saves a fifth of a small run.
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    # The matrices here are small, and idle BLAS threads take time from the query.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # To find plug-ins, pydantic would read the metadata of every installed package.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 
 
 def _dispatch() -> int:

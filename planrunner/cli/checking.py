@@ -1,204 +1,218 @@
 """`planrunner check`: what would be analysed, with the outcome never crossed with the exposure."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from planrunner.analysis.preparing import Prepared, prepare
+from planrunner.analysis.study import joined_files, rate_files
 from planrunner.cli import terminal
 from planrunner.cli.batch import for_each, plan_files
-from planrunner.cli.further_files import say_further_files
+from planrunner.core.findings import Findings, joined
 from planrunner.core.formatting import counted, fixed, listed, plain
+from planrunner.core.provenance import JoinedFile
 from planrunner.core.wording import Wording, in_plain_english
+from planrunner.data.origin import Origin
 from planrunner.data.reduce import reduce_data
 from planrunner.errors import Problem
+from planrunner.methods.catalogue import methods_of
+from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.method import Context
-from planrunner.methods.propensity.method import diagnose
-from planrunner.methods.strata import stratified
-from planrunner.methods.stratified.foresight import foreseen_cautions
 from planrunner.outputs.appearance import appearance_of
 from planrunner.outputs.running import protocol_status
 from planrunner.plan.loading import Plan
-from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.study import Analysis
+from planrunner.plan.method_blocks import Model
+from planrunner.plan.study import Study
 from planrunner.report.advice import advice_on, on_answer, on_labels
+from planrunner.report.further_files import join_account
+
+
+@dataclass
+class _Remarks:
+    """The warnings and advice of all analyses, which are printed last and once each."""
+
+    warnings: list[str] = field(default_factory=list)
+    advice: list[str] = field(default_factory=list)
 
 
 def check_plans(arguments: Sequence[Path]) -> int:
+    """Check each plan against its data, and print who would be analysed."""
     return for_each(plan_files(arguments, share_folder=False), _check)
 
 
 def _check(plan: Plan) -> int:
-    protocol = protocol_status(plan)
-    appearance_of(plan)
+    study, protocol = plan.study, protocol_status(plan)
+    appearance_of(plan)  # for its errors
     with terminal.progress(str(plan.path)) as announce:
         announce("reading the data")
         data = reduce_data(plan)
     analyses = prepare(plan, data)
-    origin = data.origin
     terminal.say(f"{plan.path}: the plan fits its data")
-    terminal.say(
-        f"  data: {plan.study.data.name}"
-        f" ({'; '.join(f'{k}: {v}' for k, v in origin.detected.items())})"
-    )
-    if not plan.study.disclosure:
-        terminal.say(f"  sha256: {origin.text_sha256 or origin.sha256}")
-        for note in origin.notes:
-            terminal.say(f"  note: {in_plain_english(note)}", wrap=True)
-    say_further_files(plan.study, origin)
-    warnings = [
-        f"deviates from the locked protocol: {d.english}"
-        for d in (protocol.deviations if protocol else ())
-    ]
-    advice: list[str] = []
-    for analysis, whole in zip(plan.study.analyses, analyses, strict=True):
-        words = Wording.of(plan.study, analysis, data.labels, data.level_labels)
-        terminal.say(f"  {_heading(analysis)}", wrap=True)
-        for prepared in (whole, *whole.parts):
-            own = words.about(prepared.setting.analysis)
-            lines = _lines(prepared, own) if prepared is whole else _of_part(prepared, own)
-            for line in lines:
-                terminal.say(f"  {line}", wrap=True)
-            name = "" if prepared is whole else f"{own.analysis.exposure.variable}: "
-            fresh = (c for c in prepared.cautions if prepared is whole or c not in whole.cautions)
-            warnings += [name + own.say(caution.message) for caution in fresh]
-        advice += _advice(whole, words, is_protected=bool(plan.study.disclosure))
-        for diagnostics, cautions in _scores(whole, words):
-            for line in diagnostics:
-                terminal.say(f"    {line}", wrap=True)
-            warnings += cautions
-        if model := analysis.answer_model:
-            terminal.say(f"    answer: the model {model.id}")
-        elif analysis.models:
-            terminal.say("    answer: the flow")
-    for warning in dict.fromkeys(warnings):
+    _say_files(study, data.origin)
+    remarks = _Remarks()
+    for deviation in protocol.deviations if protocol else ():
+        remarks.warnings.append(f"deviates from the locked protocol: {deviation.english}")
+    for analysis, prepared in zip(study.analyses, analyses, strict=True):
+        words = Wording.of(study, analysis, data.labels, data.level_labels)
+        measures = ", ".join(analysis.measures)
+        heading = f"analysis {analysis.id} ({analysis.role}, {analysis.design}): {measures}"
+        terminal.say(f"  {heading}", wrap=True)
+        for line in _of_analysis(prepared, words, remarks, is_protected=bool(study.disclosure)):
+            terminal.say(f"    {line}", wrap=True)
+    for warning in dict.fromkeys(remarks.warnings):
         terminal.say(f"  warning: {warning}", wrap=True)
         terminal.annotate(Problem(warning, str(plan.path)), "warning")
-    for tip in dict.fromkeys(advice):
+    for tip in dict.fromkeys(remarks.advice):
         terminal.say(f"  advice: {tip}", wrap=True)
     return 0
 
 
-def _advice(whole: Prepared, words: Wording, is_protected: bool) -> Iterator[str]:
-    """On its cautions, on those that a run would raise whatever the association, and on labels."""
+def _say_files(study: Study, origin: Origin) -> None:
+    """Print how each file was read. A hash or a note could give away protected counts."""
+    detected = "; ".join(f"{name}: {value}" for name, value in origin.detected.items())
+    terminal.say(f"  data: {study.data.name} ({detected})")
+    if not study.disclosure:
+        terminal.say(f"  sha256: {origin.text_sha256 or origin.sha256}")
+        for note in origin.notes:
+            terminal.say(f"  note: {in_plain_english(note)}", wrap=True)
+    joins = joined_files(study, origin)
+    for file in joins:
+        account = " ".join(map(in_plain_english, join_account(file, study.data.name, joins)))
+        _say_further_file("joined", file, account)
+    for file in rate_files(study, origin):
+        _say_further_file("outside rates", file)
+
+
+def _say_further_file(role: str, file: JoinedFile, account: str = "") -> None:
+    detected = "; ".join(f"{name}: {value}" for name, value in file.detected.items())
+    terminal.say(f"  {role}: {file.name} ({detected})")
+    if file.sha256:
+        terminal.say(f"    sha256: {file.text_sha256 or file.sha256}")
+    if account:
+        terminal.say(f"    {account}", wrap=True)
+    for note in file.notes:
+        terminal.say(f"    note: {in_plain_english(note)}", wrap=True)
+
+
+def _of_analysis(
+    whole: Prepared, words: Wording, remarks: _Remarks, is_protected: bool
+) -> Iterator[str]:
+    """Yield the lines on an analysis and on each exposure of its list, and add to the remarks."""
     for prepared in (whole, *whole.parts):
-        cautions = list(prepared.cautions)
-        if not is_protected and not prepared.parts:
-            cautions += foreseen_cautions(prepared.setting, prepared.data.groups)
-        own = words.about(prepared.setting.analysis)
-        yield from map(own.say, advice_on(caution.message for caution in cautions))
-    yield from map(str, on_answer(words))
-    if labels := on_labels(words):
-        yield str(labels)
+        analysis = prepared.setting.analysis
+        about, prefix, cautions = words.about(analysis), "", list(prepared.cautions)
+        if prepared is whole:
+            yield from _of_the_rows(prepared, about)
+        else:
+            yield f"{_of_the_exposure(prepared, about)}; {prepared.rows.incomplete:,} incomplete"
+            prefix = f"{analysis.exposure.variable}: "
+            cautions = [caution for caution in cautions if caution not in whole.cautions]
+        remarks.warnings += [prefix + about.say(caution.message) for caution in cautions]
+
+        checked = Findings() if is_protected or prepared.parts else _checked(prepared)
+        for model in analysis.models:
+            yield from _of_a_score(model, checked, about)
+            remarks.warnings += [
+                f"{prefix}model {model.id}: {about.say(caution.message)}"
+                for caution in checked.cautions.where(model=model.id)
+            ]
+        foreseen = (*prepared.cautions, *checked.cautions.where(model=""))
+        remarks.advice += map(about.say, advice_on(caution.message for caution in foreseen))
+    remarks.advice += map(str, filter(None, [*on_answer(words), on_labels(words)]))
+    if answering := words.analysis.answer_model:
+        yield f"answer: the model {answering.id}"
+    elif words.analysis.models:
+        yield "answer: the flow"
 
 
-def _heading(analysis: Analysis) -> str:
-    measures = ", ".join(analysis.measures)
-    return f"analysis {analysis.id} ({analysis.role}, {analysis.design}): {measures}"
+def _checked(prepared: Prepared) -> Findings:
+    """Return what the methods of an analysis can tell before they estimate anything."""
+    context = Context(prepared.setting, prepared.data)
+    return joined(method.check(context) for method in methods_of(context.analysis) if method.check)
 
 
-def _of_part(prepared: Prepared, words: Wording) -> Iterator[str]:
-    """One exposure of a list."""
-    yield f"{_exposure(prepared, words)}; {prepared.rows.incomplete:,} incomplete"
+def _of_a_score(model: Model, checked: Findings, words: Wording) -> Iterator[str]:
+    """Yield a model's steps, overlap and balance, if it can have any without the outcome."""
+    steps, rows = checked.trail.where(model=model.id), checked.estimates.where(model=model.id)
+    if steps:
+        yield f"score {model.id} ({model.use}):"
+    for step in steps:
+        name, branch = words.text(f"step.{step.id}"), words.say(step.branch)
+        yield f"  {name.lower()}: {branch}. {words.say(step.observed)}"
+    for row in rows.where(step="score_range"):
+        ends = f"{fixed(row.lower, 3)} to {fixed(row.upper, 3)}"
+        yield f"  scores of {words.people(row.level)}: {ends}"
+    for row in rows.where(step="balance"):
+        before = rows.one(step="balance_before", term=row.term)
+        change = f"{fixed(before.estimate, 3)} before, {fixed(row.estimate, 3)} after"
+        yield f"  difference in {row.term}: {change}"
 
 
-def _lines(prepared: Prepared, words: Wording) -> Iterator[str]:
-    analysis = prepared.setting.analysis
-    yield from (f"  {words.say(s.observed)}" for s in prepared.steps if not s.is_working)
+def _of_the_rows(prepared: Prepared, words: Wording) -> Iterator[str]:
+    """Yield who is left out and why, the sizes of the groups, and each model's terms."""
+    yield from (words.say(step.observed) for step in prepared.steps if not step.is_working)
     for rule in prepared.rows.exclusions:
         failed, unknown = ("hidden" if n is None else f"{n:,}" for n in (rule.failed, rule.unknown))
-        yield f"  rule '{rule.label}': {failed} fail it, {unknown} unknown"
-    if prepared.rows.lacking:
-        yield (
-            "  missing:"
-            f" {', '.join(f'{name} in {n:,}' for name, n in prepared.rows.lacking.items())}"
-        )
+        yield f"rule '{rule.label}': {failed} fail it, {unknown} unknown"
+    if lacking := prepared.rows.lacking:
+        yield f"missing: {', '.join(f'{name} in {count:,}' for name, count in lacking.items())}"
     yield from _released_sizes(prepared, words) if prepared.raw else _sizes(prepared, words)
-    for model in analysis.models:
-        own = (prepared.raw or prepared.data).model_groups.get(model.id)
+    for model in prepared.setting.analysis.models:
         terms = ["withheld"]
-        if own:
+        if sample := (prepared.raw or prepared.data).model_samples.get(model.id):
             terms = [
-                f"{name} ({'numeric' if name in own.numbers else 'categorical'})"
+                f"{name} ({'numeric' if name in sample.numbers else 'categorical'})"
                 for name in model.adjusts_for
             ]
-        yield f"  model {model.id} ({model.family}): {', '.join(terms) or 'no covariates'}"
-
-
-def _scores(prepared: Prepared, words: Wording) -> Iterator[tuple[list[str], list[str]]]:
-    """The diagnostics of each propensity score, and its warnings. No outcome has a part in them."""
-    context = Context(prepared.setting, prepared.data)
-    for model in (model for model in context.analysis.models if model.family == PROPENSITY):
-        found = diagnose(context, model)
-        lines = [f"score {model.id} ({model.use}):"]
-        for step in found.steps:
-            name, branch = words.text(f"step.{step.id}"), words.say(step.branch)
-            lines.append(f"  {name.lower()}: {branch}. {words.say(step.observed)}")
-        if found.overlap:
-            levels = zip(context.analysis.exposure.levels, found.overlap.groups, strict=True)
-            lines += (
-                f"  scores of {words.people(level)}: {fixed(s.lowest, 3)} to {fixed(s.highest, 3)}"
-                for level, s in levels
-            )
-        lines += (
-            f"  difference in {e.term}: {fixed(e.before, 3)} before, {fixed(e.after, 3)} after"
-            for e in found.telling_balance
-        )
-        yield lines, [f"model {model.id}: {words.say(c.message)}" for c in found.cautions]
-
-
-def _released_sizes(prepared: Prepared, words: Wording) -> Iterator[str]:
-    """Totals that a run releases too, so that checking tells nothing more."""
-    analysis, groups = prepared.setting.analysis, prepared.data.groups
-    if groups.non_cases is None:
-        sizes, unit = groups.time, words.time_unit
-    else:
-        sizes, unit = groups.cases + groups.non_cases, "people"
-    assert sizes is not None
-    counts = (
-        f"{level} ({size:,.0f} {unit} shown)" if size else f"{level} (hidden)"
-        for level, size in zip(analysis.exposure.levels, sizes, strict=True)
-    )
-    yield (
-        f"  exposure {analysis.exposure.variable}: reference {next(counts)}; exposed"
-        f" {', '.join(counts)}"
-    )
-    cases = f"{counted(groups.cases.sum(), 'case')} shown" if groups.cases.any() else "hidden"
-    yield f"  outcome {analysis.outcome.name}: {cases} in all"
-
-
-def _exposure(prepared: Prepared, words: Wording) -> str:
-    exposure, groups = prepared.setting.analysis.exposure, prepared.data.groups
-    if exposure.kind == "number":
-        first, *_, last = 2 * prepared.data.bands[exposure.variable]
-        ends = f"from {plain(first.lowest)} to {plain(last.highest)}"
-        return f"  exposure {exposure.variable}: a number, {ends}"
-    unit = words.time_unit if groups.non_cases is None else "people"
-    sizes = np.bincount(groups.factors[exposure.variable].codes, groups.sizes, len(exposure.levels))
-    reference, *exposed = (
-        f"{g} ({n:,.0f} {unit})" for g, n in zip(exposure.levels, sizes, strict=True)
-    )
-    return f"  exposure {exposure.variable}: reference {reference}; exposed {', '.join(exposed)}"
+        yield f"model {model.id} ({model.family}): {', '.join(terms) or 'no covariates'}"
 
 
 def _sizes(prepared: Prepared, words: Wording) -> Iterator[str]:
-    analysis, groups = prepared.setting.analysis, prepared.data.groups
+    analysis, sample = prepared.setting.analysis, prepared.data.sample
     if analysis.exposure.variable:
-        yield _exposure(prepared, words)
-    found = (
-        "a number" if analysis.outcome.value else f"{counted(groups.cases.sum(), 'case')} in all"
-    )
-    yield f"  outcome {analysis.outcome.name}: {found}"
+        yield _of_the_exposure(prepared, words)
+    cases = f"{counted(sample.cases.sum(), 'case')} in all"
+    yield f"outcome {analysis.outcome.name}: {'a number' if analysis.outcome.value else cases}"
     for role, names in (("confounder", analysis.confounders), ("modifier", analysis.modifiers)):
-        for name in (name for name in names if name in groups.factors):
-            yield f"  {role} {name}: {listed(groups.factors[name].levels)}"
+        for name in (name for name in names if name in sample.factors):
+            yield f"{role} {name}: {listed(sample.factors[name].levels)}"
     for name, bands in prepared.data.bands.items():
-        held = (f"{b.level} {plain(b.lowest)} to {plain(b.highest)}" for b in bands)
-        yield f"  quantiles of {name}: {', '.join(held)}"
+        ranges = (f"{band.level} {plain(band.lowest)} to {plain(band.highest)}" for band in bands)
+        yield f"quantiles of {name}: {', '.join(ranges)}"
     if analysis.stratifiers:
-        strata = stratified(groups, analysis.exposure.variable, analysis.stratifiers)
-        kind = ("matched set", "") if analysis.matched_set else ("stratum", "strata")
-        yield f"  {counted(int(strata.sizes(strata.people is None).any(axis=0).sum()), *kind)}"
-    if own := prepared.data.of_answer:
-        yield f"  the answer's model has {counted(own.account.analysed, 'complete row')}"
+        table = cross_tabulate(sample, analysis.exposure.variable, analysis.stratifiers)
+        occupied = int(table.sizes(on_time=not sample.counts_people).any(axis=0).sum())
+        yield counted(
+            occupied, *(("matched set",) if analysis.matched_set else ("stratum", "strata"))
+        )
+    if of_answer := prepared.data.of_answer:
+        yield f"the answer's model has {counted(of_answer.account.analysed, 'complete row')}"
+
+
+def _of_the_exposure(prepared: Prepared, words: Wording) -> str:
+    exposure, sample = prepared.setting.analysis.exposure, prepared.data.sample
+    if exposure.kind == "number":
+        bands = prepared.data.bands[exposure.variable]
+        ends = f"from {plain(bands[0].lowest)} to {plain(bands[-1].highest)}"
+        return f"exposure {exposure.variable}: a number, {ends}"
+    unit = "people" if sample.counts_people else words.time_unit
+    sizes = np.bincount(sample.factors[exposure.variable].codes, sample.sizes, len(exposure.levels))
+    reference, *exposed = (
+        f"{level} ({size:,.0f} {unit})" for level, size in zip(exposure.levels, sizes, strict=True)
+    )
+    return f"exposure {exposure.variable}: reference {reference}; exposed {', '.join(exposed)}"
+
+
+def _released_sizes(prepared: Prepared, words: Wording) -> Iterator[str]:
+    """Yield the totals that a run releases too, so that checking tells nothing more."""
+    analysis, sample = prepared.setting.analysis, prepared.data.sample
+    exposure, unit = analysis.exposure, "people" if sample.counts_people else words.time_unit
+    reference, *exposed = (
+        f"{level} ({size:,.0f} {unit} shown)" if size else f"{level} (hidden)"
+        for level, size in zip(exposure.levels, sample.sizes, strict=True)
+    )
+    yield f"exposure {exposure.variable}: reference {reference}; exposed {', '.join(exposed)}"
+    cases = f"{counted(sample.cases.sum(), 'case')} shown" if sample.cases.any() else "hidden"
+    yield f"outcome {analysis.outcome.name}: {cases} in all"

@@ -1,4 +1,4 @@
-"""`planrunner init`: a commented starter plan for a kind of study, from a file's own columns."""
+"""The commands that start from a file of data and no plan: `describe` and `init`."""
 
 import json
 import os
@@ -7,15 +7,65 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import jinja2
+from pydantic import ValidationError
 
 from planrunner.cli import terminal
 from planrunner.cli.column_guesses import Guesses
-from planrunner.cli.describing import contents, described
+from planrunner.core.formatting import counted
+from planrunner.data.describe import ColumnDescription, Description, describe
 from planrunner.errors import PlanError, Problem, printable
-from planrunner.outputs.replacing import replace_file
+from planrunner.outputs.folder import write_unlisted
+from planrunner.plan.source_blocks import Data
 from planrunner.resources import TEMPLATES
 
 _BLANK = "FILL_IN"
+_WIDEST_NAME = 30
+
+
+def _described(path: str, options: Mapping[str, str | None]) -> Description:
+    """Of a file, read with the options of the command line."""
+    try:
+        data = Data.model_validate({"path": path, **options})
+    except ValidationError as error:
+        first = error.errors()[0]
+        option = "--" + "".join(map(str, first["loc"])).replace("_", "-")
+        raise PlanError(
+            f"{option}: {first['msg'].removeprefix('Value error, ')}".replace("\n", ". ")
+        ) from None
+    with terminal.progress(path) as announce:
+        announce("reading the data")
+        return describe(data)
+
+
+def _contents(column: ColumnDescription) -> str:
+    """What a column holds, in a line."""
+    if column.levels:
+        text = ", ".join(f"{level} ({count:,})" for level, count in column.levels)
+    elif column.quartiles:
+        low, _, median, _, high = column.quartiles
+        text = f"{low} to {high}, median {median}"
+    else:
+        text = counted(column.distinct, "distinct value")
+    label = column.label and f'"{column.label}"'
+    warning = column.warning and f"WARNING: {column.warning}"
+    return "; ".join(filter(None, [label, text, warning]))
+
+
+def print_description(path: str, options: Mapping[str, str | None]) -> int:
+    description = _described(path, options)
+    terminal.say(
+        f"{path}: {counted(description.rows, 'row')}, {counted(len(description.columns), 'column')}"
+    )
+    terminal.say("; ".join(f"{name}: {value}" for name, value in description.detected.items()))
+    width = min(
+        max(len("column"), *(len(column.name) for column in description.columns)), _WIDEST_NAME
+    )
+    terminal.say(f"{'column':{width}}  {'type':7}  {'missing':>9}  levels or range")
+    for column in description.columns:
+        terminal.say(
+            f"{column.name:{width}}  {column.kind:7}  {column.missing:9,}  {_contents(column)}"
+        )
+    return 0
 
 
 def _yaml(text: str) -> str:
@@ -44,7 +94,7 @@ def _starter(kind: str, **values: object) -> str:
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"yaml": _yaml, "printable": printable, "contents": contents}
+    environment.filters |= {"yaml": _yaml, "printable": printable, "contents": _contents}
     environment.globals |= {"guessed": _guessed, **values}
     return environment.get_template(f"{kind}.yaml.j2").render()
 
@@ -61,11 +111,11 @@ def write_starter(
         )
     settings = {"path": Path(os.path.relpath(path, out.parent)).as_posix()}
     settings |= {key: value for key, value in options.items() if value}
-    guesses = Guesses(described(path, options).columns, is_eager=kind is None)
+    guesses = Guesses(_described(path, options).columns, is_eager=kind is None)
     text = _starter(
         kind or guesses.kind, title=f"DRAFT analysis of {stem}", settings=settings, guess=guesses
     )
-    replace_file(out, text.encode())
+    write_unlisted(out, text.encode())
     has_blanks = re.search(rf"^[^#\n]*{_BLANK}", text, re.M)
     task = f"replace each {_BLANK}, correct its guesses" if has_blanks else "correct its guesses"
     terminal.say(f"wrote {out}; {task}, then run: planrunner check {out}")

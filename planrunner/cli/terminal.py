@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterator
 
 import click
 
-from planrunner.cli import interrupts
 from planrunner.errors import PlanrunnerError, Problem, SetupError, printable
 
 _PROGRESS_AFTER_SECONDS = 1.0
@@ -64,6 +63,11 @@ def report(problem: Problem, level: str = "error") -> None:
     annotate(problem, level)
 
 
+def warn(problem: Problem) -> None:
+    """Print a problem that does not stop the command."""
+    report(problem, "warning")
+
+
 def guarded(work: Callable[[], int]) -> int:
     """The exit status of some work. An error is reported, and never as a traceback."""
     try:
@@ -83,7 +87,6 @@ def guarded(work: Callable[[], int]) -> int:
             " report it."
         )
         failure = SetupError(Problem(f"internal error: {type(error).__name__}: {error}", hint=hint))
-    interrupts.heed()
     for problem in failure.problems:
         report(problem)
     return failure.exit_status
@@ -96,13 +99,8 @@ def progress(name: str) -> Iterator[Callable[[str], object]]:
     Yields the stage's setter.
     """
     stages = ["starting"]
-
-    def begin(stage: str) -> None:
-        interrupts.heed()
-        stages.append(stage)
-
     if not sys.stderr.isatty() or os.environ.get("CI"):
-        yield begin
+        yield stages.append
         return
     done, start = threading.Event(), time.monotonic()
 
@@ -123,7 +121,7 @@ def progress(name: str) -> Iterator[Callable[[str], object]]:
     thread = threading.Thread(target=show, daemon=True)
     thread.start()
     try:
-        yield begin
+        yield stages.append
     finally:
         done.set()
         thread.join()

@@ -9,7 +9,7 @@ from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from planrunner.errors import PlanError, Problem, suggest
-from planrunner.messages.bytecode import bytecode_cache
+from planrunner.messages.bytecode import template_cache
 from planrunner.messages.catalog import Template, english, templates_in
 
 # A line break in a message is a space, unless it meets punctuation, a space or an end.
@@ -34,7 +34,7 @@ class Phrasebook:
         self._environment = kind(
             undefined=jinja2.StrictUndefined,
             optimized=False,
-            bytecode_cache=None if own_files else bytecode_cache(),
+            bytecode_cache=None if own_files else template_cache(),
         )
         self._environment.filters |= filters
         del self._environment.filters["random"]  # the same input, the same page

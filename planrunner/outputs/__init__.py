@@ -1,1 +1,1 @@
-"""Turns records into files, and replaces files whole or not at all."""
+"""Joins the layers into one run, and writes its files without harm to the user's own."""

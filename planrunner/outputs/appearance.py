@@ -16,7 +16,7 @@ _IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 def check_text(plan: Plan, record: RunRecord | None = None) -> None:
     """Its form and, given the results, its citations. Raises PlanError."""
     if plan.study.report.text.parts:
-        from planrunner.outputs.text_mistakes import mistakes_in_text  # loads the Markdown parser
+        from planrunner.outputs.authors_text import mistakes_in_text  # loads the Markdown parser
 
         if problems := mistakes_in_text(plan, record):
             raise PlanError(*problems)

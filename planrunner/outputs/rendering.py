@@ -1,35 +1,79 @@
-"""A document's files, in the formats asked for."""
+"""Gives the files of a report or a protocol, in the formats asked for.
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+The libraries for Word and PNG are imported only where those are asked for, as that takes long.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 
 from planrunner.core.provenance import Appearance, Protocol
 from planrunner.core.record import RunRecord
-from planrunner.document.elements import Document, Text
+from planrunner.document.elements import Document, Figure, Text
 from planrunner.errors import Problem
-from planrunner.outputs.formats import Pdf
 from planrunner.plan.study import Study
-from planrunner.render import html
-from planrunner.render.pdf import to_pdf
-from planrunner.render.svg import figure_files
+from planrunner.render import html, pdf
 from planrunner.report.outline import report_document
 from planrunner.stored import files
+from planrunner.stored.files import Rendered
 
 _MOST_LETTERS_NAMED = 12
 
 
-@dataclass(frozen=True)
-class Rendered:
-    contents: Mapping[str, bytes]
-    """By file name."""
-    warnings: tuple[Problem, ...] = ()
+def chosen_formats(asked: Collection[str] | None, warn: Callable[[Problem], object]) -> list[str]:
+    """Return the formats asked for or else HTML and, where this machine can make one, PDF."""
+    if asked is not None:
+        return list(asked)
+    try:
+        pdf.load()
+    except pdf.NoPangoError as error:
+        (cause,) = error.problems
+        warn(replace(cause, message=f"no PDF was written: {cause.message}"))
+        return ["html"]
+    return ["html", "pdf"]
 
 
-def _page_files(stem: str, page: str, formats: Collection[str], pdf: Pdf) -> dict[str, bytes]:
-    contents = {f"{stem}.html": page.encode()} if "html" in formats else {}
-    if "pdf" in formats:
-        contents[f"{stem}.pdf"] = pdf(page)
-    return contents
+def render_report(record: RunRecord, formats: Collection[str]) -> Rendered:
+    """Return the report in these formats, and with any of them its figures as SVG."""
+    if not formats:
+        return Rendered()
+    document = report_document(record)
+    contents = _page_files("report", lambda: html.report_page(record, document), formats)
+    if "docx" in formats:
+        contents[files.WORD] = _word_file(record.plan, document, record.appearance)
+    drawings = _drawings(document)
+    contents |= {f"{stem}.svg": svg.encode() for stem, svg in drawings.items()}
+    if "png" in formats:
+        from planrunner.render.png import picture_of
+
+        contents |= {f"{stem}.png": picture_of(svg).png for stem, svg in drawings.items()}
+    return _with_account_of_fonts(contents, drawings, record.appearance)
+
+
+def render_protocol(
+    study: Study, protocol: Protocol | None, appearance: Appearance, formats: Collection[str]
+) -> Rendered:
+    """Return the statistical analysis plan in these formats."""
+    from planrunner.report.protocol import protocol_document
+
+    study = study.for_outputs()
+    document = protocol_document(study, protocol, appearance)
+    contents = _page_files(
+        "protocol", lambda: html.protocol_page(study, document, appearance), formats
+    )
+    if "docx" in formats:
+        kind = document.words("page.protocol")
+        contents["protocol.docx"] = _word_file(study, document, appearance, kind)
+    return _with_account_of_fonts(contents, _drawings(document), appearance)
+
+
+def _page_files(
+    stem: str, make_page: Callable[[], str], formats: Collection[str]
+) -> dict[str, bytes]:
+    """Return the HTML and the PDF, which are one page, if either is asked for."""
+    converters: dict[str, Callable[[str], bytes]] = {"html": str.encode, "pdf": pdf.to_pdf}
+    asked = [name for name in converters if name in formats]
+    page = make_page() if asked else ""
+    return {f"{stem}.{name}": converters[name](page) for name in asked}
 
 
 def _word_file(
@@ -40,60 +84,35 @@ def _word_file(
     return word_file(study, document, appearance, kind=kind)
 
 
-def _png_files(drawings: Mapping[str, str]) -> Iterator[tuple[str, bytes]]:
-    from planrunner.render.png import picture_of
+def _drawings(document: Document) -> dict[str, str]:
+    """Return the SVG of each figure, by the name of its file without the ending."""
+    drawings = {}
+    for figure in document.elements():
+        if isinstance(figure, Figure):
+            stem = f"figure-{figure.number}-{figure.name}" if figure.number else figure.name
+            for position, drawing in enumerate(figure.drawings, 1):
+                part = f"-{position}" if len(figure.drawings) > 1 else ""
+                drawings[f"{files.FIGURES}/{stem}{part}"] = drawing
+    return drawings
 
-    return ((f"{files.FIGURES}/{stem}.png", picture_of(svg).png) for stem, svg in drawings.items())
 
+def _with_account_of_fonts(
+    contents: Mapping[str, bytes], drawings: Mapping[str, str], appearance: Appearance
+) -> Rendered:
+    """Return the files, with the pictures that need other fonts and the letters that none has."""
+    word_files = [name for name in contents if name.endswith(".docx")]
+    if not word_files and not any(name.endswith(".png") for name in contents):
+        return Rendered(contents)
+    from planrunner.render import png
 
-def _lost_letters(drawings: Iterable[str], formats: Collection[str]) -> tuple[Problem, ...]:
-    if not {"docx", "png"} & set(formats):
-        return ()
-    from planrunner.render.png import undrawn_letters
-
-    if not (letters := undrawn_letters(drawings)):
-        return ()
+    in_other_fonts = [f"{stem}.png" for stem, svg in drawings.items() if png.needs_other_fonts(svg)]
+    if in_other_fonts or png.logo_needs_other_fonts(appearance.logo):
+        in_other_fonts += word_files
+    if not (letters := png.undrawn_letters(drawings.values())):
+        return Rendered(contents, in_other_fonts=in_other_fonts)
     named = " ".join(letters[:_MOST_LETTERS_NAMED])
     if len(letters) > _MOST_LETTERS_NAMED:
         named += " …"
     message = f"figures in Word and PNG show boxes for letters that no font here has: {named}"
     hint = "Install a font that has them, such as one of the Noto fonts, and run again."
-    return (Problem(message, hint=hint),)
-
-
-def rendered_report(record: RunRecord, formats: Collection[str], pdf: Pdf = to_pdf) -> Rendered:
-    """The report in the formats asked for, and with any of them its figures as SVG."""
-    if not formats:
-        return Rendered({})
-    document = report_document(record)
-    contents: dict[str, bytes] = {}
-    if {"html", "pdf"} & set(formats):
-        contents |= _page_files("report", html.report_page(record, document), formats, pdf)
-    if "docx" in formats:
-        contents[files.WORD] = _word_file(record.plan, document, record.appearance)
-    drawings = figure_files(document)
-    contents |= {f"{files.FIGURES}/{stem}.svg": svg.encode() for stem, svg in drawings.items()}
-    if "png" in formats:
-        contents |= _png_files(drawings)
-    return Rendered(contents, _lost_letters(drawings.values(), formats))
-
-
-def report_files(record: RunRecord, formats: Collection[str] = ("html",)) -> Mapping[str, bytes]:
-    return rendered_report(record, formats).contents
-
-
-def rendered_protocol(
-    study: Study, protocol: Protocol | None, appearance: Appearance, formats: Collection[str]
-) -> Rendered:
-    from planrunner.report.protocol import protocol_document
-
-    study = study.for_outputs()
-    document = protocol_document(study, protocol, appearance)
-    contents: dict[str, bytes] = {}
-    if {"html", "pdf"} & set(formats):
-        page = html.protocol_page(study, document, appearance)
-        contents |= _page_files("protocol", page, formats, to_pdf)
-    if "docx" in formats:
-        kind = document.words("page.protocol")
-        contents["protocol.docx"] = _word_file(study, document, appearance, kind)
-    return Rendered(contents, _lost_letters(figure_files(document).values(), formats))
+    return Rendered(contents, (Problem(message, hint=hint),), in_other_fonts)

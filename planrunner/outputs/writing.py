@@ -1,117 +1,103 @@
-"""What each command writes."""
+"""What each command writes, and which earlier outputs that makes outdated."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from pathlib import Path
 
-from planrunner.core.provenance import Appearance, Protocol
 from planrunner.core.record import RunRecord
-from planrunner.errors import Problem
-from planrunner.outputs.formats import DOCUMENTS, Pdf, Warn
-from planrunner.outputs.guarding import Inputs, inputs_of, own_checksums, write_file, write_folder
-from planrunner.outputs.rendering import rendered_protocol, rendered_report
+from planrunner.errors import PlanError, Problem
+from planrunner.outputs.appearance import appearance_of
+from planrunner.outputs.folder import Inputs, Written, inputs_of, write_files
+from planrunner.outputs.rendering import render_protocol, render_report
+from planrunner.outputs.running import protocol_status
 from planrunner.plan.loading import Plan
-from planrunner.render import html
-from planrunner.render.pdf import to_pdf
-from planrunner.stored import files, marks
+from planrunner.render.html import index_page
+from planrunner.stored import files
+from planrunner.stored.checksums import Checksums, read_checksums
 from planrunner.stored.estimates_file import rows_of, to_csv
+from planrunner.stored.files import Rendered
 from planrunner.stored.results_file import to_json
 
 
-def _vouched(listed: Mapping[str, str]) -> dict[str, str]:
-    """These alone: release 1.0.0 left no mark on a report from a user's own template."""
-    return {name: listed[name] for name in (files.HTML, files.PDF) if name in listed}
-
-
-def _figures(listed: Collection[str]) -> set[str]:
-    return {name for name in listed if name.startswith(f"{files.FIGURES}/")}
-
-
-def _left_behind(
-    folder: Path, stale: Collection[str], written: Collection[str]
-) -> Iterator[Problem]:
-    """Documents and pictures that were edited, so that they stayed when the rest was replaced."""
-    for name in sorted(set(stale) - set(written)):
-        if name.endswith((".docx", ".pdf", ".png")) and (folder / name).is_file():
-            message = "this file is not as planrunner wrote it, so it was kept; it may be outdated"
-            yield Problem(message, str(folder / name), hint="Move it, or give it another name.")
-
-
-def write_run(
-    record: RunRecord,
-    folder: Path,
-    formats: Collection[str],
-    *,
-    inputs: Inputs,
-    warn: Warn,
-    pdf: Pdf = to_pdf,
-) -> list[Path]:
-    """Replace the outputs of a run.
-
-    A report of an earlier run goes, even if none takes its place.
-    """
-    report = rendered_report(record, formats, pdf)
+def write_run(record: RunRecord, folder: Path, formats: Collection[str], inputs: Inputs) -> Written:
+    """Replace the outputs of a run. An earlier report goes, even if none takes its place."""
+    report = render_report(record, formats)
     contents = {
         files.RESULTS: to_json(record).encode(),
         files.ESTIMATES: to_csv(rows_of(record)).encode(),
         **report.contents,
     }
-    if formats:
-        contents[files.CHECKSUMS] = files.checksums(files.digests(contents))
-    listed = own_checksums(folder)
-    stale = {*files.REPORTS, files.CHECKSUMS, *_figures(listed)}
-    written = write_folder(folder, contents, inputs=inputs, stale=stale, vouched=_vouched(listed))
-    for problem in (*report.warnings, *_left_behind(folder, stale, contents)):
-        warn(problem)
-    return written
+    return write_files(folder, replace(report, contents=contents), inputs, files.is_of_a_run)
 
 
-def _outdated_figures(listed: Mapping[str, str], new: Mapping[str, str]) -> set[str]:
-    """All but the PNGs of drawings that stay as they are."""
+def write_reports(record: RunRecord, results: Path, formats: Collection[str]) -> Written:
+    """Replace the reports beside the file that a record came from. Those in other formats stay."""
+    folder, report = results.parent, render_report(record, formats)
+    listed = read_checksums(folder) or Checksums()
+    contents = {**_renewed_table(record, results, listed), **report.contents}
+    if not contents:
+        return Written()
 
-    def still_holds(name: str) -> bool:
-        drawing = files.drawing_of(name)
-        return name.endswith(".png") and drawing in new and new[drawing] == listed.get(drawing)
+    def is_outdated(name: str) -> bool:
+        """Return True for any other figure, except the PNG of a drawing that stays as it is."""
+        if not (formats and name.startswith(f"{files.FIGURES}/")):
+            return False
+        drawing = name.removesuffix(".png") + ".svg"
+        return drawing not in contents or files.digest(contents[drawing]) != listed.digests.get(
+            drawing
+        )
 
-    return {name for name in _figures(listed) if not still_holds(name)}
-
-
-def write_reports(
-    record: RunRecord, results: Path, formats: Collection[str], *, warn: Warn
-) -> list[Path]:
-    """Replace the reports beside the file that a record came from, and nothing else."""
-    folder, report = results.parent, rendered_report(record, formats)
-    if not report.contents:
-        return []
-    listed, new = own_checksums(folder), files.digests(report.contents)
-    stale = _outdated_figures(listed, new)
-    kept = {name: digest for name, digest in listed.items() if name not in stale}
-    contents = {**report.contents, files.CHECKSUMS: files.checksums(kept | new)}
     inputs = Inputs({results: "the file being rendered"}, record.provenance.data_digests)
-    written = write_folder(folder, contents, inputs=inputs, stale=stale, vouched=_vouched(listed))
-    for problem in (*report.warnings, *_left_behind(folder, stale, contents)):
-        warn(problem)
-    return written
+    return write_files(folder, replace(report, contents=contents), inputs, is_outdated)
 
 
-def write_protocol(
-    plan: Plan,
-    protocol: Protocol | None,
-    appearance: Appearance,
-    folder: Path,
-    formats: Collection[str],
-    *,
-    warn: Warn,
-) -> list[Path]:
-    made = rendered_protocol(plan.study, protocol, appearance, formats)
-    written = write_folder(folder, made.contents, inputs=inputs_of(plan), stale=files.PROTOCOLS)
-    for problem in (*made.warnings, *_left_behind(folder, files.PROTOCOLS, made.contents)):
-        warn(problem)
-    return written
+def _renewed_table(record: RunRecord, results: Path, listed: Checksums) -> dict[str, bytes]:
+    """Return `estimates.csv` if another release wrote it, with fewer rows or columns.
+
+    One that was edited, or that is no such table, is left for `verify` to point out.
+    """
+    folder, table = results.parent, to_csv(rows_of(record)).encode()
+    if results.name != files.RESULTS or not (folder / files.ESTIMATES).is_file():
+        return {}
+    stored = files.stored_bytes(folder, files.ESTIMATES)
+    if files.ESTIMATES in listed.names:
+        is_ours = listed.vouches_for(folder, files.ESTIMATES)
+    else:
+        head = stored.partition(b"\n")[0]
+        is_ours = b",p_value," in head and table.startswith(head + b",")
+    return {files.ESTIMATES: table} if is_ours and stored != table else {}
+
+
+def protocol_of_plan(plan: Plan, formats: Collection[str]) -> Rendered:
+    """Return the files of a plan's protocol."""
+    return render_protocol(plan.study, protocol_status(plan), appearance_of(plan), formats)
+
+
+def write_protocol(plan: Plan, folder: Path, formats: Collection[str]) -> Written:
+    """Replace the protocol. An earlier one in another format goes."""
+    protocol = protocol_of_plan(plan, formats)
+    return write_files(folder, protocol, inputs_of(plan), lambda name: name in files.PROTOCOLS)
+
+
+def write_script(plan: Plan, folder: Path) -> None:
+    """Replace the script with which R checks the results."""
+    from planrunner.export.r_script import r_script
+
+    script = Rendered({files.SCRIPT: r_script(plan, folder).encode()})
+    write_files(folder, script, inputs_of(plan))
+
+
+def write_bundle(folder: Path, contents: Mapping[str, bytes], inputs: Inputs) -> Written:
+    """Replace an earlier request for release, which has a folder to itself."""
+    if (folder / files.RESULTS).exists():
+        hint = "Nothing was changed. Move, rename or delete it, or write to another folder."
+        raise PlanError(Problem("this folder holds the outputs of a run", str(folder), hint=hint))
+    return write_files(folder, Rendered(contents), inputs, lambda name: True)
 
 
 def write_index(
     folder: Path, runs: Mapping[str, RunRecord | None], formats: Collection[str]
 ) -> Path:
-    """A page of links to the runs, by stem. None stands for a plan that failed."""
-    page = html.index_page(runs, [name for name in formats if name in DOCUMENTS])
-    return write_file(folder / files.INDEX, marks.sealed(page, "<!-- {} -->"), inputs=Inputs())
+    """Replace the page of links to the runs, by stem. None stands for a plan that failed."""
+    write_files(folder, Rendered({files.INDEX: index_page(runs, formats).encode()}), Inputs())
+    return folder / files.INDEX

@@ -11,6 +11,7 @@ from jinja2 import nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 from markupsafe import escape
 
+from planrunner._version import __version__
 from planrunner.core.provenance import Appearance
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import in_plain_english
@@ -18,13 +19,13 @@ from planrunner.document.elements import Document, Table, TableKind, joined, tex
 from planrunner.document.figures.svg import showable
 from planrunner.errors import PlanError, Problem, suggest
 from planrunner.messages import Message
-from planrunner.messages.bytecode import bytecode_cache
+from planrunner.messages.bytecode import template_cache
 from planrunner.plan.study import Study
 from planrunner.render.html_parts import Outline
 from planrunner.report import answers
 from planrunner.report.provenance import template_notice
 from planrunner.resources import TEMPLATES
-from planrunner.stored.marks import stamped
+from planrunner.stored.files import DOCUMENT_FORMATS
 
 _LONG_WORD = re.compile(r"[^\s-]{24}")
 _OURS = "planrunner"
@@ -53,7 +54,7 @@ def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environm
         lstrip_blocks=True,
         keep_trailing_newline=True,
         auto_reload=False,
-        bytecode_cache=None if templates else bytecode_cache(),
+        bytecode_cache=None if templates else template_cache(),
     )
     environment.filters["css_string"] = _css_string
     # The same input must give the same page.
@@ -102,7 +103,9 @@ def _page(
     else:
         page = _environment().get_template(f"{_OURS}/{name}").render(context)
     notice = template_notice(study, document.words, appearance, name)
-    return stamped(_with_notice(page, str(notice)) if notice else page)
+    if notice:
+        page = _with_notice(page, str(notice))
+    return f"{page}<!-- Written by planrunner {__version__} -->\n"
 
 
 def _own_page(name: str, study: Study, appearance: Appearance, context: Mapping[str, Any]) -> str:
@@ -155,7 +158,11 @@ def index_page(runs: Mapping[str, RunRecord | None], formats: Collection[str]) -
         entries.append(entry)
     keys = (*_PAGE_WORDS, "reports", "failed")
     words = {key: in_plain_english(Message(f"page.{key}")) for key in keys}
-    links = {f: in_plain_english(Message("page.link", format=f.upper())) for f in formats}
+    links = {
+        name: in_plain_english(Message("page.link", format=name.upper()))
+        for name in DOCUMENT_FORMATS
+        if name in formats
+    }
     template = _environment().get_template(f"{_OURS}/index.html.j2")
     return template.render(
         title=words["reports"],

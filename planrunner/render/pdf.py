@@ -1,14 +1,16 @@
-"""HTML → PDF, by WeasyPrint."""
+"""HTML → PDF, by WeasyPrint, in planrunner's own fonts so that any machine can rebuild it."""
 
 import contextlib
 import io
 import logging
 import os
+import re
 from collections.abc import Iterator
 from types import ModuleType
 
+from planrunner._version import __version__
 from planrunner.errors import Problem, SetupError
-from planrunner.stored.marks import pdf_creator
+from planrunner.render import typefaces
 
 _INSTALL = """Install it:
   Debian or Ubuntu: sudo apt-get install libpango-1.0-0 libpangoft2-1.0-0 libharfbuzz-subset0
@@ -16,6 +18,24 @@ _INSTALL = """Install it:
   Windows: install MSYS2 and run 'pacman -S mingw-w64-ucrt-x86_64-pango' in its UCRT64 shell; if it
     is not in C:\\msys64, set WEASYPRINT_DLL_DIRECTORIES to its ucrt64\\bin folder
 Or do without the PDF: --format html."""
+
+
+# The style sheet and the figures ask for a reader's own fonts first. A machine's fonts cannot be
+# overridden by name, so ours go by names that none has, and are put before those.
+_READERS_FONTS = re.compile(r"""Arial, ["']Liberation Sans["']""")
+_FACES = (
+    ("planrunner-sans", "normal", "normal", typefaces.REGULAR),
+    ("planrunner-sans", "bold", "normal", typefaces.BOLD),
+    ("planrunner-sans", "normal", "italic", typefaces.ITALIC),
+    ("planrunner-sans", "bold", "italic", typefaces.BOLD_ITALIC),
+    ("planrunner-mono", "normal", "normal", typefaces.MONOSPACE),
+    ("planrunner-other", "normal", "normal", typefaces.OTHER_LETTERS),
+)
+_FONT_STYLES = "code { font-family: planrunner-mono, planrunner-other }" + "".join(
+    f"@font-face {{ font-family: {family}; font-weight: {weight}; font-style: {style};"
+    f' src: url("{file.as_uri()}") }}'
+    for family, weight, style, file in _FACES
+)
 
 
 class NoPangoError(SetupError):
@@ -47,11 +67,20 @@ def _stopped_clock() -> Iterator[None]:
         os.environ.update({} if before is None else {"SOURCE_DATE_EPOCH": before})
 
 
-def to_pdf(html: str) -> bytes:
-    """The same page gives the same bytes, given the same fonts. Nothing is fetched."""
+def to_pdf(page: str) -> bytes:
+    """Return the page as a PDF. Nothing is fetched.
+
+    The same page and libraries give the same bytes, unless it has letters that planrunner's fonts
+    lack, or a template names other fonts.
+    """
     weasyprint = load()
-    fetcher = weasyprint.URLFetcher(allowed_protocols={"data"})
+    fonts = weasyprint.text.fonts.FontConfiguration()
+    styles = weasyprint.CSS(string=_FONT_STYLES, font_config=fonts)
+    html = weasyprint.HTML(
+        string=_READERS_FONTS.sub(r"planrunner-sans, planrunner-other, \g<0>", page),
+        url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}),
+    )
     with _stopped_clock():
-        document = weasyprint.HTML(string=html, url_fetcher=fetcher).render()
-        document.metadata.generator = pdf_creator(html)
+        document = html.render(font_config=fonts, stylesheets=[styles])
+        document.metadata.generator = f"planrunner {__version__}"
         return document.write_pdf()

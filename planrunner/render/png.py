@@ -1,9 +1,11 @@
 """SVG → PNG at 300 dpi, by resvg."""
 
+import base64
 import html
 import io
 import math
 import re
+import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +14,6 @@ import resvg_py
 from PIL import Image
 
 from planrunner.render import typefaces
-from planrunner.stored import seals
 
 DPI = 300
 _SVG_DPI = 96
@@ -41,11 +42,16 @@ def _drawn(svg: str, *, width: int, system_fonts: bool, background: str | None =
         dpi=_SVG_DPI,
         background=background,
         skip_system_fonts=not system_fonts,
-        font_files=[str(file) for file in typefaces.FILES],
+        font_files=[str(file) for file in typefaces.FOR_PICTURES],
         font_family=typefaces.FAMILY,
         serif_family=typefaces.FAMILY,
         sans_serif_family=typefaces.FAMILY,
     )
+
+
+def _chunk(kind: bytes, content: bytes) -> bytes:
+    """Return a chunk of a PNG file: its length, kind, content and checksum."""
+    return len(content).to_bytes(4) + kind + content + zlib.crc32(kind + content).to_bytes(4)
 
 
 def _size(png: bytes) -> tuple[int, int]:
@@ -59,6 +65,13 @@ def _printed_letters(svg: str) -> str:
 def needs_other_fonts(svg: str) -> bool:
     """Whether it has letters that only this machine's fonts can draw. Its pixels then vary."""
     return bool(typefaces.lacking(_printed_letters(svg)))
+
+
+def logo_needs_other_fonts(uri: str | None) -> bool:
+    """Return True for a logo, given as a data URI, that is a drawing with such letters."""
+    kind, _, encoded = (uri or "").partition(";base64,")
+    is_drawing = kind == "data:image/svg+xml"
+    return is_drawing and needs_other_fonts(base64.b64decode(encoded).decode(errors="replace"))
 
 
 def _samples(letters: Sequence[str]) -> list[bytes]:
@@ -99,14 +112,13 @@ def picture_of(svg: str) -> Picture:
     if not (head := _HEAD.match(svg)) or not (area := int(head[1]) * int(head[2])):
         raise ValueError("this is no drawing of planrunner's")
     zoom = min(DPI / _SVG_DPI, math.sqrt(_MOST_PIXELS / area))
-    other_fonts = needs_other_fonts(svg)
-    png = _drawn(svg, width=math.ceil(int(head[1]) * zoom), system_fonts=other_fonts)
+    png = _drawn(svg, width=math.ceil(int(head[1]) * zoom), system_fonts=needs_other_fonts(svg))
     description = html.unescape(head[3])
     per_metre = round(DPI / _METRES_IN_AN_INCH).to_bytes(4)
-    facts = seals.png_chunk(b"pHYs", per_metre + per_metre + b"\1")
-    facts += seals.png_chunk(b"iTXt", b"Description\0\0\0\0\0" + description.encode())
+    facts = _chunk(b"pHYs", per_metre + per_metre + b"\1")
+    facts += _chunk(b"iTXt", b"Description\0\0\0\0\0" + description.encode())
     png = png[:_HEADER_BYTES] + facts + png[_HEADER_BYTES:]
-    return Picture(seals.sealed_png(png, svg, other_fonts), *_size(png), description)
+    return Picture(png, *_size(png), description)
 
 
 def logo_png(svg: bytes, width: int) -> bytes:
@@ -122,6 +134,4 @@ def logo_png(svg: bytes, width: int) -> bytes:
             if name.endswith("href") and not value.startswith(("data:image/", "#")):
                 del element.attrib[name]
     text = etree.tostring(root, encoding="unicode")
-    other_fonts = needs_other_fonts(text)
-    png = _drawn(text, width=width, system_fonts=other_fonts, background=None)
-    return seals.sealed_png(png, text, other_fonts)
+    return _drawn(text, width=width, system_fonts=needs_other_fonts(text), background=None)

@@ -1,9 +1,13 @@
-"""The files of an output folder, and the list of their checksums."""
+"""The names of the files in a folder of outputs, and how their bytes are read and sealed."""
 
 import hashlib
+import io
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
+
+from planrunner.errors import Problem
 
 RESULTS = "results.json"
 ESTIMATES = "estimates.csv"
@@ -16,39 +20,78 @@ INDEX = "index.html"
 SCRIPT = "check.R"
 REPORTS = (HTML, PDF, WORD)
 PROTOCOLS = ("protocol.html", "protocol.pdf", "protocol.docx")
-_BINARY = (".pdf", ".docx", ".png")
 
-# No part of a name is empty or starts with a point, so none leads out of the folder.
-_PART = r"[^./\\:\x00][^/\\:\x00]*"
-_ENTRY = re.compile(rf"([0-9a-f]{{64}})  ({_PART}(?:/{_PART})*)")
+DOCUMENT_FORMATS = ("html", "pdf", "docx")
+FORMATS = (*DOCUMENT_FORMATS, "png")
+BINARY_ENDINGS = (".pdf", ".docx", ".png")
 
-
-def drawing_of(picture: str) -> str:
-    """The SVG file that a PNG shows."""
-    return picture.removesuffix(".png") + ".svg"
+_FIGURE = re.compile(rf"{FIGURES}/(summary|figure-\d+-[\w-]+?)(-\d+)?\.(svg|png)")
+_SEAL = b"Written by planrunner. SHA-256 of the lines above: "
+_MOST_UNPACKED_BYTES = 500_000_000
 
 
-def digests(contents: Mapping[str, bytes]) -> dict[str, str]:
-    return {name: hashlib.sha256(content).hexdigest() for name, content in contents.items()}
+@dataclass(frozen=True)
+class Rendered:
+    """The files that a document gives, before they are written."""
+
+    contents: Mapping[str, bytes] = field(default_factory=dict)
+    """By their names within the folder."""
+    warnings: tuple[Problem, ...] = ()
+    in_other_fonts: Collection[str] = ()
+    """The files with pictures that need the machine's fonts, so that their pixels vary."""
 
 
-def checksums(listed: Mapping[str, str]) -> bytes:
-    """The list, in the form that `sha256sum --check` reads."""
-    return "".join(f"{listed[name]}  {name}\n" for name in sorted(listed)).encode()
+def is_figure(name: str) -> bool:
+    """Return True if a file is named as planrunner names a figure."""
+    return bool(_FIGURE.fullmatch(name))
 
 
-def parse_checksums(content: bytes) -> dict[str, str]:
-    lines = content.decode(errors="replace").splitlines()
-    return {found[2]: found[1] for found in map(_ENTRY.fullmatch, lines) if found}
+def is_of_a_run(name: str) -> bool:
+    """Return True if `run` writes such a file, and so replaces or removes an earlier one."""
+    return name in (RESULTS, ESTIMATES, *REPORTS) or name.startswith(f"{FIGURES}/")
 
 
-def read_checksums(folder: Path) -> dict[str, str]:
-    """File → its SHA-256 when it was written. Empty if the folder has no list."""
-    path = folder / CHECKSUMS
-    return parse_checksums(path.read_bytes()) if path.is_file() else {}
+def formats_of(names: Iterable[str]) -> list[str]:
+    """Return the formats that give these files. Any format gives the figures as SVG."""
+    endings = {Path(name).suffix[1:] for name in names}
+    return [name for name in FORMATS if name in endings] or (["html"] if "svg" in endings else [])
+
+
+def results_in(path: Path) -> Path:
+    """Return the `results.json` of a folder, or the path itself if it is no folder."""
+    return path / RESULTS if path.is_dir() else path
 
 
 def stored_bytes(folder: Path, name: str) -> bytes:
-    """A file with the line ends it was written with, which git on Windows changes."""
-    raw = (folder / name).read_bytes()
-    return raw if name.endswith(_BINARY) else raw.replace(b"\r\n", b"\n")
+    """Return a file with the line ends that it was written with, which git on Windows changes."""
+    content = (folder / name).read_bytes()
+    return content if name.endswith(BINARY_ENDINGS) else content.replace(b"\r\n", b"\n")
+
+
+def digest(content: bytes) -> str:
+    """Return the SHA-256 of some bytes, in hexadecimal."""
+    return hashlib.sha256(content).hexdigest()
+
+
+def sealed(lines: bytes) -> bytes:
+    """Return some lines with a last one, a comment, that names planrunner and their digest."""
+    return lines + b"# " + _SEAL + digest(lines).encode() + b"\n"
+
+
+def is_sealed(content: bytes) -> bool:
+    """Return True if the last line is the seal of those above it, so that no one added to them."""
+    above, line_end, last = content.rstrip(b"\n").rpartition(b"\n")
+    return _SEAL + digest(above + line_end).encode() in last
+
+
+def parts_of_archive(content: bytes) -> dict[str, bytes]:
+    """Return the files inside a Word file, or none if it is damaged or would fill the memory."""
+    import zipfile
+
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
+                return {}
+            return {name: archive.read(name) for name in archive.namelist()}
+    except Exception:  # a damaged file can raise anything
+        return {}

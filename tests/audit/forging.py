@@ -1,7 +1,9 @@
 """What a careful forger does to files in a test's own folder."""
 
-import hashlib
 import json
+
+from planrunner.stored import files
+from planrunner.stored.checksums import Checksums
 
 
 def edit(path, old, new, times=1):
@@ -23,14 +25,17 @@ def name_release(folder, number):
 
 
 def relist(folder):
-    """Make checksums.txt agree with whatever is there."""
-    patterns = ("report.*", "results.json", "estimates.csv", "figures/*")
-    lines = (
-        f"{hashlib.sha256(path.read_bytes()).hexdigest()}  {path.relative_to(folder).as_posix()}\n"
-        for pattern in patterns
-        for path in folder.glob(pattern)
-    )
-    (folder / "checksums.txt").write_text("".join(lines))
+    """Make checksums.txt agree with whatever is there, and seal it as planrunner would."""
+    paths = (path for path in folder.rglob("*") if path.is_file())
+    names = {path.relative_to(folder).as_posix(): path for path in paths}
+    digests = {n: files.digest(p.read_bytes()) for n, p in names.items() if files.is_of_a_run(n)}
+    (folder / "checksums.txt").write_bytes(Checksums(digests).content())
+
+
+def row_in(tree, **key):
+    """The first row of the first analysis that has these fields, in a parsed results.json."""
+    rows = tree["analyses"][0]["estimates"]
+    return next(row for row in rows if key.items() <= row.items())
 
 
 def drop_lines(path, word):

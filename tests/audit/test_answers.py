@@ -8,12 +8,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+from planrunner.audit.stated_answers import Answers
+from planrunner.audit.statements import statements_in, text_of
 
 import planrunner
 from planrunner.audit import releases
 from planrunner.audit.diffing import diff
-from planrunner.audit.stated_answers import Answers
-from planrunner.audit.statements import statements_in, text_of
 from planrunner.stored.estimates_file import Row
 from planrunner.stored.results_file import from_json
 from tests.audit.forging import edit, relist, rewrite

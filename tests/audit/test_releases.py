@@ -8,10 +8,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-
-import planrunner
 from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import statements_in, text_of
+
+import planrunner
 from planrunner.audit.verifying import verify
 from planrunner.render.pdf import to_pdf
 from planrunner.stored import marks

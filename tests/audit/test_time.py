@@ -4,9 +4,9 @@ import shutil
 from pathlib import Path
 
 import pytest
-
 from planrunner.audit.stated_answers import Answers
 from planrunner.audit.statements import statements_in
+
 from planrunner.outputs.running import run_plan
 from planrunner.plan.loading import read_plan
 from tests.support import PLANS

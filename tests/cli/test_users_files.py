@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pypdf
 import pytest
+from planrunner.outputs.guarding import Inputs, write_bundle
 from pypdf.annotations import Text
 
 import planrunner
-from planrunner.outputs.guarding import Inputs, write_bundle
 from tests.cli.test_run import ROWS, contents
 from tests.support import GROUPED, as_csv, write_plan
 

@@ -2,6 +2,8 @@
 
 import io
 import re
+import zipfile
+from collections.abc import Mapping
 
 import docx
 from docx.document import Document as WordFile
@@ -10,7 +12,7 @@ from docx.oxml.ns import qn
 from planrunner.document.figures.svg import showable
 from planrunner.plan.study import Study
 from planrunner.resources import TEMPLATES
-from planrunner.stored import seals
+from planrunner.stored.files import parts_of_archive
 
 _PARTS = {
     "[Content_Types].xml": "content_types.xml",
@@ -40,10 +42,21 @@ def _markup(name: str) -> bytes:
     return _COMMENT.sub("", (TEMPLATES / "word" / name).read_text(encoding="utf-8")).encode()
 
 
+def zipped(parts: Mapping[str, bytes]) -> bytes:
+    """Return an archive that holds no date and names no system, so that its bytes never vary."""
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in parts.items():
+            entry = zipfile.ZipInfo(name)
+            entry.create_system = 0
+            archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+    return packed.getvalue()
+
+
 def empty_file(study: Study, language: str) -> WordFile:
     """Its properties hold no date, so that every run gives the same bytes."""
     parts = {part: _markup(name) for part, name in _PARTS.items()}
-    file = docx.Document(io.BytesIO(seals.zipped(parts)))
+    file = docx.Document(io.BytesIO(zipped(parts)))
     properties = file.core_properties
     properties.title = shortened(study.title, _LONGEST_PROPERTY)
     properties.author = shortened("; ".join(study.authors), _LONGEST_PROPERTY)
@@ -58,4 +71,4 @@ def empty_file(study: Study, language: str) -> WordFile:
 def content_of(file: WordFile) -> bytes:
     saved = io.BytesIO()
     file.save(saved)
-    return seals.sealed_word(seals.parts_of(saved.getvalue()))
+    return zipped(parts_of_archive(saved.getvalue()))

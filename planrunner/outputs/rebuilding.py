@@ -1,0 +1,111 @@
+"""Makes every output again in memory, so that `verify` can hold the stored ones against them."""
+
+import contextlib
+from collections.abc import Callable, Collection, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+
+from planrunner.audit.discrepancy import Discrepancy, first_few
+from planrunner.audit.same_content import Likeness, likeness
+from planrunner.audit.verifying import StoredFolder, verify
+from planrunner.core.record import RunRecord
+from planrunner.data.line_ends import crlf_digests
+from planrunner.errors import PlanError
+from planrunner.outputs import opensafely
+from planrunner.outputs.rendering import render_report
+from planrunner.outputs.writing import protocol_of_plan
+from planrunner.plan.loading import Plan
+from planrunner.render.html import index_page
+from planrunner.render.pdf import NoPangoError
+from planrunner.stored import files
+from planrunner.stored.files import Rendered
+from planrunner.stored.results_file import from_json
+
+_CAUSES = "it is older, of another release, or was edited"
+
+
+def verify_outputs(plan: Plan, fresh: RunRecord, path: Path) -> list[Discrepancy]:
+    """Return every difference between the files in a plan's folder and what it gives now."""
+    folder = StoredFolder(path)
+
+    def render(record: RunRecord, formats: Collection[str]) -> Rendered:
+        return _as_far_as_possible(partial(render_report, record), formats)
+
+    return [
+        *verify(folder, fresh, render, partial(crlf_digests, plan)),
+        *_of_the_script(plan, folder),
+        *_of_the_bundle(fresh, path / opensafely.FOLDER),
+        *_of_the_protocol(plan, folder),
+    ]
+
+
+def _as_far_as_possible(
+    render: Callable[[Collection[str]], Rendered], formats: Collection[str]
+) -> Rendered:
+    """Return the files in these formats, with the HTML in place of a PDF that cannot be made."""
+    try:
+        return render(formats)
+    except NoPangoError:
+        return render({*formats, "html"} - {"pdf"})
+
+
+def _of_the_script(plan: Plan, folder: StoredFolder) -> Iterator[Discrepancy]:
+    if not folder.has(files.SCRIPT):
+        return
+    if plan.study.disclosure:
+        headline = "holds or reads the raw counts, in a folder under disclosure control"
+        yield Discrepancy(f"{files.SCRIPT} {headline}", (f"Remove {folder.path / files.SCRIPT}.",))
+        return
+    from planrunner.export.r_script import r_script
+
+    with contextlib.suppress(PlanError):  # the plan can no longer be exported
+        if folder.read(files.SCRIPT) == r_script(plan, folder.path).encode():
+            return
+    advice = "Remove it, and run 'planrunner export --to r' again."
+    yield Discrepancy(f"{files.SCRIPT} is not the script of this plan: {_CAUSES}", (advice,))
+
+
+def _of_the_bundle(fresh: RunRecord, path: Path) -> Iterator[Discrepancy]:
+    """Yield the files of a request for release that differ, since it holds estimates of its own."""
+    if not (fresh.plan.disclosure and path.is_dir()):
+        return
+    folder, due = StoredFolder(path), opensafely.bundle(fresh)
+    names = sorted({*due, *folder.checksums.names})
+    if different := [n for n in names if due.get(n) != (folder.read(n) if folder.has(n) else None)]:
+        advice = "Run 'planrunner export --to opensafely' again."
+        headline = f"{path} is not what the plan gives: {_CAUSES}"
+        yield Discrepancy(headline, (*first_few(different), advice))
+
+
+def _of_the_protocol(plan: Plan, folder: StoredFolder) -> Iterator[Discrepancy]:
+    """Yield notes alone: a protocol may rightly be kept as it was when it was registered."""
+    if names := [name for name in files.PROTOCOLS if folder.has(name)]:
+        due = _as_far_as_possible(partial(protocol_of_plan, plan), files.formats_of(names))
+        for name in names:
+            if likeness(name, folder.read(name), due) is Likeness.DIFFERENT:
+                yield Discrepancy(f"{name} is not what the plan gives now: {_CAUSES}", fails=False)
+
+
+def verify_index(out: Path, plans: Sequence[Path]) -> Iterator[Discrepancy]:
+    """Yield how the index, which repeats each report's answer, differs from the stored results."""
+    folder, page = StoredFolder(out), out / files.INDEX
+    if not folder.has(files.INDEX):
+        return
+    runs: dict[str, RunRecord | None] = dict.fromkeys(plan.stem for plan in plans)
+    for stem in runs:
+        with contextlib.suppress(OSError, PlanError):  # its own check has said so
+            runs[stem] = from_json((out / stem / files.RESULTS).read_bytes(), stem)
+    stored = folder.read(files.INDEX)
+    formats = [name for name in files.DOCUMENT_FORMATS if f'/report.{name}"'.encode() in stored]
+    with contextlib.suppress(PlanError, LookupError, ValueError):  # a record may have been edited
+        if stored == index_page(runs, formats).encode():
+            return
+    advice = ("Run the folder of plans again.",)
+    if folder.is_edited(files.INDEX):
+        yield Discrepancy(f"{page} was edited by hand", ("Remove it, and run the plans again.",))
+    elif files.INDEX in folder.checksums.names:
+        yield Discrepancy(f"{page} is older than the reports", advice, fails=False)
+    elif f'/{files.RESULTS}">{files.RESULTS}</a>'.encode() in stored:
+        # No list vouches for it, yet it is no page of the user's own: it has the index's links.
+        advice = ("Remove it, and run the plans again.",)
+        yield Discrepancy(f"{page} is not what the stored results give: {_CAUSES}", advice)
