@@ -50,6 +50,7 @@ class Key(TypedDict, total=False):
     step: str
     method: str
     term: str
+    kind: str
     is_main: bool
     id: str
     code: str

@@ -12,7 +12,7 @@ from planrunner.plan.doubt_ids import DoubtId
 from planrunner.plan.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import names_in
-from planrunner.plan.measures import MEASURES, MeasureName
+from planrunner.plan.measures import MEASURES, MeasureName, other_scale
 from planrunner.plan.method_blocks import Model, Rules, Standard
 from planrunner.plan.question_blocks import Exposure, ExposureEntry, Outcome
 from planrunner.plan.reference_block import ReferenceRates
@@ -266,6 +266,17 @@ class Analysis(Block):
     def is_case_control(self) -> bool:
         """Whether people were sampled on the outcome, matched or not."""
         return self.design in ("case_control", "matched_case_control")
+
+    @property
+    def both_scales(self) -> tuple[str, ...]:
+        """The flow's measures, each followed by its twin on the other scale if there is one."""
+        pairs = ((measure, other_scale(measure, self.design)) for measure in self.flow_measures)
+        return tuple(dict.fromkeys(measure for pair in pairs for measure in pair if measure))
+
+    def within_subgroup_of(self, modifier: str) -> "Analysis":
+        """Return the analysis within one level of a modifier, which can confound nothing there."""
+        confounders = tuple(name for name in self.confounders if name != modifier)
+        return self.model_copy(update={"confounders": confounders, "modifiers": ()})
 
     @property
     def stratifiers(self) -> tuple[str, ...]:
