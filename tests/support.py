@@ -105,10 +105,8 @@ def text_of(results):
     return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", page)).split())
 
 
-def read_as(size, monkeypatch):
-    """Read every text file as a small one (`rewritten`), a larger (`direct`) or a `large` one."""
+def read_as_large(monkeypatch):
+    """Treat every text file as one that is too large to look at twice."""
     from planrunner.data.sources import text_table
 
-    monkeypatch.setattr(text_table, "DIRECT_FROM_BYTES", 1 << 40 if size == "rewritten" else 0)
-    monkeypatch.setattr(text_table, "LARGE_FROM_BYTES", 0 if size == "large" else 1 << 40)
-    monkeypatch.setattr(text_table, "ARROW_UP_TO_THREADS", 1 << 20)
+    monkeypatch.setattr(text_table, "LARGE_FROM_BYTES", 0)

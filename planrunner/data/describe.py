@@ -15,9 +15,9 @@ from planrunner.data.parsing.number_reading import number_shape
 from planrunner.data.parsing.numbered_labels import hidden_code
 from planrunner.data.parsing.recoding import MissingCodes, general_missing
 from planrunner.data.parsing.values import Readable, Reader, Value
-from planrunner.data.sources.finding import find_files
+from planrunner.data.sources.files import find_files
 from planrunner.data.sources.opening import open_files
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
 from planrunner.errors import DataError, Problem
 from planrunner.plan.levels import natural_order, spelled
@@ -54,7 +54,7 @@ def describe(data: Data) -> Description:
         raise DataError(Problem("there are no data here", data.path))
     with ExitStack() as stack:
         table = open_files(files, data, (), stack)
-        return table.with_care(lambda: _described(table, data))
+        return _described(table, data)
 
 
 def _described(table: SourceTable, data: Data) -> Description:
@@ -63,8 +63,7 @@ def _described(table: SourceTable, data: Data) -> Description:
     if usable:
         rows = store_cells(table, usable)
     else:
-        rows = int(table.engine.fetch(f"select count(*) from {table.relation}")[0][0])
-    table.confirm(rows)
+        rows = int(table.engine.fetch(f"select count(*) from {table.relation([])}")[0][0])
     survey = _Survey(table, data, rows)
     survey.count(usable)
     survey.list_levels(usable)

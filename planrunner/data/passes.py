@@ -1,13 +1,13 @@
 """One pass over the rows: a query for some requests, run until its assumptions hold.
 
-The query is built on what is likeliest: regular text, plain numbers, ISO dates, and levels spelt as
+The query is built on what is likeliest: plain numbers, ISO dates, and levels spelt as
 the plan spells them. Its answer shows whether that held, and it runs again only where it did not.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from planrunner.data.counts import AnalysisData
+from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.parsing.column_types import Styles
 from planrunner.data.parsing.learning import learn
 from planrunner.data.parsing.recoding import MissingCodes
@@ -16,11 +16,9 @@ from planrunner.data.query import spelling_notes
 from planrunner.data.query.collecting import collect
 from planrunner.data.query.double_counting import require_unique_ids
 from planrunner.data.query.identifier_samples import fewest_values, sample_identifiers
-from planrunner.data.query.repeating import repeating_columns
 from planrunner.data.query.request import Request
 from planrunner.data.query.scope import Scope
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
@@ -29,7 +27,6 @@ from planrunner.plan.loading import Plan
 MOST_GROUPS = 20_000_000
 MOST_REMOTE_GROUPS = 1_000_000
 _PREVIEW_ROWS = 30_000
-_FEW_GROUPS = 3_000
 
 
 class Passes:
@@ -75,15 +72,13 @@ class Passes:
         return [replace(data, repeats_ids=self._repeats_ids) for data in found]
 
 
-def _answers(scope: Scope, requests: list[Request]) -> tuple[Answer, Answer]:
+def _answers(scope: Scope, requests: list[Request]) -> tuple[QueryAnswer, QueryAnswer]:
     """The query's groups, and the same for the requests that take each row whole."""
     table, query = scope.table, scope.reader.query
     most = MOST_GROUPS if table.engine.is_local else MOST_REMOTE_GROUPS
     if table.is_large:
         # A look at the first rows spares grouping a large file by a continuous column.
-        preview, _ = _checked(query.run(most, _PREVIEW_ROWS), requests)
-        if len(preview) <= _FEW_GROUPS:
-            query.merge_before_computing(repeating_columns(table, query.columns))
+        _checked(query.run(most, _PREVIEW_ROWS), requests)
     answer, whole = _checked(query.run(most), requests)
     if len(answer) > most:
         needs = dict.fromkeys(need for request in requests for need in request.row_level_needs)
@@ -94,20 +89,19 @@ def _answers(scope: Scope, requests: list[Request]) -> tuple[Answer, Answer]:
         raise DataError(
             Problem(f"{cause}, and at most {most:,} may be fetched", table.name, hint=hint)
         )
-    table.confirm(int(whole.numbers("n").sum()))
     if not len(answer):
         raise DataError(Problem("there are no rows below the header", table.name))
     return answer, whole
 
 
-def _checked(answer: Answer, requests: list[Request]) -> tuple[Answer, Answer]:
+def _checked(answer: QueryAnswer, requests: list[Request]) -> tuple[QueryAnswer, QueryAnswer]:
     whole = answer.of_whole_rows()
     for request in requests:
         request.require_few_levels(answer if request.split else whole)
     return answer, whole
 
 
-def _merges(requests: list[Request], answer: Answer) -> Iterator[Message]:
+def _merges(requests: list[Request], answer: QueryAnswer) -> Iterator[Message]:
     """A sentence for each spelling in the data that was taken for another."""
     for check in (c for r in requests for c in r.selection.checks if isinstance(c, Recodable)):
         stored = answer.coded(check.key)[0]

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.counts import MISSING, Array, Factor
 from planrunner.data.parsing.column_types import Styles
 from planrunner.data.parsing.learning import learn
 from planrunner.data.parsing.values import Reader
@@ -14,15 +13,16 @@ from planrunner.data.query.categories import Category
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.scope import Scope
 from planrunner.data.rate_table import RateColumn, RateTable
+from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sources.opening import open_path
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError
 from planrunner.plan.levels import is_plain_number, same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.study import Analysis
+from planrunner.stats.numeric import Array
 
 MOST_CELLS = 1_000_000
 _KEY = "reference_rates"
@@ -39,7 +39,7 @@ def read_rates(plan: Plan, analysis: Analysis, stack: ExitStack) -> RateTable:
     bare = analysis.model_copy(update={"include": (), "sampling": None})
     # The plan's variables are of its data: here every name is a column.
     own = replace(plan, study=plan.study.model_copy(update={"variables": {}}))
-    return table.with_care(lambda: _read(own, bare, rates, table))
+    return _read(own, bare, rates, table)
 
 
 def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTable) -> RateTable:
@@ -62,7 +62,6 @@ def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTa
         if not 0 < len(answer) <= MOST_CELLS:
             message = f"{rates.name} must have from 1 to {MOST_CELLS:,} rows"
             raise DataError(plan.source.problem(plan.key_of(analysis, _KEY, "path"), message))
-        table.confirm(int(answer.numbers("n").sum()))
         if not learn(reader, selection.checks, answer):
             break
     selection.verify(answer)
@@ -78,7 +77,7 @@ def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTa
     )
 
 
-def _column(category: Category, answer: Answer) -> tuple[RateColumn, Array]:
+def _column(category: Category, answer: QueryAnswer) -> tuple[RateColumn, Array]:
     """With each row's position among its levels. A labelled number counts by its code."""
     factor = category.factor(answer)
     if (faulty := factor.codes == MISSING).any():
@@ -97,7 +96,7 @@ def _column(category: Category, answer: Answer) -> tuple[RateColumn, Array]:
 
 
 def _require_one_row_each(
-    selection: Selection, answer: Answer, categories: list[Category], cells: Array
+    selection: Selection, answer: QueryAnswer, categories: list[Category], cells: Array
 ) -> None:
     _, cell = np.unique(cells, axis=0, return_inverse=True)
     rows = np.bincount(cell.ravel(), answer.numbers("n"))

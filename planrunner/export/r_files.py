@@ -9,7 +9,7 @@ from typing import Any
 from planrunner.data.joining.opening import file_tags
 from planrunner.data.origin import Origin
 from planrunner.data.parsing.date_reading import ORDERS
-from planrunner.data.sources.finding import find_files
+from planrunner.data.sources.files import find_files
 from planrunner.errors import PlanError
 from planrunner.export.r_typed_table import typed_lines
 from planrunner.plan.loading import Plan

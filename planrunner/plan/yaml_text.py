@@ -4,7 +4,6 @@ The tree is built from the parser's events rather than by PyYAML's constructor, 
 `NO` into false and `010` into 8, keep the last of two equal keys, and recurse without limit.
 """
 
-import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -14,6 +13,7 @@ from typing import Any
 import yaml
 
 from planrunner.errors import PlanError, Problem
+from planrunner.plan.encodings import encoding_of
 from planrunner.plan.source import KeyPath, Source
 
 MOST_BYTES = 2_000_000
@@ -41,20 +41,13 @@ def decode(raw: bytes, file: str) -> str:
     if len(raw) > MOST_BYTES:
         hint = "Move a large inline table to a file and name it in data.path."
         raise PlanError(Problem(f"a plan may hold {MOST_BYTES:,} bytes at most", file, 1, "", hint))
-    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            text = raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
-        return unicodedata.normalize("NFC", text)
-    raise PlanError(Problem("this file is not text", file, 1, hint="Save the plan as UTF-8."))
+    try:
+        text = raw.decode(encoding_of(raw).name).removeprefix("\ufeff")
+    except UnicodeDecodeError:
+        hint = "Save the plan as UTF-8."
+        raise PlanError(Problem("this file is not text", file, 1, hint=hint)) from None
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
+    return unicodedata.normalize("NFC", text)
 
 
 @dataclass

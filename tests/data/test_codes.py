@@ -10,7 +10,7 @@ from planrunner.data.parsing import codes, column_types
 from tests.data.test_misreads import frame_of, kept, people
 from tests.data.test_variables import levels, strata
 from tests.export.test_r_script import in_r
-from tests.support import as_csv, one, read_as, records, refusal, run, text_of, write_plan
+from tests.support import as_csv, one, read_as_large, records, refusal, run, text_of, write_plan
 
 ICD = ["250.1", "250.10", "250.10", "250", "250.0", "250.00", "401.9"]
 PEOPLE = [("yes", 1), ("yes", 0), ("no", 1), ("no", 0), ("no", 0)]
@@ -230,7 +230,7 @@ def test_an_outcome_in_scientific_notation(tmp_path, form):
 
 
 def test_names_like_numbers_far_down_a_large_file(tmp_path, monkeypatch):
-    read_as("large", monkeypatch)
+    read_as_large(monkeypatch)
     monkeypatch.setattr(codes, "_PREVIEW_ROWS", 8)
     monkeypatch.setattr(column_types, "_PROFILE_ROWS", 8)
     rows = people(a=["1", "1000", "1e3", "1E0"], b=["1", "1000", "1000", "1"])

@@ -9,7 +9,7 @@ import pytest
 
 import planrunner
 from planrunner import DataError
-from planrunner.data import fingerprints
+from planrunner.data.counts_digest import counts_digest
 from planrunner.data.reduce import reduce_data
 from planrunner.plan.loading import read_plan
 from tests.data.test_engines import sources
@@ -65,7 +65,7 @@ def agreed(folder, frame, extra=None, **keys):
         for k, data in enumerate(sources(folder, frame))
     )
     local = planrunner.run(plan)
-    counts = fingerprints.of_counts(reduce_data(read_plan(plan)).analyses)
+    counts = counts_digest(reduce_data(read_plan(plan)).analyses)
     for results in map(planrunner.run, remote):
         same_estimates(results, local)
         assert results.to_dict()["provenance"]["data_sha256"] == counts

@@ -15,9 +15,9 @@ import xlwt
 import planrunner
 from planrunner import DataError
 from planrunner.data.describe import describe
-from planrunner.data.sources import finding, text_reading
+from planrunner.data.sources import files, text_file, text_table
 from planrunner.plan.source_blocks import Data
-from tests.support import DATA, ROOT, as_csv, one, read_as, records, refusal, run, write_plan
+from tests.support import DATA, ROOT, as_csv, one, records, refusal, run, write_plan
 
 STUDIES = {
     "oswego": {
@@ -103,6 +103,11 @@ TEXT_FORMS = {
     ),
     "empty columns": lambda rows: as_csv([[*row, "", ""] for row in rows]),
     "trailing separator": lambda rows: as_csv([rows[0], *([*row, ""] for row in rows[1:])]),
+    "some trailing separators": lambda rows: as_csv(
+        [[*rows[0], "", ""], *([*row, *[""] * (k % 3)] for k, row in enumerate(rows[1:]))]
+    ),
+    "aligned with spaces": lambda rows: "".join(", ".join(row) + "\n" for row in rows),
+    "end of file mark": lambda rows: as_csv(rows, lineterminator="\r\n") + "\x1a",
     "spaces": lambda rows: as_csv(each(rows, lambda c: f" {c}\u00a0", header=True)),
     "spaces around quotes": lambda rows: "".join(
         " , ".join(f'"{c}"' for c in row) + "\n" for row in rows
@@ -124,14 +129,14 @@ def study(request, tmp_path_factory):
     return rows, keys, run(tmp_path_factory.mktemp("clean"), rows, **keys).estimates
 
 
-@pytest.fixture(params=["rewritten", "direct", "large"])
-def either_path(request, monkeypatch):
-    """Small files take the paths of larger ones too."""
-    read_as(request.param, monkeypatch)
+@pytest.fixture(params=[700, 1 << 20])
+def in_blocks(request, monkeypatch):
+    """A small file is parsed in many blocks too, as a large one is."""
+    monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", request.param)
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)
-def test_text_forms(tmp_path, study, form, either_path):
+def test_text_forms(tmp_path, study, form, in_blocks):
     rows, keys, expected = study
     assert run(tmp_path, TEXT_FORMS[form](rows), **keys).estimates == expected
 
@@ -298,7 +303,7 @@ RATES = {"person_time": {"variable": "t", "unit": "days"}, "measures": ["rate_ra
         ("no,2,1\n", ["'y'", "'2'"]),
     ],
 )
-def test_doubtful_rows_are_named(tmp_path, last, words, either_path):
+def test_doubtful_rows_are_named(tmp_path, last, words, in_blocks):
     message = refusal(DataError, tmp_path, BASE + last, **RATES)
     assert all(word in message for word in ["data.csv:6:", *words]), message
 
@@ -420,7 +425,7 @@ def test_a_line_of_several_megabytes(tmp_path, line):
 def test_a_cell_beyond_the_limit_is_named(tmp_path, monkeypatch, request, line):
     limit = csv.field_size_limit(100)
     request.addfinalizer(lambda: csv.field_size_limit(limit))
-    monkeypatch.setattr(text_reading, "_LONGEST_CELL", 100)
+    monkeypatch.setattr(text_file, "_LONGEST_CELL", 100)
     rows = [["x", "y", "z"], ["yes", 1, ""], ["no", 1, ""]]
     rows[line][2] = "a" * 101
     assert "has more than 100 characters" in refusal(DataError, tmp_path, rows)
@@ -436,7 +441,7 @@ IN_ORDER = ["B.parquet", "a/z.parquet", "a-b.parquet", "a.parquet"]
 
 @pytest.mark.parametrize("system", [PurePosixPath, PureWindowsPath])
 def test_files_have_one_order_on_every_system(system):
-    ordered = finding.in_order(map(system, reversed(IN_ORDER)))
+    ordered = files.in_order(map(system, reversed(IN_ORDER)))
     assert [path.as_posix() for path in ordered] == IN_ORDER
 
 

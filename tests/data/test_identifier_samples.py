@@ -6,7 +6,7 @@ import pytest
 
 from planrunner import DataError
 from planrunner.data import unnamed_columns
-from tests.support import read_as, records, refusal, run
+from tests.support import read_as_large, records, refusal, run
 
 ROWS = 700_000
 ROW = np.arange(ROWS)
@@ -17,7 +17,7 @@ KEYS = {
 
 
 def write(folder, monkeypatch, ids):
-    read_as("large", monkeypatch)
+    read_as_large(monkeypatch)
     pl.DataFrame({"id": ids, "x": ROW % 2, "y": ROW % 7 // 6}).write_csv(folder / "data.csv")
 
 

@@ -167,10 +167,10 @@ def test_unread_files_of_a_folder_are_named(tmp_path):
 
 
 @pytest.mark.parametrize("extra", ['no,0,  "a"\n', " , , \n", '"","",""\n'])
-def test_large_files_are_read_as_small_ones_are(tmp_path, monkeypatch, extra):
+def test_many_blocks_are_read_as_one_is(tmp_path, monkeypatch, extra):
     rows = "x,y,z\nyes,1,a\nno,1,a\nno,0,a\n" + extra
     small = run(tmp_path, rows, confounders=["z"])
-    monkeypatch.setattr(text_table, "DIRECT_FROM_BYTES", 0)
+    monkeypatch.setattr(text_table, "_BLOCK_CHARACTERS", 1)
     assert run(tmp_path, rows, confounders=["z"]).estimates == small.estimates
     assert records(small)["incomplete"] == 0 and one(small, "stratum", "wald").term == "z=a"
 

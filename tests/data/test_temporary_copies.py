@@ -12,7 +12,6 @@ import pytest
 import planrunner
 from planrunner.data import passes
 from planrunner.data.sources.local_engine import LocalEngine
-from planrunner.data.sources.stand_ins import StandIns
 from planrunner.errors import DataError, SetupError
 from tests.support import write_plan
 
@@ -61,45 +60,35 @@ def while_reading(monkeypatch, act):
     monkeypatch.setattr(passes.Passes, "run", run_later)
 
 
-@pytest.mark.parametrize("name", ["people.csv", "people.xlsx", "people.dta", "inline"])
-def test_a_copy_holds_no_unused_value(tmp_path, scratch, monkeypatch, name):
+@pytest.mark.parametrize("name", [*WRITERS, "inline"])
+def test_a_single_source_is_not_copied(tmp_path, scratch, monkeypatch, name):
     data = {"inline": people().to_csv(index=False)}
     if name in WRITERS:
         WRITERS[name](people(), tmp_path / name)
         data = {"path": name}
-    copies = []
-    while_reading(monkeypatch, lambda: copies.extend(map(type(scratch).read_text, _in(scratch))))
+    seen = []
+    while_reading(monkeypatch, lambda: seen.append(_in(scratch)))
     planrunner.run(write_plan(tmp_path, data=data, **KEYS))
-    assert "".join(copies).count('"yes"') == 30 + 20
-    assert not any("Secret" in copy or "77009000" in copy for copy in copies)
+    assert seen == [[]]
+    assert not list(scratch.iterdir())
+
+
+@pytest.mark.parametrize("name", ["people.csv", "people.xlsx", "people.dta"])
+def test_the_copies_of_a_join_hold_no_unused_value(tmp_path, scratch, monkeypatch, name):
+    everyone = people().assign(key=range(60))
+    WRITERS[name](everyone.drop(columns="ill"), tmp_path / name)
+    everyone.drop(columns="e").to_csv(tmp_path / "second.csv", index=False)
+    copies = []
+    while_reading(monkeypatch, lambda: copies.extend(map(pd.read_parquet, _in(scratch))))
+    data = {"path": name, "join": [{"path": "second.csv", "by": "key"}]}
+    planrunner.run(write_plan(tmp_path, data=data, **KEYS))
+    text = "".join(copy.to_csv() for copy in copies)
+    assert "yes" in text and "secret" not in text.lower() and "77009000" not in text
     assert not list(scratch.iterdir())
 
 
 def _in(folder):
     return [path for path in folder.rglob("*") if path.is_file()]
-
-
-def test_stand_ins_keep_what_the_checks_look_for():
-    rows = [["Ann", 4, "a"], [" Ann", 5, "b"], ["Bo", 6, "c"], ["NA", 7, "d"], ["Total", None, ""]]
-    found = list(StandIns(["first.X"], ["na"]).put_into(rows, ["who", "Freq", "x"]))
-    ann, again, other, *kept = (row[0] for row in found)
-    assert ann == again != other
-    assert not {"Ann", "Bo"} & {ann, other}
-    assert kept == ["NA", "Total"]
-    assert [row[1:] for row in found] == [row[1:] for row in rows]
-
-
-def test_below_the_first_rows_only_the_searched_columns_have_tokens():
-    rows = [["Ann", "Elm Road", 7, "a"]] * 1001
-    header = ["name", "street", "patient_id", "x"]
-    first, *_, last = StandIns(["x"], []).put_into(rows, header)
-    assert all(first) and last == [first[0], "", first[2], "a"]
-    assert all(list(StandIns(["x"], [], has_counts=True).put_into(rows, header))[-1])
-
-
-def test_a_column_of_zeros_and_ones_stays_one():
-    found = StandIns([], []).put_into([["0"], ["1"], ["1.0"]], ["flag"])
-    assert [row[0] for row in found] in (["0", "1", "1"], ["1", "0", "0"])
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs modes")

@@ -7,8 +7,8 @@ from planrunner.data.joining.matching import LEAST_USUAL_SHARE, MATCH_LOOSELY, M
 from planrunner.data.joining.table import JoinedTable
 from planrunner.data.parsing.column_types import is_missing
 from planrunner.data.parsing.missing_dates import is_missing_day
-from planrunner.data.sources.layout import folded
-from planrunner.data.sql.builder import Query
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column
 from planrunner.doubts import Doubt
 from planrunner.messages import Message

@@ -12,9 +12,8 @@ from planrunner.data.parsing.column_types import Styles
 from planrunner.data.parsing.missing_dates import is_missing_day
 from planrunner.data.parsing.numbered_labels import hidden_code
 from planrunner.data.parsing.recoding import general_missing
-from planrunner.data.sql.builder import Query
-from planrunner.data.sql.row_errors import row_problem
-from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Column
+from planrunner.data.sql.query import Query
+from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Column, row_problem
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
 from planrunner.plan.levels import is_plain_number, same_level, spelled

@@ -9,7 +9,7 @@ import numpy as np
 from planrunner.data.joining.keys import Form, Key, agree, spare_identifiers
 from planrunner.data.joining.parts import Part
 from planrunner.data.origin import Side
-from planrunner.data.sql.row_errors import row_problem
+from planrunner.data.sql.table import row_problem
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
 
@@ -45,7 +45,7 @@ class Match:
 
 def start_links(first: Part) -> None:
     first.engine.fetch(
-        f"create temporary table {LINKS} as select {first.row.sql} from {first.relation}"
+        f"create temporary table {LINKS} as select {first.row.sql} from {first.stored}"
     )
 
 
@@ -76,7 +76,7 @@ class _Matcher:
         self.listed = ", ".join(self.names)
         self.has_key = " and ".join(f"{name} is not null" for name in self.names)
         self._store("sought", LINKS, [left for left, _ in keys])
-        own_rows = f"(select {part.row.sql} from {part.relation})"
+        own_rows = f"(select {part.row.sql} from {part.stored})"
         self._store("offered", own_rows, [right for _, right in keys])
 
     def _store(self, table: str, rows: str, keys: Sequence[Key]) -> None:

@@ -10,7 +10,7 @@ from planrunner.data.joining.keys import Key
 from planrunner.data.joining.matching import Match, match, start_links
 from planrunner.data.joining.parts import JOINED_ADVICE, Part
 from planrunner.data.joining.table import JoinedTable, Owned, brought_columns, shared_name_fault
-from planrunner.data.sources.layout import folded
+from planrunner.data.sources.column_names import folded
 from planrunner.data.sources.local_engine import LocalEngine
 from planrunner.data.sources.opening import open_path, wanted_names
 from planrunner.data.sql.table import SourceTable

@@ -1,10 +1,10 @@
 """One file of a join, copied to a form that is the same for every format."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from planrunner.data.origin import Origin
-from planrunner.data.sources.layout import folded
+from planrunner.data.sources.column_names import folded
 from planrunner.data.sources.local_engine import LocalEngine
 from planrunner.data.sql.dialects import Dialect
 from planrunner.data.sql.table import Column, SourceTable
@@ -73,16 +73,16 @@ class Part(SourceTable):
             if digits:
                 copied.append(f"{column.digits} as {digits}")
 
-        def copy() -> tuple[str, int]:
-            select = f"select {', '.join(copied)} from {source.relation}"
-            stored, rows = copy_rows(source, select, engine, f"part{position}")
-            source.confirm(rows)
-            return stored, rows
-
-        stored, self.rows = source.with_care(copy)
+        read = [old for old, new in zip(source.columns, self.columns, strict=True) if not new.fault]
+        select = f"select {', '.join(copied)} from {source.relation(read)}"
+        stored, self.rows = copy_rows(source, select, engine, f"part{position}")
         if not self.rows:
             raise DataError(Problem("there are no rows below the header", self.name))
-        self.relation = f"(select *, file_row_number + 1 as {self.row.sql} from {stored})"
+        self.stored = f"(select *, file_row_number + 1 as {self.row.sql} from {stored})"
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return a subquery of the copy, with each row's number."""
+        return self.stored
 
     def full_name(self, column: Column) -> str:
         """A name that tells a column from its namesakes in other files."""

@@ -7,7 +7,7 @@ from dataclasses import replace
 from planrunner.data.joining.matching import LINKS, Match
 from planrunner.data.joining.parts import Part, copy_rows
 from planrunner.data.origin import JoinedOrigin, Origin
-from planrunner.data.sources.layout import folded
+from planrunner.data.sources.column_names import folded
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.plan.study import Study
 
@@ -42,10 +42,14 @@ class JoinedTable(SourceTable):
         self.columns = _told_apart(owned)
         parts = [first, *self.joined]
         chosen = [first.row.sql, *(column.sql for _, column in owned if not column.fault)]
-        joins = " ".join(f"left join {part.relation} using ({part.row.sql})" for part in parts)
+        joins = " ".join(f"left join {part.stored} using ({part.row.sql})" for part in parts)
         select = f"select {', '.join(chosen)} from {LINKS} {joins} order by {first.row.sql}"
-        self.relation, _ = copy_rows(first, select, first.engine, "joined")
+        self._stored, _ = copy_rows(first, select, first.engine, "joined")
         first.engine.fetch("drop table sought; drop table offered; select 1")
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return a scan of the joined copy."""
+        return self._stored
 
     @property
     def joined(self) -> Sequence[Part]:

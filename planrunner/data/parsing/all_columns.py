@@ -8,7 +8,7 @@ import numpy as np
 
 from planrunner.data.origin import Origin
 from planrunner.data.parsing.evidence import Evidence
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
 
 _AS_STORED: dict[Kind, str] = {
@@ -24,11 +24,12 @@ def store_cells(table: SourceTable, columns: Sequence[Column]) -> int:
     """Read the table once, into each column's distinct values. Returns the number of rows."""
     cells = ", ".join(f"cast({column.sql} as varchar)" for column in columns)
     places = ", ".join(str(table.columns.index(column)) for column in columns)
+    relation = table.relation(columns)
     table.engine.fetch(
         "create or replace temporary table cells as"
         " select place, cell, count(*) as times, min(row_no) as first_row from ("
         f" select row_no, unnest([{places}]) as place, unnest(cells) as cell from ("
-        f" select row_number() over () as row_no, [{cells}] as cells from {table.relation})"
+        f" select row_number() over () as row_no, [{cells}] as cells from {relation})"
         ") group by place, cell"
     )
     (total,) = table.engine.fetch("select coalesce(sum(times), 0) from cells")
@@ -54,7 +55,11 @@ class AllColumns(SourceTable):
         self.columns = [self.cell]
         self._at = {table.columns.index(column): column for column in columns}
         places = ", ".join(map(str, self._at))
-        self.relation = f"(select * from cells where place in ({places}) and cell is not null)"
+        self._relation = f"(select * from cells where place in ({places}) and cell is not null)"
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return a subquery of the distinct values."""
+        return self._relation
 
     def origin(self) -> Origin:
         return self._table.origin()
@@ -94,7 +99,7 @@ class AllColumns(SourceTable):
     def values(self) -> dict[Column, dict[Any, int]]:
         """A column → each stored value → the rows that hold it."""
         found: dict[Column, dict[Any, int]] = {column: {} for column in self._at.values()}
-        sql = f"select place, cell, times from {self.relation} order by cell"
+        sql = f"select place, cell, times from {self._relation} order by cell"
         for column, cell, rows in self._by_column(sql):
             found[column][_stored(cell, column.kind)] = rows
         return found

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Column, SourceTable
 from planrunner.plan.levels import is_plain_number, same_level, spelled, tidy_text
 

@@ -8,7 +8,7 @@ from planrunner.data.parsing.date_reading import DateReading
 from planrunner.data.parsing.missing_dates import spellings_of_dates
 from planrunner.data.parsing.number_reading import NumberReading
 from planrunner.data.sources.layout import NUMBER_PATTERNS
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
 from planrunner.plan.levels import is_plain_number, same_level
 from planrunner.plan.source_blocks import Reading

@@ -4,9 +4,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from planrunner.data.parsing.evidence import Evidence, gather
-from planrunner.data.sql.builder import Query
-from planrunner.data.sql.row_errors import row_problem
-from planrunner.data.sql.table import Column, SourceTable
+from planrunner.data.sql.query import Query
+from planrunner.data.sql.table import Column, SourceTable, row_problem
 from planrunner.errors import DataError, Problem
 
 ORDERS = {"day first": "%d/%m/%Y", "month first": "%m/%d/%Y"}

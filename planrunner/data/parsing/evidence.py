@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 
 
 @dataclass(frozen=True)

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from planrunner.data.parsing.values import Check, Readable, Reader, Recodable
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 
 
-def learn(reader: Reader, checks: Collection[Check], answer: Answer) -> bool:
+def learn(reader: Reader, checks: Collection[Check], answer: QueryAnswer) -> bool:
     """Note where the query's assumptions failed. True if it must run again."""
     styles, stale = reader.styles, False
     failed = [c for c in checks if isinstance(c, Readable) and answer.flags(c.flag).any()]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from planrunner.data.counts import Band
+from planrunner.data.analysis_data import Band
 from planrunner.data.parsing import column_types
 from planrunner.data.parsing.codes import Source
 from planrunner.data.parsing.column_types import Styles
@@ -21,7 +21,7 @@ from planrunner.data.parsing.recoding import (
     recoded,
     spellings_of,
 )
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind
 from planrunner.messages import Message
 from planrunner.plan.levels import is_plain_number, same_level, spelled, tidy_text
@@ -335,8 +335,7 @@ class Reader:
                 missing = query.let(f"{missing} or coalesce({on_day}, false)")
             sql = query.let(f"case when not {missing} then {parsed} end")
         failed = f"{parsed} is null"
-        is_cast = kind == "number" and column not in self.styles.numbers.marks
-        if is_cast and query.table.may_hold_underscores:
+        if kind == "number" and column not in self.styles.numbers.marks:
             failed = f"({failed} or {d.misleads_cast(raw)})"
         flag = query.let(
             f"case when {failed} and {raw} is not null then not {missing} else false end"

@@ -3,15 +3,15 @@
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
-from functools import lru_cache
 from itertools import zip_longest
 
-from planrunner.plan.levels import tidy_text
+from planrunner.data.sources.column_names import FREQUENCY_NAMES, folded
+
+__all__ = ["FREQUENCY_NAMES", "folded"]  # TRANSITIONAL
 
 NumberedRow = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""
 
-FREQUENCY_NAMES = ("n", "count", "freq", "frequency")
 SAMPLE_ROWS = 1000
 _HEADER_WITHIN = 100
 
@@ -33,18 +33,12 @@ def possible_decimal_marks(cell: str) -> set[str]:
 
 def decimal_evidence(rows: Sequence[NumberedRow]) -> set[str]:
     """The decimal marks that some column of numbers can only be read with."""
-    found = set()
+    shown = set()
     for column in zip_longest(*(cells for _, cells in rows), fillvalue=""):
         cells = {cell.strip() for cell in column if "," in cell or "." in cell} - {"."}
         marks = {".", ","}.intersection(*map(possible_decimal_marks, cells))
-        found |= marks if len(marks) == 1 else set()
-    return found
-
-
-@lru_cache(maxsize=4096)
-def folded(name: str) -> str:
-    """A name as it is matched when no exact match exists."""
-    return " ".join(tidy_text(name).casefold().split())
+        shown |= marks if len(marks) == 1 else set()
+    return shown
 
 
 def is_blank(cells: Sequence[str]) -> bool:
@@ -78,9 +72,9 @@ def find_header(
     if stated is not None:
         return next((i for i, (line, _) in enumerate(rows) if line == stated), None)
     top = rows[:_HEADER_WITHIN]
-    found = [names_found(cells, wanted) for _, cells in top]
-    if max(found, default=0) > 1:
-        return found.index(max(found))
+    named = [names_found(cells, wanted) for _, cells in top]
+    if max(named, default=0) > 1:  # a title may hold one name by chance
+        return named.index(max(named))
     filled = [sum(bool(cell.strip()) for cell in cells) for _, cells in top]
     typical = sorted(filled)[len(filled) // 2] if filled else 0
     first = next((i for i, count in enumerate(filled) if count > typical * 2 / 3), None)

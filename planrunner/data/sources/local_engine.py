@@ -1,104 +1,188 @@
-"""DuckDB, in this process."""
+"""DuckDB in this process, and the streams of rows that it reads from Arrow."""
 
+import os
 import re
-import threading
-from concurrent.futures import Future, wait
+import tempfile
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import duckdb
+import numpy as np
+import pyarrow
 
-from planrunner.data.counts import Array
-from planrunner.data.sources.scratch import private_folder
 from planrunner.data.sql.dialects import Dialect
-from planrunner.data.sql.table import Column, IrregularFileError, typed_column
+from planrunner.data.sql.table import Column, SourceTable, typed_column
 from planrunner.errors import DataError, Problem, SetupError
+from planrunner.stats.numeric import Array
 
-
-def _database(scratch: Path) -> duckdb.DuckDBPyConnection:
-    """Rows that do not fit in memory spill into the scratch folder."""
-    return duckdb.connect(
-        config={
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "python_enable_replacements": False,
-            "enable_external_file_cache": False,
-            "temp_directory": str(scratch / "spill"),
-        }
-    )
-
-
-def located(path: Path) -> Path:
-    """A file as DuckDB is told of it, and so as it names it: with no `..` on the way."""
-    return path.parent.resolve() / path.name
+TEXT = pyarrow.large_string()
+_WAIT_SECONDS = 0.05
 
 
 class LocalEngine:
-    """A database of its own, with a private scratch folder that goes when it does."""
+    """A database of its own, with a private scratch folder. Both go when `stack` closes."""
 
     dialect = Dialect()
     is_local = True
 
     def __init__(self, name: str, stack: ExitStack) -> None:
         self.name = name
-        self.scratch = private_folder(stack)
-        self.connection = stack.enter_context(_database(self.scratch))
+        self.scratch = _private_folder(stack)
+        settings: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "enable_external_file_cache": False,
+            "temp_directory": str(self.scratch / "spill"),
+        }
+        self.connection = stack.enter_context(duckdb.connect(config=settings))
         self.connection.execute("set enable_progress_bar = false")
-
-    @property
-    def threads(self) -> int:
-        """The cores that it may use."""
-        return int(self.fetch("select current_setting('threads')")[0][0])
+        self._worker = stack.enter_context(ThreadPoolExecutor(max_workers=1))
+        self._stream_errors: list[Exception] = []
 
     def fetch(self, sql: str) -> list[Array]:
-        reads_text = "read_csv(" in sql
+        """Run a query and return its columns. Ctrl-C stops it."""
+        # DuckDB looks for signals only between its tasks, and one task can be a whole file. So the
+        # query runs in another thread, while this one is free to hear Ctrl-C.
+        running = self._worker.submit(self._execute, sql)
+        try:
+            while not running.done():
+                wait([running], _WAIT_SECONDS)
+            return running.result()
+        finally:
+            while not running.done():
+                self.connection.interrupt()
+                wait([running], _WAIT_SECONDS)
+
+    def _execute(self, sql: str) -> list[Array]:
+        self._stream_errors.clear()
         try:
             return list(self.connection.execute(sql).fetchnumpy().values())
         except duckdb.OutOfMemoryException:
             raise SetupError(f"ran out of memory while reading {self.name}") from None
         except (duckdb.Error, RuntimeError, UnicodeDecodeError) as error:
+            if self._stream_errors:
+                raise self._stream_errors[0] from None
             cause = str(error).split("\n")[0]
-            if isinstance(error, duckdb.InterruptException) or cause == "Query interrupted":
-                raise KeyboardInterrupt from None
-            if reads_text and isinstance(
-                error, duckdb.InvalidInputException | duckdb.IOException | UnicodeDecodeError
-            ):
-                raise IrregularFileError(cause) from None
             raise DataError(Problem(f"cannot be read: {cause}", self.name)) from None
 
-    def fetch_aside(self, sql: str) -> list[Array]:
-        """In another thread, so that this one can hear Ctrl-C.
+    def add_stream(self, name: str, schema: Any, tables: Callable[[], Iterable[Any]]) -> None:
+        """Let queries read `name` from Arrow tables, which `tables` makes anew for each of them."""
 
-        DuckDB heeds a signal only between tasks, and a whole stream of rows is one task.
-        """
-        answer: Future[list[Array]] = Future()
+        def batches() -> Iterator[Any]:
+            try:
+                for table in tables():
+                    yield from table.to_batches()
+            except Exception as error:
+                self._stream_errors.append(error)  # DuckDB would pass on its text alone
+                raise
 
-        def work() -> None:
-            if answer.set_running_or_notify_cancel():
-                try:
-                    answer.set_result(self.fetch(sql))
-                except BaseException as fault:
-                    answer.set_exception(fault)
-
-        try:
-            threading.Thread(target=work).start()
-            while not answer.done():  # once Polars is loaded, no signal ends a wait with no limit
-                wait([answer], timeout=0.05)
-            return answer.result()
-        finally:
-            answer.cancel()
-            while not answer.done():  # the query may not have begun at the first try
-                self.connection.interrupt()
-                wait([answer], timeout=0.05)
+        self.connection.register(name, _Stream(schema, batches))
 
     def columns_of(self, relation: str) -> list[Column]:
-        """The columns of a typed relation."""
+        """Return the columns of a typed relation."""
         names, types, *_ = self.fetch(f"describe select * from {relation}")
         if any("TIME ZONE" in kind for kind in types):
             self.connection.execute("set TimeZone = 'UTC'")
         return [typed_column(*pair, self.dialect) for pair in zip(names, types, strict=True)]
 
     def files(self, paths: list[Path]) -> str:
-        """A SQL list of paths, in which no character acts as a wildcard."""
+        """Return a SQL list of paths, in which no character acts as a wildcard."""
         escaped = (re.sub(r"[\[*?]", r"[\g<0>]", str(located(path))) for path in paths)
         return "[" + ", ".join(map(self.dialect.text, escaped)) + "]"
+
+
+class StreamedTable(SourceTable):
+    """A table whose cells reach DuckDB as text, in columns called f0, f1, … by their positions.
+
+    Each query is sent the columns that it reads and no others, so nothing is copied to the disk.
+    """
+
+    engine: LocalEngine
+
+    @abstractmethod
+    def blocks(self, positions: Sequence[int]) -> Iterable[Any]:
+        """Return every row in order, as Arrow tables of the columns at these positions."""
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return the name of a stream of these columns."""
+        # A stream of no columns would have no rows to count.
+        positions = [self.columns.index(column) for column in columns] or [0]
+        names = [f"f{position}" for position in positions]
+        stream = "_".join(["rows", *names])
+        self.engine.add_stream(
+            stream,
+            pyarrow.schema([(name, TEXT) for name in names]),
+            lambda: (block.rename_columns(names) for block in self.blocks(positions)),
+        )
+        return stream
+
+
+class LoadedTable(StreamedTable):
+    """A table that a library has read whole into memory, as those for workbooks do."""
+
+    def __init__(self, name: str, stack: ExitStack) -> None:
+        self.name, self.engine = name, LocalEngine(name, stack)
+        self._arrays: dict[int, Any] = {}
+
+    @abstractmethod
+    def cells(self, position: int) -> Iterable[str]:
+        """Return a column's cells as text. It is asked once, and only for a column that is read."""
+
+    def blocks(self, positions: Sequence[int]) -> Iterable[Any]:
+        """Return all rows as one block."""
+        for position in set(positions) - self._arrays.keys():
+            self._arrays[position] = text_array(self.cells(position))
+        return [pyarrow.table({str(position): self._arrays[position] for position in positions})]
+
+
+@dataclass(frozen=True)
+class _Stream:
+    """Shows rows by Arrow's C interface alone, for which DuckDB loads no other library."""
+
+    schema: Any
+    batches: Callable[[], Iterator[Any]]
+
+    def __arrow_c_schema__(self) -> Any:
+        return self.schema.__arrow_c_schema__()
+
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> Any:
+        reader = pyarrow.RecordBatchReader.from_batches(self.schema, self.batches())
+        return reader.__arrow_c_stream__(requested_schema)
+
+
+def text_array(cells: Iterable[str]) -> Any:
+    """Return cells as an Arrow array, with null for an empty one.
+
+    `pyarrow.array` would import pandas wherever that is installed, which doubles a small run.
+    """
+    encoded = [cell.encode() for cell in cells]
+    lengths = np.fromiter(map(len, encoded), np.int64, len(encoded))
+    offsets = np.append(0, np.cumsum(lengths))
+    is_valid = np.packbits(lengths > 0, bitorder="little")
+    buffers = [pyarrow.py_buffer(part) for part in (is_valid, offsets, b"".join(encoded))]
+    return pyarrow.Array.from_buffers(TEXT, len(encoded), buffers)
+
+
+def located(path: Path) -> Path:
+    """Return a file as DuckDB is told of it, and so as it names it: with no `..` on the way."""
+    return path.parent.resolve() / path.name
+
+
+def _private_folder(stack: ExitStack) -> Path:
+    """Return a new folder that only this user can enter, and that goes when `stack` closes."""
+    # Left to itself, tempfile passes over a TMPDIR that it cannot use.
+    chosen = os.environ.get("TMPDIR") or None
+    try:
+        folder = tempfile.TemporaryDirectory(prefix="planrunner-", dir=chosen)
+    except OSError as error:
+        place = f"TMPDIR, '{chosen}'" if chosen else "the system's temporary folder"
+        message = f"no temporary file can be made in {place}: {error.strerror}"
+        hint = "Set TMPDIR to a folder that exists, and in which the data may be."
+        raise SetupError(Problem(message, hint=hint)) from None
+    return Path(stack.enter_context(folder)).absolute()

@@ -8,17 +8,18 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from planrunner.data.sources.finding import PARQUET, find_files
-from planrunner.data.sources.stand_ins import StandIns
-from planrunner.data.sources.text_reading import TextFile
+from planrunner.data.sources.arrow import ArrowTable, FrameTable
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sources.files import PARQUET, find_files, unchanged
+from planrunner.data.sources.text_file import StoredText
 from planrunner.data.sources.text_table import TextTable
-from planrunner.data.sources.typed_tables import ArrowTable, FrameTable
-from planrunner.data.sources.unchanged import unchanged
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError, PlanError, Problem, suggest
+from planrunner.plan.formula import parse_formula
+from planrunner.plan.formula_tree import Name
 from planrunner.plan.loading import Plan
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import Reading
+from planrunner.plan.source_blocks import Pairs, Reading
 
 _ARROW = (".arrow", ".arrows", ".feather", ".ipc")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -40,7 +41,7 @@ def open_source(plan: Plan, stack: ExitStack, frame: Any = None) -> SourceTable:
     if data.engine != "duckdb":
         return _remote(plan, stack)
     if data.path is None:
-        return _typed_in(plan, stack)
+        return typed_table(plan, stack)
     return open_path(plan, data, ("data",), stack, wanted_names(plan))
 
 
@@ -48,27 +49,18 @@ def open_path(
     plan: Plan, data: Reading, key: KeyPath, stack: ExitStack, wanted: Collection[str]
 ) -> SourceTable:
     """The table at the `path` of the block that stands at `key`. `wanted` names mark its header."""
-    assert data.path is not None
-    files = find_files(data.path, plan.path.parent)
+    path = data.path or ""
+    files = find_files(path, plan.path.parent)
     if not files:
-        message = f"there are no data at '{data.path}'"
+        message = f"there are no data at '{path}'"
         raise DataError(
-            plan.source.problem((*key, "path"), message, _near(plan.path.parent / data.path))
+            plan.source.problem((*key, "path"), message, _near(plan.path.parent / path))
         )
-    if data.sheet and not data.path.lower().endswith(_WORKBOOKS):
+    if data.sheet and not path.lower().endswith(_WORKBOOKS):
         block = ".".join(part for part in key if isinstance(part, str))
-        message = f"{block}.sheet is set, but '{data.path}' is no workbook"
+        message = f"{block}.sheet is set, but '{path}' is no workbook"
         raise PlanError(plan.source.problem((*key, "sheet"), message, "Remove it."))
-    return open_files(files, data, wanted, stack, _stand_ins(plan, data, wanted))
-
-
-def _stand_ins(plan: Plan, data: Reading, wanted: Collection[str]) -> StandIns | None:
-    """None for a table of counts, in which any column may mark a row of totals by any word."""
-    whole = plan.study.data
-    has_counts = whole.count or any(a.outcome.case_count for a in plan.study.analyses)
-    if has_counts and data is whole and not (whole.id or whole.person):
-        return None
-    return StandIns(wanted, data.missing, has_counts=bool(has_counts))
+    return open_files(files, data, wanted, stack)
 
 
 def wanted_names(plan: Plan) -> tuple[str, ...]:
@@ -86,7 +78,6 @@ def open_files(
     data: Reading,
     wanted: Collection[str],
     stack: ExitStack,
-    stand_ins: StandIns | None = None,
 ) -> SourceTable:
     """The table in one file, or in several Parquet or text files."""
     first, *others = paths = list(files.values())
@@ -104,45 +95,38 @@ def open_files(
         )
     try:
         if all(parquet):
-            from planrunner.data.sources.parquet_table import ParquetTable
+            from planrunner.data.sources.parquet import ParquetTable
 
             return ParquetTable(files, name, stack)
         if first.suffix.lower() in _ARROW:
             return ArrowTable(first, name, stack)
         if first.suffix.lower() in _WORKBOOKS:
-            from planrunner.data.sources.workbook_table import WorkbookTable
+            from planrunner.data.sources.workbooks import WorkbookTable
 
-            return WorkbookTable(first, name, data, wanted, stack, stand_ins)
+            return WorkbookTable(first, name, data, wanted, stack)
         if first.suffix.lower() in _LABELLED:
-            from planrunner.data.sources.labelled_table import LabelledTable
+            from planrunner.data.sources.labelled import LabelledTable
 
-            return LabelledTable(first, name, data, stack, stand_ins)
-        texts = [TextFile(path, os.path.normpath(path)) for path in paths]
-        return TextTable(name, texts, data, wanted, stack, stand_ins)
+            return LabelledTable(first, name, data, wanted, stack)
+        return TextTable(name, list(map(StoredText.at, paths)), data, wanted, stack)
     except PermissionError as error:
         raise DataError(Problem(f"cannot be read: {error.strerror}", name)) from None
 
 
-def typed_file(plan: Plan) -> TextFile:
-    """The table in the plan, with the plan's own line numbers."""
+def typed_table(plan: Plan, stack: ExitStack) -> TextTable:
+    """Return the table that is typed into the plan, with the plan's own line numbers."""
     data = plan.study.data
-    content = (_pairs_as_csv(plan) if data.pairs else data.inline or "").encode()
+    content = (_pairs_as_csv(plan, data.pairs) if data.pairs else data.inline or "").encode()
     line = plan.source.line_of(("data", "inline"))
     starts_below = "|" in plan.source.problem_on(line, "").excerpt.partition("inline")[2][:8]
-    return TextFile(plan.path, plan.source.file, line + starts_below, content)
+    text = StoredText(plan.path, plan.source.file, line + starts_below, content)
+    in_utf8 = data.model_copy(update={"encoding": "utf-8"})
+    return TextTable(plan.source.file, [text], in_utf8, wanted_names(plan), stack)
 
 
-def _typed_in(plan: Plan, stack: ExitStack) -> SourceTable:
-    data, file = plan.study.data, typed_file(plan)
-    utf8 = data.model_copy(update={"encoding": "utf-8"})
-    wanted = wanted_names(plan)
-    return TextTable(plan.source.file, [file], utf8, wanted, stack, _stand_ins(plan, data, wanted))
-
-
-def _pairs_as_csv(plan: Plan) -> str:
+def _pairs_as_csv(plan: Plan, pairs: Pairs) -> str:
     """One row a person, in the columns and levels that the plan names."""
-    pairs, analysis = plan.study.data.pairs, plan.study.analyses[0]
-    assert pairs is not None
+    analysis = plan.study.analyses[0]
     exposed, unexposed = analysis.exposure.exposed[0], analysis.exposure.reference
     case = analysis.outcome.case or ""
     control = analysis.outcome.non_case or f"not {case}"
@@ -161,7 +145,7 @@ def _pairs_as_csv(plan: Plan) -> str:
 
 
 def _remote(plan: Plan, stack: ExitStack) -> SourceTable:
-    from planrunner.data.sources.remote_tables import PostgresTable, SparkTable
+    from planrunner.data.sources.remote import PostgresTable, SparkTable
 
     data = plan.study.data
     if data.engine == "postgresql":
@@ -170,3 +154,27 @@ def _remote(plan: Plan, stack: ExitStack) -> SourceTable:
     if path and "://" not in path:
         path = os.path.normpath((plan.path.parent / path).absolute())
     return SparkTable(data.name, path, plan.study.names, stack)
+
+
+def require_days(plan: Plan, table: SourceTable) -> None:
+    durations = {folded(column.name) for column in table.columns if column.is_duration}
+    for analysis in plan.study.analyses:
+        time = analysis.person_time
+        if not time or not time.variable or folded(time.unit).endswith(("day", "days")):
+            continue
+        if (name := _copied_from(plan, time.variable)) and folded(name) in durations:
+            message = f"'{name}' is a duration, which is read in days, but the unit is {time.unit}"
+            hint = f"Set 'unit: days', or use a variable with a formula such as {name} / 365.25."
+            raise PlanError(
+                plan.source.problem(plan.key_of(analysis, "person_time"), message, hint)
+            )
+
+
+def _copied_from(plan: Plan, name: str) -> str | None:
+    """The column whose values a name stands for. None if a formula works on them."""
+    for defined, variable in reversed(plan.study.variables.items()):
+        if folded(defined) == folded(name):
+            if variable.formula and not isinstance(parse_formula(variable.formula), Name):
+                return None
+            name = variable.inputs(defined)[0]
+    return name

@@ -14,9 +14,11 @@ from functools import reduce
 from typing import Any
 from urllib.parse import unquote, urlsplit
 
-from planrunner.data.sources import arrow_types
-from planrunner.data.sources.layout import folded
-from planrunner.data.sources.partitions import (
+import pyarrow
+
+from planrunner.data.sources import arrow
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sources.parquet import (
     ABSENT_FAULT,
     NULL_NAMES,
     Partition,
@@ -88,7 +90,6 @@ class SparkParquet:
 
     def _in_nanoseconds(self, file: str) -> list[str]:
         """The columns of such timestamps, which Spark shows as counts. Only a footer comes back."""
-        import pyarrow
         from pyarrow import parquet
 
         content = self._reader().format("binaryFile").load(_as_path(file))
@@ -158,12 +159,12 @@ class SparkParquet:
         if smallest.length >= 1 << 31:
             return columns
         schemas = self._schemas(self._reader().format("binaryFile").load(_escaped(smallest.path)))
-        periods = {name for schema in schemas for name in arrow_types.periods(schema)}
-        if any(counts & set(arrow_types.durations(schema)) for schema in schemas):
+        periods = {name for schema in schemas for name in arrow.periods(schema)}
+        if any(counts & set(arrow.durations(schema)) for schema in schemas):
             schemas = self._schemas(listing)
-        durations = [arrow_types.durations(schema) for schema in schemas]
+        durations = [arrow.durations(schema) for schema in schemas]
         return [
-            replace(c, fault=arrow_types.PERIOD_FAULT)
+            replace(c, fault=arrow.PERIOD_FAULT)
             if c.name in periods
             else _in_days(c, {units.get(c.name.lower()) for units in durations})
             for c in columns
@@ -173,9 +174,9 @@ class SparkParquet:
     def _schemas(files: Any) -> list[Any]:
         """The distinct Arrow schemas in some files' footers, with an empty one for none."""
         footer = f"decode(substring(content, -{_FOOTER_BYTES}), 'ISO-8859-1')"
-        pattern = _DIALECT.text(arrow_types.ARROW_KEY + _THRIFT_TEXT)
+        pattern = _DIALECT.text(arrow.ARROW_KEY + _THRIFT_TEXT)
         texts = files.selectExpr(f"regexp_extract({footer}, {pattern})").distinct().collect()
-        return [arrow_types.decoded_schema(text) if text else () for (text,) in texts]
+        return [arrow.decoded_schema(text) if text else () for (text,) in texts]
 
     def _from_folders(self, partition: Partition, stored: Column | None) -> Column:
         """Some writers keep the column in the files too, and then the two must agree."""
@@ -189,10 +190,10 @@ class SparkParquet:
         )
         if stored is None or folded(stored.name) not in self._wanted:
             return Column(partition.name, sql)
-        own, kind = _DIALECT.name(stored.name), self._types[stored.name.lower()]
+        held, kind = _DIALECT.name(stored.name), self._types[stored.name.lower()]
         clash = self._session.sql(
-            f"select coalesce({sql}, ''), cast({own} as string) from {self.relation} where {own}"
-            f" is not null and try_cast({sql} as {kind}) is distinct from {own}"
+            f"select coalesce({sql}, ''), cast({held} as string) from {self.relation} where {held}"
+            f" is not null and try_cast({sql} as {kind}) is distinct from {held}"
         ).first()
         return Column(stored.name, sql, fault=clash_fault(*clash) if clash else "")
 
@@ -201,7 +202,7 @@ def _in_days(column: Column, units: set[float | None]) -> Column:
     if units == {None}:
         return column
     if None in units:
-        return replace(column, fault=arrow_types.MIXED_DURATION_FAULT)
+        return replace(column, fault=arrow.MIXED_DURATION_FAULT)
     if len(units) > 1:
         fault = "is a duration whose unit differs between the files. Save them all in one way"
         return replace(column, fault=fault)
@@ -240,8 +241,8 @@ def _as_path(address: str) -> str:
 
 def _names_below(path: str, addresses: Sequence[str]) -> list[str]:
     """Each file's name below the part of the path that holds no wildcard."""
-    own = path.split("://", 1)[1].partition("/")[2] if "://" in path else path
-    parts = list(filter(None, own.replace("\\", "/").split("/")))
+    below_host = path.split("://", 1)[1].partition("/")[2] if "://" in path else path
+    parts = list(filter(None, below_host.replace("\\", "/").split("/")))
     depth = next((i for i, part in enumerate(parts) if re.search(r"[*?\[{]", part)), len(parts))
     return [
         "/".join(unquote(urlsplit(address).path).strip("/").split("/")[depth:])

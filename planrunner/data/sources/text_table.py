@@ -1,200 +1,239 @@
-"""Delimited text as a table.
+"""Delimited text as a table. Arrow parses it, a block at a time, for each query that reads it.
 
-A large, regular UTF-8 file goes straight to DuckDB. Any other is first rewritten, row by row, as a
-regular one in the engine's scratch folder, which is where a malformed row is found and named.
+Whatever is wrong with a row, parsing only stops; `TextFile.first_fault` then names line and cause.
 """
 
-import csv
+import re
 import threading
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from functools import reduce
 from itertools import islice
-from pathlib import Path
+from typing import IO, Any
 
-from planrunner.data import fingerprints
-from planrunner.data.counts import Array
+import numpy as np
+import pyarrow
+from pyarrow import csv
+
 from planrunner.data.origin import Origin
-from planrunner.data.sources import layout
-from planrunner.data.sources.byte_scan import Characters, Scan, characters_of
-from planrunner.data.sources.local_engine import LocalEngine
-from planrunner.data.sources.stand_ins import StandIns
-from planrunner.data.sources.text_reading import TextFile
-from planrunner.data.sql.table import Column, IrregularFileError, Result, SourceTable
-from planrunner.errors import DataError, Problem
+from planrunner.data.sources import fingerprints, layout
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sources.local_engine import TEXT, LocalEngine, StreamedTable, text_array
+from planrunner.data.sources.text_file import END_OF_FILE, StoredText, TextFile
+from planrunner.data.sql.table import Column
 from planrunner.messages import Message
 from planrunner.plan.source_blocks import SEPARATORS, Reading
 
-DIRECT_FROM_BYTES = 64 << 10
-LARGE_FROM_BYTES = 64 << 20
-ARROW_UP_TO_THREADS = 4
-_DUCKDB_LINE_BYTES = 2_000_000
-_DUCKDB_BUFFER_BYTES = 8_000_000  # with its own, a look at the first rows reads 64 MB
+LARGE_FROM_BYTES = 16 << 20
+_BLOCK_CHARACTERS = 1 << 20
+_MOST_LINES_IN_A_ROW = 1_000_000
+_EMPTY_CELLS = ["", "\t", "\u00a0", *(" " * length for length in range(1, 65))]
 
 
-def csv_relation(
-    engine: LocalEngine, paths: list[Path], width: int, options: str = "header = false"
-) -> str:
-    """SQL that reads files as text columns called f0, f1, …"""
-    columns = ", ".join(f"f{i}: 'varchar'" for i in range(width))
-    return (
-        f"read_csv({engine.files(paths)}, auto_detect = false, columns = {{{columns}}}, "
-        f"quote = '\"', escape = '\"', hive_partitioning = false, {options})"
-    )
-
-
-def rewritten(
-    engine: LocalEngine,
-    rows: Iterable[Sequence[object]],
-    header: Sequence[str],
-    stand_ins: StandIns | None,
-) -> str:
-    """SQL that reads these rows, by way of a regular file."""
-    if stand_ins:
-        rows = stand_ins.put_into(rows, header)
-    path = engine.scratch / "rows.csv"
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file, quoting=csv.QUOTE_ALL, lineterminator="\n")
-        most_bytes = 4 * max(map(writer.writerow, rows), default=0)
-    options = "header = false, delim = ',', new_line = '\\n'"
-    if most_bytes > _DUCKDB_LINE_BYTES:
-        options += f", max_line_size = {most_bytes}, buffer_size = {2 * most_bytes}"
-    return csv_relation(engine, [path], len(header), options)
-
-
-class TextTable(SourceTable):
-    """One delimited file, or several with the same columns."""
-
-    engine: LocalEngine
+class TextTable(StreamedTable):
+    """One delimited file, or several with the same columns in any order."""
 
     def __init__(
         self,
         name: str,
-        files: list[TextFile],
-        data: Reading,
+        texts: Sequence[StoredText],
+        stated: Reading,
         wanted: Collection[str],
         stack: ExitStack,
-        stand_ins: StandIns | None = None,
     ) -> None:
-        self.name, self.files, self.data, self._stand_ins = name, files, data, stand_ins
-        stop = threading.Event()
-        for file in files:
-            file.inspect(data, wanted)
-        self.engine = LocalEngine(name, stack)
-        self._scans = [
-            Scan(file, stop) if len(files) == 1 else Scan(file, stop).finished() for file in files
-        ]
-        stack.callback(self._scans[0].join)
+        self.name = name
+        # Hashing takes as long as parsing, so it goes on beside all else.
+        hasher, stop = stack.enter_context(ThreadPoolExecutor(max_workers=1)), threading.Event()
         stack.callback(stop.set)
-        first = files[0]
-        self.columns = [Column(name, f"f{i}") for i, name in enumerate(first.header)]
-        marks = layout.decimal_evidence(first.sample)
+        self._digests = [hasher.submit(_digest, text, stop) for text in texts]
+
+        self.files = [TextFile(text, stated, wanted) for text in texts]
+        first = self.files[0]
+        self._orders = [_order_of_columns(file, first) for file in self.files]
+        self.engine = LocalEngine(name, stack)
+        self.columns = [Column(name, f"f{position}") for position, name in enumerate(first.header)]
+        marks = layout.decimal_evidence(first.first_rows)
         self.decimal_hint = min(marks) if len(marks) == 1 and first.separator not in marks else None
         self.doubtful_numbers = "," in marks or first.separator == ";"
-        for file in files:
-            if file.separator != first.separator:
-                message = (
-                    f"its separator is not that of {first.name}, so its decimal mark may differ too"
-                )
-                raise file.error(file.header_line, message, "Save all the files in one way.")
-        size = sum(file.path.stat().st_size for file in files if file.content is None)
-        self.is_large, self.is_long = size >= LARGE_FROM_BYTES, size >= LARGE_FROM_BYTES / 4
-        self._direct = size >= DIRECT_FROM_BYTES and all(
-            (f.encoding, f.header_line, f.header) == ("utf-8", 1, first.header)
-            and f.is_gzip == first.is_gzip
-            for f in files
-        )
-        is_one_large = self._direct and self.is_large and len(files) == 1 and not first.is_gzip
-        self._characters = characters_of(first) if is_one_large else Characters()
-        self.may_hold_underscores = self._characters.underscores
-        self._suits_arrow = is_one_large
-        if not self._direct:
-            self._rewrite()
-            return
-        separator = self.engine.dialect.text(first.separator)
-        options = (
-            f"header = true, delim = {separator}, buffer_size = {_DUCKDB_BUFFER_BYTES},"
-            f" compression = '{'gzip' if first.is_gzip else 'none'}'"
-        )
-        self.relation = csv_relation(
-            self.engine, [f.path for f in files], len(first.header), options
-        )
+        self.is_large = sum(text.path.stat().st_size for text in texts) >= LARGE_FROM_BYTES
 
-    def first_cells(self, column: Column) -> Sequence[str]:
-        place = self.columns.index(column)
-        return [cells[place] for _, cells in self.files[0].sample if place < len(cells)]
-
-    def fetch_whole(self, sql_over: Callable[[str], str], columns: Sequence[Column]) -> list[Array]:
-        file, scan = self.files[0], self._scans[0]
-        if self._direct and self._suits_arrow and self.engine.threads <= ARROW_UP_TO_THREADS:
-            from planrunner.data.sources.arrow_text import fetch_by_arrow
-
-            found = scan.has_plain_quotes and fetch_by_arrow(
-                self.engine, sql_over, file, columns, self._characters
-            )
-            if found and scan.finished().has_plain_quotes:
-                return found
-            self._suits_arrow = False
-        return super().fetch_whole(sql_over, columns)
-
-    def confirm(self, rows: int) -> None:
-        if not self._direct:
-            return
-        scans = [scan.finished() for scan in self._scans]
-        due = (rows + len(scans)) * (len(self.columns) - 1)
-        if sum(s.separators for s in scans) != due or any(s.is_odd for s in scans):
-            raise IrregularFileError
-
-    def with_care(self, work: Callable[[], Result]) -> Result:
-        try:
-            return work()
-        except IrregularFileError as error:
-            if not self._direct:
-                raise DataError(Problem(f"cannot be read: {error}", self.name)) from None
-        self._rewrite()
-        return self.with_care(work)
-
-    def _rewrite(self) -> None:
-        for file in self.files:
-            file.check_encoding(self.data.encoding)
-        rows = (cells for _, _, cells in self._rows())
-        self.relation = rewritten(self.engine, rows, self.files[0].header, self._stand_ins)
-        self._direct = False
-
-    def _rows(self) -> Iterator[tuple[TextFile, int, list[str]]]:
-        names = [layout.folded(name) for name in self.files[0].header]
-        for file in self.files:
-            own = [layout.folded(name) for name in file.header]
-            if own != names and (sorted(own) != sorted(names) or len(set(own)) < len(own)):
-                odd = ", ".join(sorted(set(own) ^ set(names))) or "their order"
-                message = f"the columns differ from those of {self.files[0].name} in: {odd}"
-                raise file.error(file.header_line, message, "All files must have the same columns.")
-            order = None if own == names else [own.index(name) for name in names]
-            for line, cells in file.rows():
-                yield file, line, [cells[i] for i in order] if order else cells
+    def blocks(self, positions: Sequence[int]) -> Iterator[Any]:
+        """Yield the rows of each file in turn."""
+        for file, order in zip(self.files, self._orders, strict=True):
+            yield from parse(file, [order[position] for position in positions])
 
     def place(self, row: int) -> tuple[str, int | None, str]:
-        file, line, _ = next(islice(self._rows(), row - 1, None))
-        return file.name, line + file.first_line - 1, f"data row {row:,}"
+        """Return the file and the line on which a data row starts."""
+        starts = ((file.stored, line) for file in self.files for line in file.lines_of_rows())
+        text, line = next(islice(starts, row - 1, None))
+        return text.name, line + text.first_line - 1, f"data row {row:,}"
 
     def origin(self) -> Origin:
-        scans = [scan.finished() for scan in self._scans]
-        first = self.files[0]
-        names = [file.path.name for file in self.files]
-        raw, plain = zip(*(scan.digest.digests for scan in scans), strict=True)
-        if any(file.is_gzip for file in self.files):
-            raw = tuple(fingerprints.of_file(file.path) for file in self.files)
+        """Return the fingerprints and the layout, which is that of the first file."""
+        digests = [digest.result() for digest in self._digests]
+        first, count = self.files[0], len(self.files)
+        names = [file.stored.path.name for file in self.files]
         words = {mark: word for word, mark in SEPARATORS.items()}
-        detected = {
-            "format": "delimited text" + (f" in {len(scans)} files" if len(scans) > 1 else ""),
-            "encoding": ", ".join(sorted({file.encoding for file in self.files})),
-            "separator": words.get(first.separator, first.separator),
-            "header row": str(first.header_line),
-        }
-        unended = any(not scan.last.rstrip(b"\0\x1a").endswith((b"\n", b"\r")) for scan in scans)
+        is_unended = first.stored.typed is None and not all(d.ends_a_line for d in digests)
         return Origin(
-            fingerprints.of_parts(zip(names, raw, strict=True)),
-            "the file" if len(scans) == 1 else "the list of the files' own SHA-256",
-            fingerprints.of_parts(zip(names, plain, strict=True)),
-            detected,
-            (Message("data.no_last_break"),) if unended and self.data.path else (),
+            sha256=fingerprints.of_parts(zip(names, (d.stored for d in digests), strict=True)),
+            sha256_of="the file" if count == 1 else "the list of the files' own SHA-256",
+            text_sha256=fingerprints.of_parts(zip(names, (d.plain for d in digests), strict=True)),
+            detected={
+                "format": "delimited text" + (f" in {count} files" if count > 1 else ""),
+                "encoding": ", ".join(sorted({file.encoding for file in self.files})),
+                "separator": words.get(first.separator, first.separator),
+                "header row": str(first.header_line),
+            },
+            notes=(Message("data.no_last_break"),) if is_unended else (),
         )
+
+
+def _digest(text: StoredText, stop: threading.Event) -> fingerprints.TextDigest:
+    with text.opened() as file:
+        digest = fingerprints.of_text(file, stop)
+    if text.is_gzip and not stop.is_set():
+        return digest._replace(stored=fingerprints.of_file(text.path))
+    return digest
+
+
+def _order_of_columns(file: TextFile, first: TextFile) -> list[int]:
+    """Return where each of the first file's columns stands in a file, or refuse the file."""
+    if file.separator != first.separator:
+        message = (
+            f"its separator is not that of {first.stored.name}, so its decimal mark may differ too"
+        )
+        raise file.stored.error(file.header_line, message, "Save all the files in one way.")
+    names, expected = list(map(folded, file.header)), list(map(folded, first.header))
+    if names == expected:
+        return list(range(len(names)))
+    if sorted(names) != sorted(expected) or len(set(names)) < len(names):
+        odd = ", ".join(sorted(set(names) ^ set(expected))) or "their order"
+        message = f"the columns differ from those of {first.stored.name} in: {odd}"
+        raise file.stored.error(file.header_line, message, "All files must have the same columns.")
+    return [names.index(name) for name in expected]
+
+
+def parse(file: TextFile, positions: Sequence[int]) -> Iterator[Any]:
+    """Yield Arrow tables of the columns at these positions, with every row that is not blank."""
+    names = [str(position) for position in range(file.most_cells)]
+    chosen, beyond_header = [names[position] for position in positions], names[len(file.header) :]
+    for block in _blocks_of_rows(file):
+        table = _parse_block(file, block, [*chosen, *beyond_header])
+        # Only the other columns can tell a blank row from one whose chosen cells are missing.
+        may_hold_blank_rows = all(column.null_count for column in table.columns)
+        may_overflow = any(table[name].null_count < len(table) for name in beyond_header)
+        if may_hold_blank_rows or may_overflow:
+            table = _without_blank_rows(file, _parse_block(file, block, names))
+        yield table.select(chosen)
+
+
+def _parse_block(file: TextFile, block: str, names: Sequence[str]) -> Any:
+    """Return some columns of a block. A row that lacks only empty last cells is given them."""
+    width, separator = file.most_cells, file.separator
+    misfits: list[Any] = []
+
+    def set_aside(row: Any) -> str:
+        misfits.append(row)
+        return "skip"
+
+    def read(text: str) -> Any:
+        content = text.encode()
+        return csv.read_csv(
+            pyarrow.py_buffer(content),
+            csv.ReadOptions(
+                column_names=[str(position) for position in range(width)],
+                block_size=len(content) + 1,
+                use_threads=False,
+            ),
+            csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, invalid_row_handler=set_aside
+            ),
+            csv.ConvertOptions(
+                include_columns=names,
+                column_types=dict.fromkeys(names, TEXT),
+                null_values=_EMPTY_CELLS,
+                strings_can_be_null=True,
+                check_utf8=False,  # it was just encoded
+            ),
+        )
+
+    def padded(row: Any) -> str:
+        if layout.is_blank(row.text.replace('"', "").split(separator)):
+            return '""' + separator * (width - 1)
+        if not file.fewest_cells <= row.actual_columns < width:
+            raise file.first_fault()
+        return row.text + separator * (width - row.actual_columns)
+
+    table = read(block)
+    if not misfits:
+        return table
+    places = [row.number - 1 for row in misfits]
+    table = pyarrow.concat_tables([table, read("".join([f"{padded(r)}\n" for r in misfits]))])
+    return table.take(np.argsort(np.append(np.delete(np.arange(len(table)), places), places)))
+
+
+def _without_blank_rows(file: TextFile, table: Any) -> Any:
+    """Return the rows that hold anything, given all columns. None may stand beyond the header."""
+    from pyarrow import compute  # slow to import, and a plain file does without it
+
+    is_filled = [
+        compute.and_kleene(column.is_valid(), compute.invert(compute.utf8_is_space(column)))
+        for column in table.columns
+    ]
+    if any(compute.any(column).as_py() for column in is_filled[len(file.header) :]):
+        raise file.first_fault()
+    return table.filter(reduce(compute.or_, is_filled))
+
+
+def _blocks_of_rows(file: TextFile) -> Iterator[str]:
+    """Yield the text below the header, in blocks of whole rows with sound quotes."""
+    quoting = _Quoting(file.separator)
+    with file.body() as text:
+        while block := (text.read(_BLOCK_CHARACTERS) + text.readline()).rstrip(END_OF_FILE):
+            if '"' in block and not quoting.is_closed(block):
+                block += quoting.rest_of_row(text).rstrip(END_OF_FILE)
+                if not quoting.is_closed(block):
+                    raise file.first_fault()
+            yield quoting.without_padding(block)
+
+
+class _Quoting:
+    """The rules of quotes that Arrow does not keep.
+
+    It would read `"1"0` as 10, and let a quote that is left open swallow the rows below. It also
+    takes a quote after a space for text.
+    """
+
+    def __init__(self, separator: str) -> None:
+        self._separator = separator
+        ends = rf"\x{ord(separator):02x}\n"
+        self._cell = rf' *(?:((?:"[^"]*")+) *|([^" {ends}][^{ends}]*)?)'
+        self._ended_cell = f"{self._cell}([{ends}])"
+
+    def is_closed(self, text: str) -> bool:
+        """Return whether the quotes of every quoted cell enclose the whole of it."""
+        return self._matches(text, rf"\A(?:{self._ended_cell})*{self._cell}\z")
+
+    def rest_of_row(self, text: IO[str]) -> str:
+        """Read on from inside a quoted cell, to the end of its row."""
+        is_open = rf'\A(?:{self._ended_cell})* *(?:"[^"]*")*"[^"]*\z'
+        lines = []
+        for line in islice(text, _MOST_LINES_IN_A_ROW):
+            lines.append(line)
+            if '"' in line and not self._matches(f'"{line}', is_open):
+                break
+        return "".join(lines)
+
+    def without_padding(self, block: str) -> str:
+        """Return a block without the spaces before its cells, where those would be misread."""
+        if self._separator == " " or (" " in block and ' "' in block):
+            return re.sub(self._ended_cell, r"\1\2\3", block + "\n")
+        return block
+
+    @staticmethod
+    def _matches(text: str, pattern: str) -> bool:
+        from pyarrow import compute  # three times as quick as `re`, and lets other threads run
+
+        return compute.match_substring_regex(text_array([text]), pattern)[0].as_py()

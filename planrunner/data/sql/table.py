@@ -3,18 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol, TypeVar
+from typing import Any, Literal, Protocol
 
-from planrunner.data.counts import Array
 from planrunner.data.origin import Origin
 from planrunner.data.sql.dialects import Dialect
+from planrunner.errors import Problem
 from planrunner.plan.source_blocks import Reading
+from planrunner.stats.numeric import Array
 
-Result = TypeVar("Result")
 Kind = Literal["text", "number", "date", "boolean"]
 
 SINGLE_EXACT_BELOW = 2**24
 DOUBLE_EXACT_BELOW = 2**53
+"""From here on, a double no longer tells one whole number from the next."""
+
+_NESTED_TYPES = ("struct", "map", "array", "union", "blob", "binary", "bytea")
+_WHOLE_TYPES = ("tinyint", "smallint", "integer", "int", "bigint", "int2", "int4", "int8")
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,29 +46,24 @@ class Column:
 
 
 class Engine(Protocol):
-    """Runs a query and returns its columns, as arrays that are masked where null."""
+    """DuckDB in this process, or a server."""
 
     dialect: Dialect
     is_local: bool
 
-    def fetch(self, sql: str) -> list[Array]: ...
-
-
-class IrregularFileError(Exception):
-    """The engine stumbled over a text file, which must be read the careful way."""
+    def fetch(self, sql: str) -> list[Array]:
+        """Run a query and return its columns, as arrays that are masked where null."""
 
 
 class SourceTable(ABC):
-    """Rows that an engine can query as `relation`."""
+    """Rows that an engine can query."""
 
     name: str
     engine: Engine
-    relation: str
     columns: list[Column]
     is_large = False
-    is_long = False
-    """Whether a second pass takes noticeable time, even if the table is not large."""
-    may_hold_underscores = True
+    """Whether one more pass over its rows takes noticeable time."""
+    is_long = False  # TRANSITIONAL
     decimal_hint: str | None = None
     """The decimal mark that the file's first rows show, if it suits the separator."""
     doubtful_numbers = False
@@ -75,16 +74,20 @@ class SourceTable(ABC):
     """Ends the hint of a mistake in one of its cells."""
 
     @abstractmethod
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return SQL for a table of every row, with at least these columns."""
+
+    @abstractmethod
     def origin(self) -> Origin:
-        """What was read. The fingerprint is empty where only the counts can have one."""
+        """Return what was read. The fingerprint is empty where only the counts can have one."""
 
     @property
     def units(self) -> dict[str, str]:
-        """For `Origin.detected`."""
+        """What the provenance says of the unit in which durations were read."""
         return {"durations": "in days"} if any(c.is_duration for c in self.columns) else {}
 
     def place(self, row: int) -> tuple[str, int | None, str]:
-        """The file, the line, and words for a data row, counting from 1."""
+        """Return the file, the line and words for a data row, counting from 1."""
         return self.name, None, f"row {row:,}"
 
     @property
@@ -93,34 +96,45 @@ class SourceTable(ABC):
         return ()
 
     def file_of(self, column: Column) -> "SourceTable":
-        """The table, with all of its own rows, that a column comes from."""
+        """Return the table, with all of its own rows, that a column comes from."""
         return self
 
     def rows_behind(self, row: int, columns: Sequence[Column]) -> list[tuple["SourceTable", int]]:
-        """The tables from which a row has these columns, each with its own number for the row."""
+        """Return the tables from which a row has these columns, each with its number for it."""
         return [(self, row)]
 
-    def first_cells(self, column: Column) -> Sequence[str]:
-        """A column's text in the first rows, if that is at hand without a query."""
-        return ()
+    def fetch_whole(self, sql_over: Callable[[str], str], _: Any) -> list[Array]:  # TRANSITIONAL
+        return self.engine.fetch(sql_over(""))
 
-    def fetch_whole(self, sql_over: Callable[[str], str], columns: Sequence[Column]) -> list[Array]:
-        """Run a query that reads these columns of every row once. It is written for a relation."""
-        return self.engine.fetch(sql_over(self.relation))
-
-    def confirm(self, rows: int) -> None:
-        """Raise IrregularFileError unless a query that saw this many rows read the source well."""
-        return
-
-    def with_care(self, work: Callable[[], Result]) -> Result:
-        """Do work that queries the table, again if the source first had to be read another way."""
+    def with_care(self, work: Callable[[], Any]) -> Any:  # TRANSITIONAL
         return work()
 
 
+def row_problem(
+    table: SourceTable,
+    row: int | None,
+    message: str,
+    hint: str = "",
+    columns: Sequence[Column] = (),
+) -> Problem:
+    """Return a mistake in a data row. An engine's rows have no order, so there it has no number.
+
+    Among joined files, it is placed in those that hold the `columns`.
+    """
+    if row is None:
+        return Problem(message, table.name, hint=hint)
+    (first, number), *others = table.rows_behind(row, columns)
+    file, line, words = first.place(number)
+    for other, number in others:
+        other_file, _, other_words = other.place(number)
+        words += f", joined with {other_words} of {other_file}"
+    return Problem(f"{message} ({words})", file, line, hint=f"{hint}\n{first.advice}".strip())
+
+
 def typed_column(name: str, type_name: str, dialect: Dialect) -> Column:
-    """A column of a typed source, from the name that its engine gives the type."""
+    """Return a column of a typed source, from the name that its engine gives the type."""
     sql, base = dialect.name(name), type_name.lower().split("(")[0].strip()
-    if type_name.endswith("]") or base.startswith(_NESTED):
+    if type_name.endswith("]") or base.startswith(_NESTED_TYPES):
         return Column(name, sql, fault=f"has the type {type_name}, which holds no single value")
     if base in ("boolean", "bool"):
         return Column(name, sql, "boolean")
@@ -136,18 +150,6 @@ def typed_column(name: str, type_name: str, dialect: Dialect) -> Column:
         digits = f"cast({sql} as {dialect.string})" if base in ("decimal", "numeric") else ""
         number = dialect.finite(f"cast({sql} as {dialect.double})")
         return Column(name, number, "number", digits=digits)
-    if base.removeprefix("u") in (
-        "tinyint",
-        "smallint",
-        "integer",
-        "int",
-        "bigint",
-        "int2",
-        "int4",
-        "int8",
-    ):
+    if base.removeprefix("u") in _WHOLE_TYPES:
         return Column(name, sql, "number")
     return Column(name, f"cast({sql} as {dialect.string})")
-
-
-_NESTED = ("struct", "map", "array", "union", "blob", "binary", "bytea")

@@ -1,19 +1,37 @@
-"""Parquet files as a table."""
+"""Parquet files as a table, and the columns that folders named `column=value` give."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from urllib.parse import unquote
 
-from planrunner.data import fingerprints
+import pyarrow
+
 from planrunner.data.origin import Origin
-from planrunner.data.sources import arrow_types
+from planrunner.data.sources import arrow, fingerprints
 from planrunner.data.sources.local_engine import LocalEngine, located
-from planrunner.data.sources.partitions import ABSENT_FAULT, Partition, clash_fault, find_partitions
-from planrunner.data.sources.text_table import LARGE_FROM_BYTES
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
+
+_LARGE_FROM_BYTES = 8 << 20
+
+ABSENT_FAULT = "is absent from some of the files"
+NULL_NAMES = ("__HIVE_DEFAULT_PARTITION__", "NULL")
+
+
+@dataclass(frozen=True)
+class Partition:
+    """`values` has one entry for each file, and is None unless every file has just one."""
+
+    key: str
+    """As the folders spell it."""
+    values: tuple[str | None, ...] | None
+
+    @property
+    def name(self) -> str:
+        return unquote(self.key)
 
 
 class ParquetTable(SourceTable):
@@ -24,19 +42,19 @@ class ParquetTable(SourceTable):
     def __init__(self, files: dict[str, Path], name: str, stack: ExitStack) -> None:
         self.files, self.name = files, name
         self.engine = engine = LocalEngine(name, stack)
-        self.is_large = sum(path.stat().st_size for path in files.values()) >= LARGE_FROM_BYTES / 8
+        self.is_large = sum(path.stat().st_size for path in files.values()) >= _LARGE_FROM_BYTES
         self._paths = engine.files(list(files.values()))
         scan = f"read_parquet({self._paths}, union_by_name = true, hive_partitioning = false)"
         # Stored columns go by position, so that none can hide DuckDB's own `file_index`.
         names = [column.name for column in engine.columns_of(scan)]
         aliases = ", ".join(f"f{i}" for i in range(len(names)))
-        self.relation = f"(select *, file_index from {scan} as stored({aliases})) as parts"
+        self._relation = f"(select *, file_index from {scan} as stored({aliases})) as parts"
         self._stored = {name.lower(): f"f{i}" for i, name in enumerate(names)}
         self._read_recorded_types()
         patchy = self._patchy()
         columns = {
             name.lower(): replace(column, name=name)
-            for name, column in zip(names, engine.columns_of(self.relation), strict=False)
+            for name, column in zip(names, engine.columns_of(self._relation), strict=False)
         }
         for key, column in columns.items():
             columns[key] = (
@@ -46,6 +64,10 @@ class ParquetTable(SourceTable):
             key = partition.name.lower()
             columns[key] = self._from_folders(partition, columns.get(key))
         self.columns = list(columns.values())
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return a scan of the files, in which DuckDB skips the columns that are not read."""
+        return self._relation
 
     def _patchy(self) -> set[str]:
         stored, counts = self.engine.fetch(
@@ -60,9 +82,7 @@ class ParquetTable(SourceTable):
         self._ordered: dict[str, list[tuple[Path, str]]] = {}
         paths = list(self.files.values())
         positions = {located(path): i for i, path in enumerate(paths)}
-        keys = ", ".join(
-            f"encode('{key}')" for key in (arrow_types.ARROW_KEY, arrow_types.SPARK_KEY)
-        )
+        keys = ", ".join(f"encode('{key}')" for key in (arrow.ARROW_KEY, arrow.SPARK_KEY))
         records = self.engine.fetch(
             f"select file_name, decode(key), value from parquet_kv_metadata({self._paths})"
             f" where key in ({keys})"
@@ -70,18 +90,18 @@ class ParquetTable(SourceTable):
         for file, key, value in zip(*records, strict=True):
             position = positions[Path(file)]
             try:
-                if key == arrow_types.SPARK_KEY:
-                    self._durations[position] |= arrow_types.spark_durations(bytes(value))
+                if key == arrow.SPARK_KEY:
+                    self._durations[position] |= arrow.spark_durations(bytes(value))
                     continue
-                schema = arrow_types.decoded_schema(bytes(value))
+                schema = arrow.decoded_schema(bytes(value))
             except (ValueError, KeyError):
                 message = "the record of its columns' types is damaged"
                 raise DataError(
                     Problem(message, self.name, hint=f"Export {paths[position].name} again.")
                 ) from None
-            self._durations[position] |= arrow_types.durations(schema)
-            self._periods |= arrow_types.periods(schema)
-            for field in filter(arrow_types.is_ordered, schema):
+            self._durations[position] |= arrow.durations(schema)
+            self._periods |= arrow.periods(schema)
+            for field in filter(arrow.is_ordered, schema):
                 self._ordered.setdefault(field.name.lower(), []).append(
                     (paths[position], field.name)
                 )
@@ -94,16 +114,16 @@ class ParquetTable(SourceTable):
         """With the type that its writers recorded."""
         key = column.name.lower()
         if column.name in self._periods:
-            return replace(column, fault=arrow_types.PERIOD_FAULT)
+            return replace(column, fault=arrow.PERIOD_FAULT)
         units = [of_file[key] for of_file in self._durations if key in of_file]
         if units and column.kind == "number" and not column.is_duration:
             if len(units) < len(self.files):
-                return replace(column, fault=arrow_types.MIXED_DURATION_FAULT)
+                return replace(column, fault=arrow.MIXED_DURATION_FAULT)
             a_day = self._by_file(list(map(self.engine.dialect.number, units)))
             return replace(column, sql=f"({column.sql} / {a_day})", is_duration=True)
         if key in self._ordered and column.kind == "text":
             orders = [order for part in self._ordered[key] for order in _stored_orders(*part)]
-            return replace(column, categories=arrow_types.common_order(orders))
+            return replace(column, categories=arrow.common_order(orders))
         return column
 
     def _from_folders(self, partition: Partition, stored: Column | None) -> Column:
@@ -116,10 +136,11 @@ class ParquetTable(SourceTable):
         )
         if stored is None:
             return Column(partition.name, sql)
-        own = self._stored[partition.name.lower()]
+        held = self._stored[partition.name.lower()]
         folder, inside = self.engine.fetch(
-            f"select coalesce({sql}, ''), cast({own} as varchar) from {self.relation} where {own}"
-            f" is not null and try(cast_to_type({sql}, {own})) is distinct from {own} limit 1"
+            f"select coalesce({sql}, ''), cast({held} as varchar) from {self._relation}"
+            f" where {held} is not null"
+            f" and try(cast_to_type({sql}, {held})) is distinct from {held} limit 1"
         )
         fault = clash_fault(folder[0], inside[0]) if len(folder) else ""
         return Column(stored.name, sql, categories=stored.categories, fault=fault)
@@ -141,7 +162,6 @@ class ParquetTable(SourceTable):
 
 def _stored_orders(path: Path, name: str) -> Iterator[tuple[str, ...]]:
     """A factor's levels in each row group. Only a dictionary page keeps their order."""
-    import pyarrow
     from pyarrow import parquet
 
     try:
@@ -152,7 +172,35 @@ def _stored_orders(path: Path, name: str) -> Iterator[tuple[str, ...]]:
                     continue
                 batches = file.iter_batches(1, row_groups=[group], columns=[name])
                 if (first := next(batches, None)) and hasattr(first[0], "dictionary"):
-                    yield arrow_types.levels(first[0])
+                    yield arrow.levels(first[0])
     except (pyarrow.ArrowException, OSError, ValueError) as error:
         message = f"the levels of '{name}' cannot be read: {str(error).splitlines()[0]}"
         raise DataError(Problem(message, str(path))) from None
+
+
+def find_partitions(files: Sequence[str]) -> list[Partition]:
+    """From the files' names below the plan's path, so that no folder above the data counts."""
+    keys: dict[str, str] = {}
+    by_key: dict[str, list[set[str]]] = {}
+    for position, file in enumerate(files):
+        for folder in file.split("/")[:-1]:
+            key, equals, value = folder.partition("=")
+            if key and equals:
+                if key.lower() not in keys:
+                    keys[key.lower()] = key
+                    by_key[key.lower()] = [set() for _ in files]
+                by_key[key.lower()][position].add(value)
+    return [Partition(keys[key], _values(spellings)) for key, spellings in by_key.items()]
+
+
+def _values(spellings: list[set[str]]) -> tuple[str | None, ...] | None:
+    if any(len(of_file) != 1 for of_file in spellings):
+        return None
+    return tuple(None if value in NULL_NAMES else unquote(value) for (value,) in spellings)
+
+
+def clash_fault(folder: str, stored: str) -> str:
+    return (
+        f"is '{folder}' by the name of a folder, but '{stored}' in a file inside it. Rename the"
+        " folders or the column"
+    )

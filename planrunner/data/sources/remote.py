@@ -2,6 +2,8 @@
 
 import os
 import re
+import socket
+from abc import abstractmethod
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
@@ -10,12 +12,12 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.data.origin import Origin
 from planrunner.data.sources.spark_parquet import NANOS_AS_COUNTS, SparkParquet
 from planrunner.data.sql.dialects import Dialect, Postgres, Spark
-from planrunner.data.sql.table import SourceTable, typed_column
+from planrunner.data.sql.table import Column, SourceTable, typed_column
 from planrunner.errors import DataError, Problem, SetupError
+from planrunner.stats.numeric import Array
 
 POSTGRESQL_URL = "PLANRUNNER_POSTGRESQL_URL"
 SPARK_MASTER = "PLANRUNNER_SPARK_MASTER"
@@ -53,9 +55,15 @@ class RemoteTable(SourceTable):
     is_local = False
     dialect: Dialect
     software: dict[str, str]
+    _relation: str
 
+    @abstractmethod
     def fetch(self, sql: str) -> list[Array]:
-        raise NotImplementedError
+        """Run a query on the server, and return its columns."""
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return the name of the table or view."""
+        return self._relation
 
     def qualified(self, table: str) -> str:
         return ".".join(map(self.dialect.name, table.split(".")))
@@ -105,8 +113,8 @@ class PostgresTable(RemoteTable):
         ):
             self._execute(f"set local {setting}")
         self.software = {"PostgreSQL": str(self.fetch("show server_version")[0][0]).split()[0]}
-        self.relation = self.qualified(table)
-        described = self._execute(f"select * from {self.relation} limit 0").description
+        self._relation = self.qualified(table)
+        described = self._execute(f"select * from {self._relation} limit 0").description
         orders = self._enums([column.type_code for column in described])
         self.columns = [
             replace(
@@ -119,11 +127,11 @@ class PostgresTable(RemoteTable):
     def _enums(self, types: Sequence[int]) -> dict[int, tuple[str, ...]]:
         """Those of these types that are enums → their labels, in the order of the type."""
         listed = ", ".join(map(str, [0, *types]))
-        found = self._execute(
+        enums = self._execute(
             "select enumtypid, array_agg(cast(enumlabel as text) order by enumsortorder) from"
             f" pg_catalog.pg_enum where enumtypid in ({listed}) group by 1"
         )
-        return {oid: tuple(labels) for oid, labels in found.fetchall()}
+        return {oid: tuple(labels) for oid, labels in enums.fetchall()}
 
     def _execute(self, sql: str) -> Any:
         try:
@@ -162,10 +170,10 @@ class SparkTable(RemoteTable):
         with self._reporting():
             if path:
                 files = SparkParquet(self._session, path, wanted, stack)
-                self.relation, self.columns = files.relation, files.columns
+                self._relation, self.columns = files.relation, files.columns
             else:
-                self.relation = self.qualified(name)
-                types = self._session.sql(f"select * from {self.relation} limit 0").dtypes
+                self._relation = self.qualified(name)
+                types = self._session.sql(f"select * from {self._relation} limit 0").dtypes
                 self.columns = [typed_column(column, kind, self.dialect) for column, kind in types]
 
     @contextmanager
@@ -220,9 +228,8 @@ def _connect_session(builder: Any) -> Any:
 
     session = builder.getOrCreate()
     patient = session.client.get_retry_policies()
-    session.client.set_retry_policies(
-        [DefaultPolicy(max_retries=3)]
-    )  # the default waits 10 minutes
+    # By default it would wait ten minutes for a server that is not there.
+    session.client.set_retry_policies([DefaultPolicy(max_retries=3)])
     session.conf.get("spark.sql.session.timeZone")
     session.client.set_retry_policies(patient)
     return session
@@ -230,7 +237,5 @@ def _connect_session(builder: Any) -> Any:
 
 def _require_master(master: str) -> None:
     """A standalone master that does not answer would keep Spark waiting for a minute."""
-    import socket
-
     if single := re.fullmatch(r"spark://([^,]+):(\d+)", master):
         socket.create_connection((single[1], int(single[2])), _CONNECT_SECONDS).close()

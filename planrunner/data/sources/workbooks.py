@@ -2,27 +2,25 @@
 
 import datetime
 import io
+import re
 import struct
 import zipfile
 import zlib
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree.ElementTree import ParseError
 
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from planrunner.data import fingerprints
 from planrunner.data.origin import Origin
-from planrunner.data.sources import layout
+from planrunner.data.sources import fingerprints, layout
+from planrunner.data.sources.column_names import folded
 from planrunner.data.sources.layout import NumberedRow
-from planrunner.data.sources.local_engine import LocalEngine
-from planrunner.data.sources.stand_ins import StandIns
-from planrunner.data.sources.swapped_dates import swap_faults
-from planrunner.data.sources.text_table import rewritten
+from planrunner.data.sources.local_engine import LoadedTable
 from planrunner.data.sources.uncalculated import Cell, cell_name, uncalculated_cells
-from planrunner.data.sql.table import Column, SourceTable
+from planrunner.data.sql.table import Column
 from planrunner.errors import DataError, Problem, suggest
 from planrunner.messages import Message
 from planrunner.plan.levels import tidy_text
@@ -31,18 +29,22 @@ from planrunner.plan.source_blocks import Reading
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, ParseError, struct.error)
 _CALCULATE = "Open the workbook in a spreadsheet program, let it calculate, and save it"
 
+_SLASHED = re.compile(r"\s*(\d{1,2})[-/.](\d{1,2})[-/.](\d{4}|\d{2})(\s.*)?")
+# Six dates in ten have a day above 12, so ten such in a row arise by chance once in 150 times.
+_TELLING_TEXTS = 10
 
-class _Fraction(str):
+
+class _TrueNumber(str):
     """A cell that is a true number, unlike text that looks like one."""
 
 
-def _cell(value: object) -> str:
+def _as_text(value: object) -> str:
     if isinstance(value, datetime.timedelta):
         value = value / datetime.timedelta(days=1)
     if isinstance(value, float):
         text = str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(value)
         # A fourth decimal keeps a true number from looking like thousands, as `1.234` does.
-        return _Fraction(f"{text}0" if len(text.partition(".")[2]) == 3 else text)
+        return _TrueNumber(f"{text}0" if len(text.partition(".")[2]) == 3 else text)
     if isinstance(value, datetime.datetime):
         return value.isoformat(sep=" ").removesuffix(" 00:00:00")
     return str(value).lower() if isinstance(value, bool) else str(value)
@@ -83,15 +85,17 @@ class _Sheet:
     def read(
         cls, book: CalamineWorkbook, name: str, data: Reading, wanted: Collection[str]
     ) -> "_Sheet":
-        values = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-        texts = ((line, list(map(_cell, row))) for line, row in enumerate(values, 1))
+        values = book.get_sheet_by_name(name, load_merged_cells=False).to_python(
+            skip_empty_area=False
+        )
+        texts = ((line, list(map(_as_text, row))) for line, row in enumerate(values, 1))
         rows = [row for row in texts if not layout.is_blank(row[1])]
         header = layout.find_header(rows, wanted, data.header_row)
         merit = -1 if header is None else layout.names_found(rows[header][1], wanted)
         return cls(name, values, rows, header, merit)
 
 
-class WorkbookTable(SourceTable):
+class WorkbookTable(LoadedTable):
     """The sheet that the plan names, or else the only visible one that holds its columns."""
 
     def __init__(
@@ -101,9 +105,9 @@ class WorkbookTable(SourceTable):
         data: Reading,
         wanted: Collection[str],
         stack: ExitStack,
-        stand_ins: StandIns | None = None,
     ) -> None:
-        self.path, self.name = path, name
+        super().__init__(name, stack)
+        self.path = path
         if not (content := path.read_bytes()):
             raise DataError(Problem("the file is empty", name, hint="Copy or export it again."))
         try:
@@ -117,23 +121,22 @@ class WorkbookTable(SourceTable):
             ) from None
         self.sheet = sheet.name
         self.header_line, header = self._header(sheet, formulas)
-        body = [row for row in sheet.rows if row[0] > self.header_line]
-        self._lines = [line for line, _ in body]
+        self._body = [row for row in sheet.rows if row[0] > self.header_line]
         self.columns = self._columns(header, sheet, formulas)
         typed = [
-            (line, ["" if isinstance(c, _Fraction) else c for c in cells])
-            for line, cells in body[: layout.SAMPLE_ROWS]
+            (line, ["" if isinstance(c, _TrueNumber) else c for c in cells])
+            for line, cells in self._body[: layout.SAMPLE_ROWS]
         ]
         marks = layout.decimal_evidence(typed)
         self.doubtful_numbers = "," in marks
-        mark = data.decimal or ("," if marks == {","} else ".")
-        self.decimal_hint = mark if mark == "," else None
-        written = (
-            [c.replace(".", mark) if isinstance(c, _Fraction) else c for c in cells]
-            for _, cells in body
-        )
-        self.engine = engine = LocalEngine(name, stack)
-        self.relation = rewritten(engine, written, [c.name for c in self.columns], stand_ins)
+        self._mark = data.decimal or ("," if marks == {","} else ".")
+        self.decimal_hint = "," if self._mark == "," else None
+
+    def cells(self, position: int) -> Iterator[str]:
+        """Yield a column's cells, with true numbers in the decimal mark of the typed ones."""
+        for _, cells in self._body:
+            cell = cells[position]
+            yield cell.replace(".", self._mark) if isinstance(cell, _TrueNumber) else cell
 
     def _choose(self, book: CalamineWorkbook, data: Reading, wanted: Collection[str]) -> _Sheet:
         is_hidden = {
@@ -143,7 +146,7 @@ class WorkbookTable(SourceTable):
         }
         names = list(is_hidden)
         if data.sheet:
-            fitting = [n for n in names if layout.folded(n) == layout.folded(data.sheet)]
+            fitting = [n for n in names if folded(n) == folded(data.sheet)]
             if not fitting:
                 hint = suggest(data.sheet, names, "sheets")
                 raise DataError(Problem(f"there is no sheet '{data.sheet}'", self.name, hint=hint))
@@ -182,7 +185,7 @@ class WorkbookTable(SourceTable):
 
     def _columns(self, header: list[str], sheet: _Sheet, formulas: list[Cell]) -> list[Column]:
         body = sheet.values[self.header_line :]
-        faults = dict(swap_faults(enumerate(body, self.header_line + 1)))
+        faults = dict(_swap_faults(enumerate(body, self.header_line + 1)))
         first_formulas = {
             cell[1]: cell for cell in reversed(formulas) if cell[0] > self.header_line
         }
@@ -202,10 +205,72 @@ class WorkbookTable(SourceTable):
         ]
 
     def place(self, row: int) -> tuple[str, int | None, str]:
-        line = self._lines[row - 1]
+        line, _ = self._body[row - 1]
         return self.name, line, f"row {line:,} of the sheet '{self.sheet}'"
 
     def origin(self) -> Origin:
         detected = {"format": "workbook", "sheet": self.sheet, "header row": str(self.header_line)}
         notes = (Message("data.hidden_sheet", sheet=self.sheet),) if self._is_hidden else ()
         return Origin(fingerprints.of_file(self.path), detected=detected | self.units, notes=notes)
+
+
+@dataclass
+class _DateColumn:
+    """The dates of one column."""
+
+    swappable: tuple[int, datetime.date] | None = None
+    """The first true date, with its row, that would be another if swapped."""
+    has_late_day: bool = False
+    """Whether a true date has a day above 12, and so was not swapped."""
+    left_as_text: dict[str, int] = field(default_factory=dict)
+    """Text that only one order can read → its first row."""
+    has_other_text: bool = False
+
+    def add(self, row: int, cell: object) -> None:
+        if isinstance(cell, datetime.date):
+            self.has_late_day |= cell.day > 12
+            if cell.day <= 12 and cell.day != cell.month and not self.swappable:
+                self.swappable = row, cell
+        elif isinstance(cell, str) and (parts := _SLASHED.fullmatch(cell)):
+            low, high = sorted(map(int, parts.group(1, 2)))
+            if 1 <= low <= 12 < high <= 31:
+                self.left_as_text.setdefault(cell.strip(), row)
+            elif 1 <= low <= high <= 12:
+                self.has_other_text = True
+
+    @property
+    def shows_swap(self) -> bool:
+        if not self.swappable or not self.left_as_text:
+            return False
+        return not self.has_late_day or (
+            len(self.left_as_text) >= _TELLING_TEXTS and not self.has_other_text
+        )
+
+
+def _swap_faults(rows: Iterable[tuple[int, Sequence[object]]]) -> Iterator[tuple[int, str]]:
+    """The position and fault of each column in doubt.
+
+    One column that shows the swap casts doubt on any other with no day above 12.
+    """
+    columns: dict[int, _DateColumn] = {}
+    for row, cells in rows:
+        for position, cell in enumerate(cells):
+            if position not in columns:
+                columns[position] = _DateColumn()
+            if not isinstance(cell, float):
+                columns[position].add(row, cell)
+    if not (witness := next((dates for dates in columns.values() if dates.shows_swap), None)):
+        return
+    for position, dates in columns.items():
+        if dates.swappable and (dates.shows_swap or not dates.has_late_day):
+            row, date = dates.swappable
+            text, text_row = next(
+                iter((dates if dates.shows_swap else witness).left_as_text.items())
+            )
+            yield (
+                position,
+                f"may have day and month swapped: the spreadsheet made a date of {date:%Y-%m-%d}"
+                f" (row {row:,}) but left '{text}' (row {text_row:,}) as text, as it does when it"
+                " expects the other order. Read the original text file instead, or enter every"
+                " date as YYYY-MM-DD",
+            )

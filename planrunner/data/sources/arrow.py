@@ -1,18 +1,39 @@
-"""Data frames and Arrow files as tables."""
+"""Data frames and Arrow files as tables, and what an Arrow schema says of a Parquet file.
 
+Parquet has no type for a duration or an ordered factor, so writers record a schema beside the data.
+Without it a duration is a bare count, most often of microseconds.
+"""
+
+import base64
+import json
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import pyarrow
 
-from planrunner.data import fingerprints
 from planrunner.data.origin import Origin
-from planrunner.data.sources import arrow_types
+from planrunner.data.sources import fingerprints
 from planrunner.data.sources.local_engine import LocalEngine
-from planrunner.data.sql.table import SourceTable
+from planrunner.data.sql.dialects import DAYS_A_MONTH, SECONDS_A_DAY
+from planrunner.data.sql.table import Column, SourceTable
 from planrunner.errors import DataError, Problem
+from planrunner.plan.levels import spelled
+
+_Categories = dict[int, tuple[str, ...]]
+ARROW_KEY = "ARROW:schema"
+SPARK_KEY = "org.apache.spark.sql.parquet.row.metadata"
+PERIOD_FAULT = (
+    "holds pandas periods, which are stored as bare counts. Save it as dates, with"
+    " .dt.to_timestamp(), or as text"
+)
+MIXED_DURATION_FAULT = "is a duration in some of the files and not in others"
+_UNITS_A_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 
 
 class FrameTable(SourceTable):
@@ -29,14 +50,13 @@ class FrameTable(SourceTable):
         names = [str(name) for name in getattr(frame, "column_names", frame.columns)]
         library = type(frame).__module__.partition(".")[0]
         plain = {"pandas": _plain_pandas, "polars": _plain_polars, "pyarrow": _plain_arrow}
-        periods = arrow_types.periods(frame.schema) if library == "pyarrow" else set()
+        with_periods = periods(frame.schema) if library == "pyarrow" else set()
         frame, categories = plain[library](frame) if library in plain else (frame, {})
         try:
             engine.connection.register("frame", frame)
             engine.connection.execute("create temporary table rows as select * from frame")
         except duckdb.Error as error:
             raise DataError(f"{self.name} cannot be read: {str(error).splitlines()[0]}") from None
-        self.relation = "rows"
         # DuckDB renames columns that clash, so the frame's own names are put back.
         self.columns = [
             replace(column, name=name, categories=categories.get(position))
@@ -45,9 +65,12 @@ class FrameTable(SourceTable):
             )
         ]
         self.columns = [
-            replace(c, fault=arrow_types.PERIOD_FAULT) if c.name in periods else c
-            for c in self.columns
+            replace(c, fault=PERIOD_FAULT) if c.name in with_periods else c for c in self.columns
         ]
+
+    def relation(self, columns: Sequence[Column]) -> str:
+        """Return the name of DuckDB's copy of the frame."""
+        return "rows"
 
     def origin(self) -> Origin:
         return Origin("", detected={"format": "data frame"} | self.units)
@@ -57,7 +80,6 @@ class ArrowTable(FrameTable):
     """An Arrow file or stream. Feather is the same format."""
 
     def __init__(self, path: Path, name: str, stack: ExitStack) -> None:
-        import pyarrow
         from pyarrow import feather, ipc
 
         self.path, self.name = path, name
@@ -76,17 +98,14 @@ class ArrowTable(FrameTable):
         return Origin(fingerprints.of_file(self.path), detected={"format": "Arrow"} | self.units)
 
 
-class ArrowStream:
+class _ArrowStream:
     """Shows rows by the Arrow protocol alone, for which DuckDB loads no other library."""
 
     def __init__(self, frame: Any) -> None:
         self.__arrow_c_stream__ = frame.__arrow_c_stream__
 
 
-Categories = dict[int, tuple[str, ...]]
-
-
-def _plain_pandas(frame: Any) -> tuple[Any, Categories]:
+def _plain_pandas(frame: Any) -> tuple[Any, _Categories]:
     """With local clock times, and with text for the types that DuckDB lacks."""
     frame, categories = frame.copy(deep=False), {}
     for position, kind in enumerate(frame.dtypes):
@@ -100,24 +119,91 @@ def _plain_pandas(frame: Any) -> tuple[Any, Categories]:
     return frame, categories
 
 
-def _plain_arrow(table: Any) -> tuple[Any, Categories]:
+def _plain_arrow(table: Any) -> tuple[Any, _Categories]:
     """With single precision for half, which DuckDB lacks."""
     categories = {}
     for position, field in enumerate(table.schema):
         column = table.column(position)
-        if arrow_types.is_ordered(field):
+        if is_ordered(field):
             chunks = getattr(column, "chunks", [column])
-            categories[position] = arrow_types.common_order(map(arrow_types.levels, chunks))
+            categories[position] = common_order(map(levels, chunks))
         elif str(field.type) == "halffloat":
             table = table.set_column(position, field.name, column.cast("float32"))
     return table, categories
 
 
-def _plain_polars(frame: Any) -> tuple[Any, Categories]:
+def _plain_polars(frame: Any) -> tuple[Any, _Categories]:
     categories = {}
     for position, (name, kind) in enumerate(frame.schema.items()):
         if type(kind).__name__ == "Enum":
             categories[position] = tuple(kind.categories)
         elif getattr(kind, "time_zone", None):
             frame = frame.with_columns(frame[name].dt.replace_time_zone(None))
-    return ArrowStream(frame), categories
+    return _ArrowStream(frame), categories
+
+
+def decoded_schema(text: bytes | str) -> Any:
+    """The Arrow schema that stands under ARROW_KEY. Raises ValueError if it is damaged."""
+    try:
+        return pyarrow.ipc.read_schema(pyarrow.py_buffer(base64.b64decode(text)))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise ValueError(str(error)) from None
+
+
+def durations(schema: Any) -> dict[str, float]:
+    """Name in lower case → how many of the column's units make a day."""
+    return {
+        field.name.lower(): SECONDS_A_DAY * _UNITS_A_SECOND[field.type.unit]
+        for field in schema
+        if str(field.type).startswith("duration")
+    }
+
+
+def spark_durations(text: bytes) -> dict[str, float]:
+    """As `durations`, from what stands under SPARK_KEY. Spark counts months or microseconds."""
+    kinds = {field["name"].lower(): str(field["type"]) for field in json.loads(text)["fields"]}
+    return {
+        name: 1 / DAYS_A_MONTH if "year" in kind or "month" in kind else SECONDS_A_DAY * 10**6
+        for name, kind in kinds.items()
+        if kind.startswith("interval")
+    }
+
+
+def periods(schema: Any) -> set[str]:
+    """The columns of pandas periods. Their type is known only once pandas has registered it."""
+    return {
+        field.name
+        for field in schema
+        if getattr(field.type, "extension_name", "") == "pandas.period"
+        or (field.metadata or {}).get(b"ARROW:extension:name") == b"pandas.period"
+    }
+
+
+def is_ordered(field: Any) -> bool:
+    return getattr(field.type, "ordered", False)
+
+
+def levels(array: Any) -> tuple[str, ...]:
+    """Of a dictionary array."""
+    return tuple(spelled(level) for level in array.dictionary.to_pylist() if level is not None)
+
+
+def common_order(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
+    """The one order that fits every part of the data. Empty if there is none, or several."""
+    sorter: TopologicalSorter[str] = TopologicalSorter()
+    for order in set(map(tuple, orders)):
+        for level in order:
+            sorter.add(level)
+        for lower, higher in pairwise(order):
+            sorter.add(higher, lower)
+    try:
+        sorter.prepare()
+    except CycleError:
+        return ()
+    merged: list[str] = []
+    while ready := sorter.get_ready():
+        if len(ready) > 1:
+            return ()
+        merged += ready
+        sorter.done(*ready)
+    return tuple(merged)

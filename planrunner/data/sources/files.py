@@ -1,0 +1,89 @@
+"""Finds the files that a plan's path stands for, and watches them while they are read."""
+
+import glob
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path, PurePath
+from typing import TypeVar
+
+from planrunner.errors import DataError, Problem
+
+AnyPath = TypeVar("AnyPath", bound=PurePath)
+
+PARQUET = (".parquet", ".pq")
+_TEXT = (".csv", ".tsv")
+
+_State = list[tuple[int, ...]]
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    """Spark and its like mark their own files with a leading point or underscore."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return [p for p in files if not any(part[0] in "._" for part in p.relative_to(folder).parts)]
+
+
+def unread_files(pattern: str | None, beside: Path) -> list[str]:
+    """The files of a data folder that are of no kind that a folder is read for."""
+    if not pattern or not (folder := beside / pattern).is_dir():
+        return []
+    names = {path.relative_to(folder).as_posix() for path in _visible_files(folder)}
+    return sorted(names - set(find_files(pattern, beside)))
+
+
+def in_order(paths: Iterable[AnyPath]) -> list[AnyPath]:
+    """Folder by folder and by code point. Paths themselves sort without case on Windows."""
+    return sorted(paths, key=lambda path: path.parts)
+
+
+def find_files(pattern: str, folder: Path) -> dict[str, Path]:
+    """The files that a path, folder or glob stands for, by their names below it."""
+    path = folder / pattern
+    if not path.exists():
+        pattern = pattern.replace("\\", "/")
+        path = folder / pattern
+    if path.is_file():
+        return {path.name: path}
+    if path.is_dir():
+        endings = (*PARQUET, *_TEXT, *(f"{ending}.gz" for ending in _TEXT))
+        paths = [p for p in _visible_files(path) if p.name.lower().endswith(endings)]
+    else:
+        paths = [folder / p for p in glob.glob(pattern, root_dir=folder, recursive=True)]  # noqa: PTH207
+        path = next(p for p in path.parents if all(f.is_relative_to(p) for f in paths))
+    return {p.relative_to(path).as_posix(): p for p in in_order(paths) if p.is_file()}
+
+
+@contextmanager
+def unchanged(paths: Iterable[Path]) -> Iterator[None]:
+    """Raises DataError if a file is written, moved or replaced before the block ends.
+
+    The engines open a file by its name, and several times, so one handle cannot serve them all.
+    """
+    before = {path: _state(path) for path in paths}
+    try:
+        yield
+    except Exception:
+        _require_same(before)  # the change is the likely cause, and so the better message
+        raise
+    _require_same(before)
+
+
+def _state(path: Path) -> _State:
+    """Of the file and of any link on the way to it. Empty if it is gone.
+
+    The time of the last change of status also shows a file that was put back as it had been.
+    """
+    try:
+        links = [part.lstat() for part in (path, *path.absolute().parents) if part.is_symlink()]
+        states = [path.stat(), *links]
+    except OSError:
+        return []
+    return [(s.st_dev, s.st_ino, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for s in states]
+
+
+def _require_same(before: Mapping[Path, _State]) -> None:
+    for path, state in before.items():
+        if _state(path) != state:
+            message = "the file changed while it was read, so its SHA-256 cannot vouch for the rows"
+            hint = "Wait until nothing writes to it, and run the plan again."
+            raise DataError(Problem(message, os.path.normpath(path), hint=hint)) from None

@@ -1,0 +1,318 @@
+"""Builds and runs the GROUP BY query that turns rows into counts.
+
+Every expression gets a short name (v0, v1, …) and stands in a subquery above the names that it
+uses. So it is computed once for each row, however many rules and variables share it.
+"""
+
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from planrunner.data.sql.table import Column, SourceTable
+from planrunner.errors import PlanError
+from planrunner.stats.numeric import Array
+
+# Sums of multiples of 1/65536 are exact in doubles, so they do not depend on the order of rows.
+GRID = 65536
+MOST_LAYERS = 150
+_FLAGS_PER_KEY = 30
+_MOST_CASES = 50
+_NAME = re.compile(r"\bv\d+\b")
+
+
+@dataclass
+class QueryAnswer:
+    """The groups that a query gave. Columns are looked up by the names that `Query` gave out."""
+
+    columns: dict[str, Array]
+    first_piece: str | None = None
+    """Where rows were split: the key that is true of each row's first piece."""
+    _coded: dict[str, tuple[list[Any], Array]] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.columns["n"])
+
+    def of_whole_rows(self) -> "QueryAnswer":
+        """Return the groups as if no row had been split, for what does not rest on the pieces."""
+        if not self.first_piece:
+            return self
+        keep = self.flags(self.first_piece)
+        return QueryAnswer({name: column[keep] for name, column in self.columns.items()})
+
+    def rows(self) -> Array:
+        """Return the number of rows in each group. A split row counts in its first piece."""
+        pieces = self.numbers("n")
+        return np.where(self.flags(self.first_piece), pieces, 0.0) if self.first_piece else pieces
+
+    def numbers(self, name: str, null: float = np.nan) -> Array:
+        """Return a column as floats. The array may be shared, so it must not be changed."""
+        if name in self._coded and name not in self.columns:
+            distinct, codes = self._coded[name]
+            return np.array([null if v is None else v for v in distinct], dtype=float)[codes]
+        column = np.ma.asarray(self.columns[name])
+        if not np.ma.is_masked(column):
+            shared = np.asarray(column.data, dtype=float).view()
+            shared.flags.writeable = False
+            return shared
+        known = ~np.ma.getmaskarray(column)
+        values = np.full(len(column), null, dtype=float)
+        values[known] = column.data[known]
+        return values
+
+    def flags(self, name: str) -> Array:
+        """Return a column as truth values, with false for null."""
+        return self.numbers(name, 0) != 0
+
+    def coded(self, name: str) -> tuple[list[Any], Array]:
+        """Return a key's distinct values, None among them, and each group's index into those."""
+        if name not in self._coded:
+            values = np.ma.asarray(self.columns[name]).tolist()
+            index = {value: code for code, value in enumerate(dict.fromkeys(values))}
+            codes = np.fromiter(map(index.__getitem__, values), np.int64, len(values))
+            self._coded[name] = list(index), codes
+            if self.columns[name].dtype == object:
+                del self.columns[name]  # a million texts weigh far more than their codes
+        return self._coded[name]
+
+
+class _Layer(NamedTuple):
+    """The subquery in which an expression is computed. Layers sort from the innermost out."""
+
+    spreads: int
+    """How often rows have been multiplied before it. All else is computed before that."""
+    depth: int
+
+
+_COLUMNS = _Layer(0, 0)
+
+
+class Query:
+    """Named expressions over a table's rows, and the keys and aggregates that group them."""
+
+    def __init__(self, table: SourceTable) -> None:
+        self.table, self.dialect = table, table.engine.dialect
+        self._names: dict[str, str] = {}
+        self._layers: dict[str, _Layer] = {}
+        self._first_piece_tests: list[str] = []
+        self._keys: dict[str, None] = {}
+        self._flags: dict[str, None] = {}
+        self._aggregates: dict[tuple[str, str], str] = {}
+        self._averaged: tuple[str, ...] = ()
+        self._alike: tuple[str, ...] = ()
+
+    # Expressions
+
+    def column(self, column: Column) -> str:
+        """Return the name of a source column."""
+        return self._named(column.sql, _COLUMNS)
+
+    def tidied(self, column: Column) -> str:
+        """Return the name of a text column without its stray spaces."""
+        return self.let(self.dialect.tidy(self.column(column)))
+
+    def let(self, sql: str) -> str:
+        """Return the name of an expression over earlier names."""
+        if sql in self._layers:
+            return sql
+        below = max((self._layers.get(n, _COLUMNS) for n in _NAME.findall(sql)), default=_COLUMNS)
+        if below.depth >= MOST_LAYERS:
+            raise PlanError(
+                f"variables and formulas may build on each other {MOST_LAYERS} deep at most"
+            )
+        return self._named(f"({sql})", _Layer(below.spreads, below.depth + 1))
+
+    def spread(self, first: str, last: str) -> str:
+        """Repeat each row for every whole number from the first to the last, and name that."""
+        sql = self.dialect.series(first, last)
+        if sql not in self._names:
+            name = self._named(sql, _Layer(len(self._first_piece_tests) + 1, 0))
+            self._first_piece_tests.append(f"{name} = {first}")
+        return self._names[sql]
+
+    def literal(self, value: Any) -> str:
+        """Return a key's value as SQL."""
+        if isinstance(value, str):
+            return self.dialect.text(value)
+        return self.dialect.number(value) if isinstance(value, float) else str(value).lower()
+
+    def columns_behind(self, names: Iterable[str]) -> list[Column]:
+        """Return the source columns from which these expressions are computed."""
+        reached = set(names)
+        for sql, name in reversed(self._names.items()):
+            if name in reached and self._layers[name] != _COLUMNS:
+                reached.update(_NAME.findall(sql))
+        return [c for c in self.table.columns if self._names.get(c.sql) in reached]
+
+    def _named(self, sql: str, layer: _Layer) -> str:
+        name = self._names.setdefault(sql, f"v{len(self._names)}")
+        self._layers[name] = layer
+        return name
+
+    # Keys and aggregates
+
+    def key(self, sql: str) -> str:
+        """Group by an expression, and return its name."""
+        self._keys[name := self.let(sql)] = None
+        return name
+
+    def flag(self, sql: str) -> str:
+        """Group by a condition that is never null and seldom true. Flags share keys, as bits."""
+        self._flags[name := self.let(sql)] = None
+        return name
+
+    def aggregate(self, function: str, sql: str) -> str:
+        """Ask for the `sum`, `min` or `max` of an expression in each group, and return its name."""
+        new_name = f"a{len(self._aggregates) + 1}"
+        return self._aggregates.setdefault((function, self.let(sql)), new_name)
+
+    def exact_sum(self, sql: str) -> tuple[str, str]:
+        """Ask for a sum in two parts, the larger of which has no rounding error."""
+        value = self.let(sql)
+        coarse = self.let(self._on_grid(value))
+        return self.aggregate("sum", coarse), self.aggregate("sum", f"{value} - {coarse}")
+
+    def merge_before_splitting(self, averaged: Iterable[str], alike: Iterable[str]) -> None:
+        """Let rows that agree on `alike` be split as one, which has the means of `averaged`.
+
+        Among such rows the keys of pieces must be the same, and their sums linear in `averaged`.
+        """
+        self._averaged, self._alike = tuple(dict.fromkeys(averaged)), tuple(map(self.let, alike))
+
+    def _on_grid(self, value: str) -> str:
+        return f"{self.dialect.floor(f'({value} * {GRID})')} / {GRID}"
+
+    # Running
+
+    def run(self, most_groups: int, first: int | None = None) -> QueryAnswer:
+        """Return the groups of all rows or the `first` so many, up to one over `most_groups`."""
+        flags = list(self._flags)
+        packs = [flags[at : at + _FLAGS_PER_KEY] for at in range(0, len(flags), _FLAGS_PER_KEY)]
+        tests = self._first_piece_tests
+        first_piece = self.key(" and ".join(tests)) if tests else None
+        keys = [*self._keys, *map(self._packed, packs)]
+        names = ["n", *self._aggregates.values()]
+
+        rows = self.rows(first)
+        sums = ["count(*)", *(f"{function}({value})" for function, value in self._aggregates)]
+        if self._averaged:
+            rows, sums = self._merged(rows, keys)
+        selected = [*keys, *(f"{sql} as {name}" for sql, name in zip(sums, names, strict=True))]
+        fetched = self.table.engine.fetch(
+            f"select {', '.join(selected)} from {self._layered(rows, self._of_pieces)}"
+            f" group by {', '.join(keys)} limit {most_groups + 1}"
+        )
+
+        columns = dict(zip([*keys, *names], fetched, strict=True))
+        for pack in packs:
+            bits = np.asarray(columns[self._packed(pack)], dtype=np.int64)
+            columns |= {name: bits >> place & 1 == 1 for place, name in enumerate(pack)}
+        return QueryAnswer(columns, first_piece)
+
+    def tally(self, key: str, most: int = 1000) -> dict[Any, int]:
+        """Return the number of rows at each value, null apart, of the query's only key."""
+        answer = self.run(most)
+        values, codes = answer.coded(key)
+        counts = zip(codes, answer.numbers("n"), strict=True)
+        return {values[code]: int(n) for code, n in counts if values[code] is not None}
+
+    def first_row(self, condition: str, shown: Sequence[str]) -> tuple[int | None, list[Any]]:
+        """Return the number and the `shown` values of the first row that meets a condition.
+
+        The number is None if no row does, or if the engine's rows have no order.
+        """
+        is_local = self.table.engine.is_local
+        pieces = self._layered(self.rows(numbered=is_local), self._of_pieces)
+        sql = f"select {', '.join(['row_no', *shown])} from {pieces} where {condition} limit 1"
+        fetched = [np.ma.asarray(column).tolist() for column in self.table.engine.fetch(sql)]
+        row, *values = (column[0] if column else None for column in fetched)
+        return row if is_local else None, values
+
+    def matching(self, cases: Iterable[Mapping[str, Any]]) -> str:
+        """Return SQL that is true where the keys have the values of any one case."""
+        tests = (
+            " and ".join(
+                f"{key} is null" if value is None else f"{key} = {self.literal(value)}"
+                for key, value in case.items()
+            )
+            for case in cases
+        )
+        return " or ".join(f"({test})" for test in tests)
+
+    # Subqueries
+
+    def rows(self, first: int | None = None, numbered: bool = False, relation: str = "") -> str:
+        """Return a subquery with the expressions of whole rows, over all or the `first` so many."""
+        number = "row_number() over () as row_no" if numbered else "1 as row_no"
+        columns = ", ".join([number, *self._by_layer(self._layers).get(_COLUMNS, ())])
+        relation = self.table.relation([c for c in self.table.columns if c.sql in self._names])
+        limit = "" if first is None else f" limit {first}"
+        source = f"(select {columns} from {relation}{limit}) as layer"
+        return self._layered(source, self._layers.keys() - self._of_pieces)
+
+    @property
+    def _of_pieces(self) -> set[str]:
+        """The names of the expressions that are computed after rows are split."""
+        return {name for name, layer in self._layers.items() if layer.spreads}
+
+    def _by_layer(self, names: Collection[str]) -> dict[_Layer, list[str]]:
+        layers: dict[_Layer, list[str]] = {}
+        for sql, name in self._names.items():
+            if name in names:
+                layers.setdefault(self._layers[name], []).append(f"{sql} as {name}")
+        return layers
+
+    def _layered(self, subquery: str, names: Collection[str]) -> str:
+        """Return a subquery with the expressions of these names added."""
+        for layer, expressions in sorted(self._by_layer(names).items()):
+            if layer != _COLUMNS:
+                added, fence = ", ".join(expressions), self.dialect.fence
+                subquery = f"(select *, {added} from {subquery}{fence}) as layer"
+        return subquery
+
+    def _packed(self, flags: list[str]) -> str:
+        """Return the name of one whole number that has a bit for each flag."""
+        bits = " + ".join(
+            f"cast({name} as integer) * {1 << place}" for place, name in enumerate(flags)
+        )
+        return self.let(f"case when {' or '.join(flags)} then {bits} else 0 end")
+
+    def _merged(self, rows: str, keys: list[str]) -> tuple[str, list[str]]:
+        """Return a subquery in which like rows are one, and the count and aggregates over it."""
+        of_pieces = self._of_pieces
+        inner, outer = ["count(*) as merged"], [f"cast(sum(merged) as {self.dialect.double})"]
+        for (function, value), name in self._aggregates.items():
+            if value not in of_pieces:
+                inner.append(f"{function}({value}) as part_{name}")
+                outer.append(f"{function}(part_{name})")
+            elif function == "sum":
+                outer.append(f"sum({value} * merged)")
+            else:
+                outer.append(f"{function}({value})")
+
+        averaged = [name for name in self._averaged if name not in keys]
+        for value in averaged:
+            coarse = self._on_grid(value)
+            inner.append(f"(sum({coarse}) + sum({value} - {coarse})) / count(*) as mean_{value}")
+
+        behind_pieces = _NAME.findall(" ".join(s for s, n in self._names.items() if n in of_pieces))
+        needed = dict.fromkeys([*keys, *self._alike, *behind_pieces])
+        by = ", ".join(name for name in needed if name not in of_pieces and name not in averaged)
+        grouped = f"select {by}, {', '.join(inner)} from {rows} group by {by}"
+        means = ", ".join(["*", *(f"mean_{value} as {value}" for value in averaged)])
+        return f"(select {means} from ({grouped}) as grouped) as layer", outer
+
+
+def locate(
+    query: Query, answer: QueryAnswer, faulty: Array, keys: Sequence[str], shown: Sequence[str]
+) -> tuple[int | None, list[Any]]:
+    """Return the first row that has the `keys` of a faulty group, and its `shown` values."""
+    coded = {key: answer.coded(key) for key in keys}
+    kinds = np.unique(np.stack([codes[faulty] for _, codes in coded.values()]), axis=1).T
+    cases = [
+        {key: values[code] for (key, (values, _)), code in zip(coded.items(), kind, strict=True)}
+        for kind in kinds[:_MOST_CASES]
+    ]
+    return query.first_row(query.matching(cases), shown)
