@@ -22,21 +22,19 @@ from calibration_models_studies import GRID, STRAINED, Study
 from scipy.special import expit
 
 from planrunner.core.estimates import Estimate
-from planrunner.methods.regression.checks import exposure_test
-from planrunner.methods.regression.effects import effects_at
+from planrunner.methods.regression.effects import effects_at, exposure_test
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
 from planrunner.stats import association
-from planrunner.stats.conditional import Conditional
+from planrunner.stats.exact import Conditional
 from planrunner.stats.measures import (
     ODDS_RATIO,
 )
 from planrunner.stats.numeric import Array, Limits
-from planrunner.stats.regression.matched import conditional_logistic
-from planrunner.stats.regression.newton import Fit, likelihood_ratio
-from planrunner.stats.regression.obstacles import NotEstimableError
-from planrunner.stats.regression.survival import Cox
-from planrunner.stats.risk_sets import FollowUp
+from planrunner.stats.regression.conditional_logistic import conditional_logistic
+from planrunner.stats.regression.cox import Cox
+from planrunner.stats.regression.fit import Fit, NotEstimableError, likelihood_ratio
+from planrunner.stats.survival import RiskSets
 from planrunner.stats.tables import Tables
 
 TABLE = Path(__file__).with_suffix(".csv")
@@ -132,7 +130,7 @@ class Cohort:
         fitted, width = self.fitted(x, y, time), x.shape[1]
         truths = {"linear": LOG_RATIO * SAMPLES[self.sample][2], "linear with response": LOG_RATIO}
         truth = truths.get(self.family, np.exp(LOG_RATIO))
-        covered = effect_covers(effects_at(fitted, {}, None)["1"], truth)
+        covered = effect_covers(effects_at(fitted, {})[0], truth)
         if self.family != "linear with response":
             yield "events per parameter", y.sum() / width
         yield "no limits", 100.0 if np.isnan(covered) else 0.0
@@ -140,7 +138,7 @@ class Cohort:
         if self.family == "logistic" and not fitted.fit.failure:
             yield from self.marginal_effects(fitted)
         if self.family == "cox" and not fitted.fit.drifting.size and not fitted.fit.failure:
-            cox = Cox(fitted.design.matrix(), FollowUp(y, 1 - y, time), "efron")
+            cox = Cox(fitted.design.matrix(), RiskSets(y, 1 - y, time), "efron")
             own, whole = cox.proportional_hazards(
                 fitted.fit, [np.eye(width)[:, :1], np.eye(width)], cox.follow_up.clock()
             )
@@ -151,7 +149,7 @@ class Cohort:
         """The truth is that of the population from which the people were drawn."""
         scenarios = [np.column_stack([np.full(len(GRID), level), GRID]) for level in (1.0, 0.0)]
         first, second = (self.risk(scenario, LOG_RATIO).mean() for scenario in scenarios)
-        ratio, difference = marginal_effects(fitted)[0].contrasts.values()
+        ratio, difference = marginal_effects(fitted).where(is_main=True)
         yield "coverage of the marginal ratio", effect_covers(ratio, first / second)
         yield "coverage of the marginal difference", effect_covers(difference, first - second)
 

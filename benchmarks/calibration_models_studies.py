@@ -10,8 +10,9 @@ import numpy as np
 from scipy.special import expit
 
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Factor, Groups, Scatter
+from planrunner.data.sample import Factor, Sample
 from planrunner.methods.regression.effects import effects_at
+from planrunner.methods.regression.families import fit_regression
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
 from planrunner.plan.loading import parse_plan
@@ -69,31 +70,31 @@ class Study:
         times = {} if self.time is None else {"person_time": {"variable": "t"}}
         return _analysis(json.dumps(plan | times))
 
-    def groups(self) -> Groups:
+    def sample(self) -> Sample:
         ones = np.ones(len(self.y))
         cases = 0 * ones if self.measure == "mean_difference" else 1.0 * self.y
-        return Groups(
-            factors={"x": Factor(("0", "1"), self.x[:, 0].astype(np.int64))},
-            numbers=self.covariates | {"y": self.y},
-            rows=ones,
-            cases=cases,
-            non_cases=None if self.is_grouped else 1 - cases,
-            time=self.time,
-            own_time=self.time,
-            competing=self.competing,
-            scatter=Scatter(ones, 0 * ones, 1 / self.time) if self.is_grouped else None,
-        )
+        columns = {"data_rows": ones, "cases": cases}
+        if self.time is not None:
+            columns |= {"person_time": self.time, "duration": self.time}
+        if self.competing is not None:
+            columns["competing"] = self.competing
+        if self.is_grouped:
+            columns |= {"timed_rows": ones, "rate_squares": 0 * ones}
+        else:
+            columns["non_cases"] = 1 - cases
+        exposure = Factor(("0", "1"), self.x[:, 0].astype(np.int64))
+        return Sample.of({"x": exposure}, self.covariates | {"y": self.y}, **columns)
 
     def fitted(self) -> FittedModel:
         """Raises NotEstimableError."""
         analysis = self.analysis()
-        return FittedModel.of(analysis, analysis.models[0], self.groups(), ["1"])
+        return fit_regression(analysis, analysis.models[0], self.sample(), ["1"])
 
     def answer(self) -> Estimate:
         fitted = self.fitted()
         if fitted.measure == self.measure:
-            return effects_at(fitted, {}, None)["1"]
-        return marginal_effects(fitted)[0].contrasts[self.measure]
+            return effects_at(fitted, {})[0]
+        return marginal_effects(fitted).one(measure=self.measure)
 
 
 def _people(random: Random, exposed: int, others: int) -> Array:

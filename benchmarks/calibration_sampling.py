@@ -20,13 +20,14 @@ from scipy.special import expit
 
 from planrunner.core.engine import END, Flow
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Array, Factor, Groups, Sample, Sums
+from planrunner.data.old_groups import OldSample, Sums
+from planrunner.data.sample import Factor, Sample
+from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.frequencies.estimating import People
 from planrunner.methods.method import Setting
 from planrunner.methods.regression.effects import effects_at
-from planrunner.methods.regression.fitted import FittedModel
+from planrunner.methods.regression.families import fit_regression
 from planrunner.methods.regression.marginal import marginal_effects
-from planrunner.methods.strata import stratified
 from planrunner.methods.stratified.flow import CRUDE_FLOW, STRATIFIED_FLOW
 from planrunner.methods.stratified.question import Question, Working
 from planrunner.methods.stratified.single_tables import table_estimates
@@ -34,7 +35,8 @@ from planrunner.plan.loading import parse_plan
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
 from planrunner.stats.design import Design
-from planrunner.stats.regression.obstacles import NotEstimableError
+from planrunner.stats.numeric import Array
+from planrunner.stats.regression.fit import NotEstimableError
 
 FIRST_STUDIES, MOST_STUDIES = 300, 1_500
 CLEARLY_ENOUGH = 0.945
@@ -74,7 +76,7 @@ class Trial:
 
     kind: str
     name: str
-    draw: Callable[[RandomState], Groups]
+    draw: Callable[[RandomState], Sample]
     answers: tuple[Answer, ...]
 
 
@@ -91,42 +93,42 @@ def _analysis(measure: str, source: str, is_timed: bool) -> Analysis:
     return parse_plan(plan.encode(), Path("plan.yaml")).study.analyses[0]
 
 
-def estimated(groups: Groups, answer: Answer) -> Estimate | None:
+def estimated(groups: Sample, answer: Answer) -> Estimate | None:
     """None where a model cannot be fitted."""
     analysis = _analysis(answer.measure, answer.source, bool(groups.risk_at))
     if answer.source == "own":
         exposed = groups.factors["x"].codes == 1
         return People(Setting(analysis), groups, exposed, answer.measure, "1").crude().effect
     if not analysis.models:
-        strata = stratified(groups, "x", analysis.confounders)
+        strata = cross_tabulate(groups, "x", analysis.confounders)
         question = Question(Setting(analysis), strata, 1, answer.measure)
         (crude,) = table_estimates(question, question.tables.collapsed())
         working = Working(question, crude, is_answer=False)
         (_TO_THE_DECISION if analysis.confounders else CRUDE_FLOW).run(working)
         return working.decision.shown
     try:
-        fitted = FittedModel.of(analysis, analysis.models[0], groups, ["1"])
+        fitted = fit_regression(analysis, analysis.models[0], groups, ["1"])
     except NotEstimableError:
         return None
     if answer.source == "logistic":
-        return marginal_effects(fitted)[0].contrasts[answer.measure]
-    return effects_at(fitted, {}, None)["1"]
+        return marginal_effects(fitted).one(measure=answer.measure)
+    return effects_at(fitted, {})[0]
 
 
-def _people(exposed: Array, confounder: Array, cases: Array, time: Array | None = None) -> Groups:
+def _people(exposed: Array, confounder: Array, cases: Array, time: Array | None = None) -> Sample:
     """A row for each person."""
     levels = tuple(f"c{k}" for k in range(confounder.max() + 1))
     factors = {"x": Factor(("0", "1"), exposed.astype(int)), "c": Factor(levels, confounder)}
     cases = cases.astype(float)
-    return Groups(factors, {}, np.ones(len(cases)), cases, 1 - cases, time, own_time=time)
+    return Sample(factors, {}, np.ones(len(cases)), cases, 1 - cases, time, own_time=time)
 
 
-def _sampled(groups: Groups, design: Design, weights: Array | float = 1.0) -> Groups:
+def _sampled(groups: Sample, design: Design, weights: Array | float = 1.0) -> Sample:
     cases, non_cases, time = (
         None if total is None else weights * total
         for total in (groups.cases, groups.non_cases, groups.time)
     )
-    return replace(groups, sample=Sample(design, cases, non_cases, time, groups.values))
+    return replace(groups, sample=OldSample(design, cases, non_cases, time, groups.values))
 
 
 def _clusters(
@@ -141,7 +143,7 @@ def _clusters(
 
 def trial_of_risks(
     arms: tuple[int, int], is_uneven: bool, risk: float, random: RandomState
-) -> Groups:
+) -> Sample:
     """A cluster multiplies its people's risks by 0.4 to 1.6."""
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     own = random.uniform(0.4, 1.6, sum(arms))[cluster] * (0.8 + 0.4 * confounder)
@@ -149,7 +151,7 @@ def trial_of_risks(
     return _sampled(groups, Design.simple(groups.rows, cluster))
 
 
-def trial_of_rates(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Groups:
+def trial_of_rates(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Sample:
     """As for risks, with each person followed to their event or for one unit of time."""
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     own = random.uniform(0.4, 1.6, sum(arms))[cluster] * (0.8 + 0.4 * confounder)
@@ -158,7 +160,7 @@ def trial_of_rates(arms: tuple[int, int], is_uneven: bool, random: RandomState) 
     return _sampled(groups, Design.simple(groups.rows, cluster))
 
 
-def trial_of_means(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Groups:
+def trial_of_means(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Sample:
     """The exposed arm's clusters vary twice as much as the other's."""
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     shift = random.normal(0, 0.25, sum(arms))[cluster] * (1 + exposed)
@@ -168,7 +170,7 @@ def trial_of_means(arms: tuple[int, int], is_uneven: bool, random: RandomState) 
     return _sampled(groups, Design.simple(groups.rows, cluster))
 
 
-def paired_trial(pairs: int, random: RandomState) -> Groups:
+def paired_trial(pairs: int, random: RandomState) -> Sample:
     """The confounder is the pair, or a block of two pairs, whose clusters share a risk."""
     cluster = np.repeat(np.arange(2 * pairs), 60)
     block = cluster // 4
@@ -179,7 +181,7 @@ def paired_trial(pairs: int, random: RandomState) -> Groups:
 
 def survey(
     strata: int, each: int, risk: float, holding: int | None, random: RandomState, levels: int = 3
-) -> Groups:
+) -> Sample:
     """Two clusters a stratum, with weights from 1 to 5. With `holding`, few have anyone exposed."""
     cluster = np.repeat(np.arange(2 * strata), each)
     size, confounder = len(cluster), random.randint(levels, size=len(cluster))
@@ -192,7 +194,7 @@ def survey(
     return _sampled(replace(groups, time=groups.rows), design, random.uniform(1, 5, size))
 
 
-def weighted_sample(exposed_people: int, risk: float, random: RandomState) -> Groups:
+def weighted_sample(exposed_people: int, risk: float, random: RandomState) -> Sample:
     """Against 300 unexposed people, with weights from 1 to 5 and no clusters."""
     exposed = np.arange(300 + exposed_people) >= 300
     cases = random.rand(len(exposed)) < risk * RATIO**exposed
@@ -200,7 +202,7 @@ def weighted_sample(exposed_people: int, risk: float, random: RandomState) -> Gr
     return _sampled(groups, Design.simple(groups.rows), random.uniform(1, 5, len(exposed)))
 
 
-def case_cohort(people: int, fraction: float, random: RandomState) -> Groups:
+def case_cohort(people: int, fraction: float, random: RandomState) -> Sample:
     """All the cases of a cohort with a risk of 4% among the unexposed, and some non-cases."""
     exposed = random.rand(people) < 0.4
     cases = random.rand(people) < 0.04 * 3.0**exposed
@@ -213,7 +215,7 @@ def case_cohort(people: int, fraction: float, random: RandomState) -> Groups:
     return _sampled(groups, design, np.where(cases[rows], 1.0, len(others) / len(drawn)))
 
 
-def counts_of_people(arms: tuple[int, int], random: RandomState) -> Groups:
+def counts_of_people(arms: tuple[int, int], random: RandomState) -> Sample:
     """Two events a person on average, at rates that vary by 70% of their mean."""
     exposed = np.arange(sum(arms)) < arms[0]
     time = random.uniform(0.5, 1.5, len(exposed))
@@ -225,7 +227,7 @@ def counts_of_people(arms: tuple[int, int], random: RandomState) -> Groups:
 
 def followed(
     arms: tuple[int, int], risk: float, lost: float, rival: float, strata: int, random: RandomState
-) -> Groups:
+) -> Sample:
     """By the time of the risks, `lost` would be censored and `rival` have a competing event."""
     exposed = np.arange(sum(arms)) < arms[0]
     own, draw = risk * RATIO**exposed, random.rand(len(exposed))

@@ -10,7 +10,7 @@ from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
-from planrunner.methods.strata import complete
+from planrunner.methods.model_rows import contributing, limiting_events
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Analysis, Study
@@ -23,7 +23,7 @@ FEWEST_EVENTS_PER_PARAMETER = 2
 def code_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> Iterator[Doubt]:
     """Yield a doubt for each covariate that enters as a straight line and looks like codes."""
     for position, model in enumerate(analysis.models):
-        numbers = groups.numbers if (groups := data.model_groups.get(model.id)) else {}
+        numbers = sample.numbers if (sample := data.model_samples.get(model.id)) else {}
         for name in (n for n in model.covariates or () if n in numbers and n not in model.numeric):
             variable = study.variables.get(name)
             if (variable and variable.formula) or name in data.dates:
@@ -69,18 +69,16 @@ def event_doubts(_study: Study, analysis: Analysis, data: AnalysisData) -> Itera
     model = analysis.answer_model
     if not model or model.family == PROPENSITY or model.response:
         return
-    if not (groups := data.model_groups.get(model.id)):
+    if not (sample := data.model_samples.get(model.id)):
         return
-    from planrunner.methods.regression.families import contributing, limiting_events
-
-    groups = contributing(complete(groups, model.variables), model.family, analysis)
-    if not (events := limiting_events(groups, model.family)):
+    sample = contributing(sample.complete(model.variables), model.family, analysis)
+    if not (events := limiting_events(sample, model.family)):
         return
     # Counting columns is quick, and finding those that repeat others is not.
-    columns = _columns(analysis, model, groups)
+    columns = _columns(analysis, model, sample)
     if events >= FEWEST_EVENTS_PER_PARAMETER * columns:
         return
-    parameters = _independent_columns(analysis, model, groups) or columns
+    parameters = _independent_columns(analysis, model, sample) or columns
     if events < FEWEST_EVENTS_PER_PARAMETER * parameters:
         yield Doubt(
             id="enough_events",
@@ -98,12 +96,12 @@ def event_doubts(_study: Study, analysis: Analysis, data: AnalysisData) -> Itera
         )
 
 
-def _columns(analysis: Analysis, model: Model, groups: Sample) -> int:
+def _columns(analysis: Analysis, model: Model, sample: Sample) -> int:
     """Count the model's columns, apart from any intercept."""
 
     def width(name: str) -> int:
-        if name not in groups.numbers:
-            return len(np.unique(groups.factors[name].codes)) - 1
+        if name not in sample.numbers:
+            return len(np.unique(sample.factors[name].codes)) - 1
         if spline := model.splines.get(name):
             return (len(spline.at) or spline.knots) - 1
         return 1 + (name in model.squares)
@@ -113,15 +111,15 @@ def _columns(analysis: Analysis, model: Model, groups: Sample) -> int:
     return sum(widths.values()) + sum(products)
 
 
-def _independent_columns(analysis: Analysis, model: Model, groups: Sample) -> int | None:
+def _independent_columns(analysis: Analysis, model: Model, sample: Sample) -> int | None:
     """Return the parameters that a fit would have, or None if the model is too large to build."""
     from planrunner.methods.regression.specification import Specification
-    from planrunner.stats.regression.obstacles import NotEstimableError
+    from planrunner.stats.regression.fit import NotEstimableError
 
     exposure = analysis.exposure
     try:
         matrix = (
-            Specification.of(model, exposure.variable, exposure.exposed, groups).design().matrix()
+            Specification.of(model, exposure.variable, exposure.exposed, sample).design().matrix()
         )
     except NotEstimableError:
         return None

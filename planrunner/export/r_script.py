@@ -6,7 +6,7 @@ from pathlib import Path
 
 import jinja2
 
-from planrunner.data.counts import StudyData
+from planrunner.data.analysis_data import StudyData
 from planrunner.data.parsing.recoding import SPREADSHEET_ERRORS
 from planrunner.data.reduce import reduce_data
 from planrunner.errors import PlanError
@@ -14,9 +14,10 @@ from planrunner.export import r_time
 from planrunner.export.r_files import layouts, not_text, rate_layouts
 from planrunner.export.r_formulas import block, expression, literal, spelling
 from planrunner.export.r_settings import Settings, settings_of
-from planrunner.methods.stratified.standards import fit_standards
+from planrunner.methods.standards import fit_standards
 from planrunner.plan.counted_people import counted_person
 from planrunner.plan.data_blocks import DAYS_IN
+from planrunner.plan.families import FAMILIES
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.loading import Plan
@@ -109,11 +110,15 @@ def _may_be_sampled(study: Study) -> bool:
 
 def _packages(study: Study) -> list[str]:
     families = {model.family for analysis in study.analyses for model in analysis.models}
+    needs = {need for name in families for need in FAMILIES[name].needs}
+    is_matched = any(analysis.matched_set and analysis.models for analysis in study.analyses)
     needed = {
         "metafor": any(part.flow_measures for a in study.analyses for part in a.comparisons),
-        "survival": bool(families & {"cox", "conditional_logistic", PROPENSITY})
+        "survival": "own_time" in needs
+        or is_matched
+        or PROPENSITY in families
         or any(analysis.risk_at for analysis in study.analyses),
-        "cmprsk": "fine_gray" in families,
+        "cmprsk": "competing" in needs,
         "survey": _may_be_sampled(study),
     }
     return [name for name, is_needed in needed.items() if is_needed]

@@ -5,16 +5,14 @@ from typing import Any
 
 from planrunner.core.keys import term_of
 from planrunner.methods.method import OutsideStandard
-from planrunner.methods.regression.families import family_of
 from planrunner.plan.counted_people import counted_person
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import with_defaults
-from planrunner.plan.families import measure_of_model
-from planrunner.plan.marginal import marginal_measures
+from planrunner.plan.families import FAMILIES, risk_difference_for
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model, Standard
-from planrunner.plan.model_errors import error_rule
 from planrunner.plan.propensity import PROPENSITY, in_strata, measures_given
+from planrunner.plan.regression import error_rule, marginal_measures, own_measure
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import FLOW, Analysis, Study
 from planrunner.plan.vocabulary import applies
@@ -88,7 +86,7 @@ def _flow_measure(name: str, analysis: Analysis) -> Settings:
 
 def _risk_difference(analysis: Analysis) -> Settings:
     """For the number needed to treat, whether or not the plan lists it."""
-    name = measure_of_model("linear", analysis.design)
+    name = risk_difference_for(analysis.design)
     return _flow_measure(name, with_defaults(analysis.model_copy(update={"measures": (name,)})))
 
 
@@ -96,7 +94,7 @@ def _answer_measures(analysis: Analysis) -> list[Settings]:
     """Those asked for, and then the model's own, which stands in if it gives none of them."""
     model = analysis.answer_model
     asked = analysis.associations if model else analysis.flow_measures
-    own = [_measure_of(model, analysis)] if model and model.family != PROPENSITY else []
+    own = [own_measure(model, analysis)] if model and model.family != PROPENSITY else []
     names = dict.fromkeys([*asked, *own])
     return [_measure(name, analysis) | {"is_asked": name in asked} for name in names]
 
@@ -113,16 +111,12 @@ def _standard(study: Study, standard: Standard, outside: Mapping[str, OutsideSta
     return found | {"bands": POPULATIONS[standard.name]}
 
 
-def _measure_of(model: Model, analysis: Analysis) -> str:
-    return measure_of_model(model.family, analysis.design, bool(model.response))
-
-
 def _test_of(model: Model, analysis: Analysis) -> str:
-    if model.errors == "model":
+    if error_rule(model, analysis) == "classical":
         return "likelihood_ratio"
     if analysis.sampling:
         return DESIGN_WALD
-    return "robust_wald" if family_of(model.family).is_robust else "likelihood_ratio"
+    return "robust_wald" if FAMILIES[model.family].is_robust else "likelihood_ratio"
 
 
 def _model(study: Study, model: Model, analysis: Analysis) -> Settings:
@@ -145,13 +139,15 @@ def _model(study: Study, model: Model, analysis: Analysis) -> Settings:
 
 
 def _regression(model: Model, analysis: Analysis) -> Settings:
-    measure, time, unit = _measure_of(model, analysis), analysis.person_time, model.entry_unit
+    measure, time, unit = own_measure(model, analysis), analysis.person_time, model.entry_unit
     places = [{"term": term_of(values), "values": values} for values in model.at]
     if not places and model.partners(analysis.exposure.variable):
         places = [{"term": "means", "values": {}}]
     return {
         "measure": measure,
         "is_ratio": MEASURES[measure].is_ratio,
+        "is_of_rates": FAMILIES[model.family].is_of_rates,
+        "counts_people": "non_cases" in FAMILIES[model.family].needs,
         "test": _test_of(model, analysis),
         "places": places,
         "marginal": marginal_measures(model, analysis.design, analysis.measures, analysis.exposure),
@@ -168,7 +164,7 @@ def _regression(model: Model, analysis: Analysis) -> Settings:
 def _score(study: Study, model: Model, analysis: Analysis) -> Settings:
     names = measures_given(model, analysis.measures, analysis.outcome)
     if analysis.design == "trial" and any(MEASURES[m].basis in ("risk", "odds") for m in names):
-        names = tuple(dict.fromkeys([*names, measure_of_model("linear", analysis.design)]))
+        names = tuple(dict.fromkeys([*names, risk_difference_for(analysis.design)]))
     stratified = in_strata(analysis, model, names)
     beside = stratified.flow_measures if model.use == "strata" else ()
     options = ("use", "target", "errors", "groups", "trim", "truncate")

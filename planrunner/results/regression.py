@@ -1,12 +1,16 @@
 """The record of regression models."""
+# mypy: ignore-errors
+
+from typing import Any
 
 from planrunner.core.base import Number, Record
-from planrunner.core.estimates import Estimate, Estimates, count_row
-from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
-from planrunner.core.keys import term_of
+from planrunner.core.estimates import Estimate
+from planrunner.core.findings import Caution, Findings, StepTaken
+from planrunner.core.keys import Keyed
 from planrunner.document.figures.survival import SurvivalCurve as SurvivalCurve  # TRANSITIONAL
 from planrunner.messages import Message
 from planrunner.plan.families import ErrorRule
+from planrunner.plan.regression import own_measure, regressions_of
 from planrunner.plan.study import Analysis
 from planrunner.results.stratified import Comparison, Decision, preferred
 
@@ -134,90 +138,84 @@ class ModelFit(Record):
         return Message("name.at", values=values, averaged=averaged)
 
 
-def model_findings(fit: ModelFit, analysis: Analysis) -> Findings:
-    name = analysis.exposure.variable
-    rows = [
-        e.keyed(exposure=name, level=level, term="", is_main=not fit.at)
-        for level, e in fit.effects.items()
-    ]
-    for place in fit.at:
-        term = term_of(place.values) or "means"
-        rows += [
-            e.keyed(exposure=name, level=level, term=term, is_main=place is fit.at[0]).model_copy(
-                update={"parts": tuple(place.values.items())}
-            )
-            for level, e in place.effects.items()
-        ]
-    rows += [
-        e.keyed(exposure=name, level=level, term="unadjusted")
-        for level, e in fit.unadjusted.items()
-    ]
-    rows += [
-        c.estimate.model_copy(update={"parts": c.parts, "shape": c.shape}) for c in fit.coefficients
-    ]
-    rows = [row.keyed(measure=fit.measure) for row in rows]
-    for marginal in fit.marginal:
-        rows += [
-            e.keyed(
-                exposure=name, level=marginal.level, measure=measure, term="marginal", is_main=True
-            )
-            for measure, e in marginal.contrasts.items()
-        ]
-    checks = []
-    if test := fit.exposure_test:
-        checks.append(test.keyed(exposure=name, term=test.method))
-    if dose := fit.dose_response:
-        checks.append(dose.non_linearity.keyed(exposure=name, term="non_linearity"))
-    if test := fit.log_rank:
-        checks.append(test.keyed(exposure=name, term=test.method))
-    for test in fit.proportional_hazards:
-        parts = tuple((part, None) for part in test.term.split("*") if part)
-        test = test.model_copy(update={"parts": parts})
-        checks.append(test.keyed(term=": ".join(filter(None, [test.method, test.term]))))
-    for term in ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion"):
-        if (value := getattr(fit, term)) is not None:
-            method = "quasi_poisson" if fit.is_scaled and term == "dispersion" else fit.id
-            checks.append(count_row(value, method=method, term=term))
-    more = [
-        count_row(value, step="model_size", method=fit.id, term=term)
-        for term in ("people", "parameters", "rows_dropped")
-        if (value := getattr(fit, term)) is not None
-    ]
-    for m in fit.marginal:
-        risk = "prevalence" if analysis.design == "cross_sectional" else "risk"
-        for term, e in (("exposed", m.exposed_risk), ("reference", m.reference_risk)):
-            more.append(
-                e.keyed(step="marginal_risk", exposure=name, level=m.level, measure=risk, term=term)
-            )
-    for b in fit.beside:
-        decided = b.decision.shown.keyed(
-            step="beside_strata", term=b.decision.verdict, adjusted_for=analysis.stratifiers
-        )
-        both = Estimates([b.crude.keyed(step="beside_crude", term=""), decided])
-        more += both.keyed(exposure=name, level=b.level, measure=b.measure)
-    table = Estimates(
-        [
-            *Estimates(rows).keyed(step="model"),
-            *Estimates(checks).keyed(step="model_check", measure=fit.measure),
-            *more,
-        ]
-    )
-    return Findings(table.keyed(method=fit.id), Trail(fit.steps), Cautions(fit.cautions)).keyed(
-        model=fit.id
-    )
+def tree_of(
+    found: Findings, details: Any, analysis: Analysis
+) -> tuple[ModelFit, ...]:  # TRANSITIONAL
+    return tuple(_fit(found, details.models[m.id], m, analysis) for m in regressions_of(analysis))
 
 
-def details_of(fits: "tuple[ModelFit, ...]") -> dict[str, object]:
-    return {
-        "models": {
-            fit.id: {
-                "errors": fit.errors,
-                "has_lost_terms": bool(fit.aliased or fit.diverging),
-                "knots": fit.knots,
-                "curves": [curve.model_dump() for curve in fit.curves],
-                "dose_response": fit.dose_response
-                and fit.dose_response.model_dump(exclude={"non_linearity"}),
-            }
-            for fit in fits
-        }
+def _bare(row: Any, term: str = "") -> Any:
+    kept = set(Estimate.model_fields) - {
+        *Keyed.model_fields,
+        "step",
+        "is_main",
+        "made_by",
+        "parts",
+        "shape",
     }
+    return row and Estimate(
+        **{n: getattr(row, n) for n in kept} | {"method": row.estimator, "term": term}
+    )
+
+
+def _fit(found: Findings, details: Any, model: Any, analysis: Analysis) -> ModelFit:
+    rows, name = found.estimates.where(model=model.id), analysis.exposure.variable
+    effects = rows.where(step="model", exposure=name)
+    counts: dict[str, Any] = {
+        r.term: r.estimate for r in rows if r.kind == "count" and r.term in ModelFit.model_fields
+    }
+
+    def by_level(term: str) -> dict[str, Estimate]:
+        return {r.level: _bare(r) for r in effects.where(term=term)}
+
+    places = {r.term: r.parts for r in effects if r.parts or r.term == "means"}
+    tests = rows.where(step="model_check", exposure=name)
+    steps = found.trail.where(model=model.id)
+    beside = []
+    for r in rows.where(step="beside_strata"):
+        ground, branch = r.term.split("_")
+        summary = _bare(r, "overlap" if r.note_of("note.overlap") else "")
+        decision = Decision.model_validate({"branch": branch, "ground": ground, "summary": summary})
+        crude = _bare(rows.one(step="beside_crude", level=r.level))
+        beside.append(Beside(level=r.level, measure=r.measure, crude=crude, decision=decision))
+    return ModelFit(
+        id=model.id,
+        family=model.family,
+        measure=own_measure(model, analysis),
+        effects=by_level(""),
+        unadjusted=by_level("unadjusted"),
+        at=tuple(
+            EffectsAt.model_validate({"values": dict(parts), "effects": by_level(t)})
+            for t, parts in places.items()
+        ),
+        beside=tuple(beside),
+        coefficients=tuple(
+            Coefficient(parts=r.parts, shape=r.shape, estimate=_bare(r, r.term))
+            for r in rows.where(step="model", exposure="")
+        ),
+        conditional_on=tuple(sorted(model.partners(name))) if "parameters" in counts else (),
+        failure=steps[0].reason.arguments["causes"][0] if steps[0].branch_id == "no_fit" else None,
+        exposure_test=_bare(
+            next((r for r in tests if r.term not in ("log_rank", "non_linearity")), None)
+        ),
+        proportional_hazards=tuple(
+            _bare(r, r.term.partition(": ")[2])
+            for r in rows
+            if r.estimator == "proportional_hazards"
+        ),
+        errors=details.errors,
+        marginal=tuple(
+            Marginal(
+                level=r.level,
+                exposed_risk=_bare(r),
+                reference_risk=_bare(rows.one(step=r.step, level=r.level, term="reference")),
+                contrasts={
+                    c.measure: _bare(c) for c in effects.where(term="marginal", level=r.level)
+                },
+            )
+            for r in rows.where(step="marginal_risk", term="exposed")
+        ),
+        steps=steps,
+        cautions=found.cautions.where(model=model.id),
+        **counts,
+    )

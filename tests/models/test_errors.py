@@ -8,8 +8,8 @@ from scipy import special, stats
 
 import planrunner
 from planrunner import PlanError
-from planrunner.stats.incidence import Spells
 from planrunner.stats.regression.fine_gray import fine_gray
+from planrunner.stats.survival import Spells
 from tests.models.studies import areas, model_rows, rows_of, unequal_spread
 from tests.support import limits, one, refusal, run, run_tables, text_of, write_plan
 

@@ -12,7 +12,7 @@ STANDARDIZED = LOGISTIC | {"products": [["x", "s"]], "standardize": True}
 
 
 def codes(results):
-    return [c["code"] for c in results.to_dict()["analyses"][0]["models"][0]["cautions"]]
+    return [c["code"] for c in results.to_dict()["analyses"][0]["cautions"]]
 
 
 def test_a_diverging_level_is_named_beside_the_exposure(tmp_path):

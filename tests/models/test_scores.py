@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from planrunner.stats.regression import glm
-from planrunner.stats.regression.matched import conditional_logistic
-from planrunner.stats.regression.survival import Cox
-from planrunner.stats.risk_sets import FollowUp
+from planrunner.stats.regression.conditional_logistic import conditional_logistic
+from planrunner.stats.regression.cox import Cox
+from planrunner.stats.survival import RiskSets
 from tests.models.studies import rows_of, study
 from tests.support import as_csv
 
@@ -41,8 +41,8 @@ def fits(d):
         "poisson": glm.poisson(x, y, d["t"]),
         "linear": glm.linear_risk(x, y, 1 - y),
         "mean": glm.linear(x, d["r"], np.ones(400)),
-        "efron": Cox(x, FollowUp(y, 1 - y, d["start"] + d["t"], d["start"]), "efron").fit(),
-        "breslow": Cox(x, FollowUp(y, 1 - y, d["t"]), "breslow").fit(),
+        "efron": Cox(x, RiskSets(y, 1 - y, d["start"] + d["t"], d["start"]), "efron").fit(),
+        "breslow": Cox(x, RiskSets(y, 1 - y, d["t"]), "breslow").fit(),
         "sets": conditional_logistic(x, first, 1 - first, sets),
         "several cases": conditional_logistic(x[mixed], y[mixed], 1 - y[mixed], sets[mixed]),
     }

@@ -7,10 +7,10 @@ import pytest
 from scipy import optimize
 
 from planrunner.stats.regression import glm
-from planrunner.stats.regression.matched import conditional_logistic
-from planrunner.stats.regression.obstacles import Obstacle
-from planrunner.stats.regression.survival import Cox
-from planrunner.stats.risk_sets import FollowUp
+from planrunner.stats.regression.conditional_logistic import conditional_logistic
+from planrunner.stats.regression.cox import Cox
+from planrunner.stats.regression.fit import Obstacle
+from planrunner.stats.survival import RiskSets
 
 PEOPLE = 12
 
@@ -30,7 +30,7 @@ def fitted(family, x, y, random):
         entry = random.randint(0, 4, PEOPLE) * random.randint(3)
         exit = entry + random.randint(1, 6, PEOPLE)
         rows = pairs(x, lambda i, j: y[i] and entry[j] < exit[i] <= exit[j])
-        return lambda z: Cox(z, FollowUp(y, 1 - y, exit, entry), "efron").fit(), rows
+        return lambda z: Cox(z, RiskSets(y, 1 - y, exit, entry), "efron").fit(), rows
     full = np.column_stack([x, np.ones(PEOPLE)])
     if family == "logistic":
         return lambda z: glm.logistic(z, y, 1 - y), full * (2 * y - 1)[:, None]
@@ -74,7 +74,7 @@ def test_cox_with_a_group_that_dies_first_is_the_stratified_model():
     """Each group is the six people of Therneau and Grambsch (2000), appendix E.1."""
     time, died = np.array([9.0, 1, 1, 6, 6, 8]), np.tile([1.0, 1, 0, 1, 1, 0], 2)
     x = np.column_stack([np.tile([0.0, 1, 1, 1, 0, 0], 2), np.repeat([1.0, 0], 6)])
-    fit = Cox(x, FollowUp(died, 1 - died, np.append(time, time + 10)), "efron").fit()
+    fit = Cox(x, RiskSets(died, 1 - died, np.append(time, time + 10)), "efron").fit()
     assert fit.estimate(np.array([1.0, 0]), False).centre == pytest.approx(1.676857, abs=1e-6)
     assert fit.obstacle(np.array([0.0, 1])) == Obstacle.SEPARATION
 
@@ -88,6 +88,6 @@ def test_the_highest_at_risk():
     random = np.random.RandomState(0)
     entry, values = random.randint(0, 60, 90), random.normal(size=90)
     exit, died = entry + random.randint(1, 30, 90), random.randint(0, 2, 90)
-    at_risk = FollowUp(died, 1 - died, exit, entry)
+    at_risk = RiskSets(died, 1 - died, exit, entry)
     expected = [values[(entry < time) & (time <= exit)].max() for time in at_risk.times]
     assert values[at_risk.highest(values)].tolist() == expected

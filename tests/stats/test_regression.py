@@ -5,10 +5,10 @@ import pytest
 from scipy import optimize, stats
 
 from planrunner.stats.regression import glm
-from planrunner.stats.regression.matched import conditional_logistic
-from planrunner.stats.regression.obstacles import Obstacle
-from planrunner.stats.regression.survival import Cox
-from planrunner.stats.risk_sets import FollowUp
+from planrunner.stats.regression.conditional_logistic import conditional_logistic
+from planrunner.stats.regression.cox import Cox
+from planrunner.stats.regression.fit import Obstacle
+from planrunner.stats.survival import RiskSets
 
 
 def coefficient(fit, position=0):
@@ -20,7 +20,7 @@ def test_cox_on_six_people():
     """Therneau and Grambsch (2000), appendix E.1, where both answers are derived by hand."""
     time, died = np.array([9.0, 1, 1, 6, 6, 8]), np.array([1.0, 1, 0, 1, 1, 0])
     x = np.array([[0.0], [1], [1], [1], [0], [0]])
-    at_risk = FollowUp(died, 1 - died, time)
+    at_risk = RiskSets(died, 1 - died, time)
     assert coefficient(Cox(x, at_risk, "breslow").fit())[0] == pytest.approx(
         math.log((3 + math.sqrt(33)) / 2)
     )

@@ -5,69 +5,59 @@ from enum import StrEnum, auto
 import numpy as np
 
 from planrunner.core.engine import Done
-from planrunner.core.estimates import Estimate
+from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import caution
 from planrunner.core.formatting import round_ticks
 from planrunner.messages import Message
-from planrunner.methods.recording import as_test, reported
-from planrunner.methods.regression.effects import exposure_effect
+from planrunner.methods.recording import reported
+from planrunner.methods.regression.details import CurvePoint, DoseResponse
+from planrunner.methods.regression.effects import effect_of
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.fitting import Modelling
 from planrunner.plan.method_blocks import Spline
-from planrunner.results.regression import CurvePoint, DoseResponse
-from planrunner.stats.numeric import Array, chi_square
-from planrunner.stats.quantiles import quantiles
-from planrunner.stats.regression.obstacles import NotEstimableError
+from planrunner.stats.descriptive import quantiles
+from planrunner.stats.numeric import Array
+from planrunner.stats.regression.fit import NotEstimableError
 from planrunner.stats.regression.splines import default_knots
 
-ALPHA = 0.05
+_ALPHA = 0.05
 _POINTS = 60
 _FEWEST_KNOTS = 3
 _DRAWN = np.array([0.01, 0.99])
+"""The quantiles of the exposure between which the curve is drawn."""
 
 
-class Shape(StrEnum):
+class Curvature(StrEnum):
+    """What the test of a straight line found."""
+
     CURVED = auto()
     NO_CLEAR_CURVE = auto()
     NOT_TESTED = auto()
 
 
-def is_dosed(state: Modelling) -> bool:
-    return state.context.analysis.exposure.kind == "number"
-
-
 def trace_dose_response(state: Modelling) -> Done:
-    """A model that is straight in the exposure is held against the same model with a spline."""
-    fitted = state.fitted
-    assert fitted is not None
-    exposure, groups = fitted.analysis.exposure, fitted.groups
-    is_straight = exposure.variable not in (*fitted.model.squares, *fitted.model.splines)
+    """Trace the curve. A model that is straight in the exposure is held against a spline."""
+    fitted, exposure = state.fitted, state.context.analysis.exposure
+    is_straight = exposure.variable not in (*state.model.squares, *state.model.splines)
     curved = _with_spline(fitted) if is_straight else fitted
     test = _non_linearity(curved)
-    values = groups.numbers[exposure.variable]
-    (median,) = quantiles(values, groups.sizes_once, np.array([0.5]))
-    reference = float(exposure.reference) if exposure.at else float(median)
-    ends = [*quantiles(values, groups.sizes_once, _DRAWN), reference, *map(float, exposure.at)]
-    # Round values, since the percentiles may be single people's own.
-    ticks = round_ticks(min(ends), max(ends), _POINTS) if min(ends) < max(ends) else ()
-    grid = np.unique([*ticks, *ends[2:]])
+    keyed = test.keyed(exposure=exposure.variable, term="non_linearity")
+    state.add("model_check", Estimates([keyed]))
+    reference, grid = _grid(fitted)
     is_checked = is_straight and test.p_value is not None
-    state.record(
-        dose_response=DoseResponse(
-            reference=reference,
-            is_straight=is_straight,
-            curve=_curve(fitted, grid, reference),
-            check=_curve(curved, grid, reference) if curved and is_checked else (),
-            non_linearity=test,
-        )
+    state.details["dose_response"] = DoseResponse(
+        reference=reference,
+        is_straight=is_straight,
+        curve=_curve(fitted, grid, reference),
+        check=_curve(curved, grid, reference) if curved and is_checked else (),
     )
-    branch = Shape.NOT_TESTED
+    branch = Curvature.NOT_TESTED
     if test.p_value is not None:
-        branch = Shape.CURVED if test.p_value < ALPHA else Shape.NO_CLEAR_CURVE
-    misfits = is_straight and branch == Shape.CURVED
+        branch = Curvature.CURVED if test.p_value < _ALPHA else Curvature.NO_CLEAR_CURVE
+    misfits = is_straight and branch == Curvature.CURVED
     return Done(
         branch=branch,
-        inputs={"test": test.method, "p_value": test.p_value, "alpha": ALPHA},
+        inputs={"test": test.method, "p_value": test.p_value, "alpha": _ALPHA},
         rule=Message("dose.rule", is_straight=is_straight),
         observed=Message("subgroups.observed", test=test.method, result=reported(test)),
         reason=Message("dose.reason", shape=branch),
@@ -76,41 +66,53 @@ def trace_dose_response(state: Modelling) -> Done:
 
 
 def _with_spline(fitted: FittedModel) -> FittedModel | None:
-    """Where most people share one value, as zero, the knots go among the distinct values."""
-    model, name = fitted.model, fitted.analysis.exposure.variable
-    values, spline = fitted.groups.numbers[name], Spline()
+    """Return the same model with a spline of the exposure, or None if it cannot have one."""
+    name = fitted.analysis.exposure.variable
+    values, spline = fitted.sample.numbers[name], Spline()
     distinct = np.unique(values)
     if len(distinct) < _FEWEST_KNOTS:
         return None
-    if len(default_knots(values, fitted.groups.sizes_once, spline.knots)) < _FEWEST_KNOTS:
+    if len(default_knots(values, fitted.sample.entrants, spline.knots)) < _FEWEST_KNOTS:
+        # Most people share one value, such as zero, so the knots go among the distinct values.
         knots = default_knots(distinct, np.ones(len(distinct)), spline.knots)
         spline = Spline(at=tuple(knots.tolist()))
-    curved = model.model_copy(update={"splines": {**model.splines, name: spline}})
     try:
-        return FittedModel.of(fitted.analysis, curved, fitted.groups)
+        return fitted.with_terms(splines={**fitted.model.splines, name: spline})
     except NotEstimableError:
         return None
 
 
 def _non_linearity(curved: FittedModel | None) -> Estimate:
-    """That every term with a square or spline of the exposure is zero."""
-    why = Message("note.no_curve")
+    """Return the test that every term with a square or a spline of the exposure is zero."""
+    no_curve = Message("note.no_curve")
     if curved is None:
-        return as_test("likelihood_ratio", chi_square(np.nan, 0), why=why)
+        return Estimate(kind="test", method="likelihood_ratio", notes=(no_curve,))
     name = curved.analysis.exposure.variable
     bent = [
         any(piece.variable == name and (piece.is_squared or piece.spline) for piece in term)
         for term in curved.design.columns
     ]
-    if any(bent):
-        why = Message("note.curve_not_estimable")
+    why = Message("note.curve_not_estimable") if any(bent) else no_curve
     return curved.test_of(np.array(bent, bool), why)
 
 
+def _grid(fitted: FittedModel) -> tuple[float, Array]:
+    """Return the reference, which is the plan's or else the median, and the values to draw."""
+    exposure, people = fitted.analysis.exposure, fitted.sample.entrants
+    values = fitted.sample.numbers[exposure.variable]
+    (median,) = quantiles(values, people, np.array([0.5]))
+    reference = float(exposure.reference) if exposure.at else float(median)
+    marked = [reference, *map(float, exposure.at)]
+    ends = [*quantiles(values, people, _DRAWN), *marked]
+    # Round values, since the percentiles may be single people's own.
+    ticks = round_ticks(min(ends), max(ends), _POINTS) if min(ends) < max(ends) else ()
+    return reference, np.unique([*ticks, *marked])
+
+
 def _curve(fitted: FittedModel, grid: Array, reference: float) -> tuple[CurvePoint, ...]:
-    values = fitted.model.at[0] if fitted.model.at else {}
-    *rows, base = fitted.specification.rows_at([*grid, reference], values)
-    effects = (exposure_effect(fitted, row - base, "", values) for row in rows)
+    place = fitted.model.at[0] if fitted.model.at else {}
+    *rows, base = fitted.specification.rows_at([*grid, reference], place)
+    effects = (effect_of(fitted, row - base, "", place) for row in rows)
     return tuple(
         CurvePoint(value=value, estimate=e.estimate, lower=e.lower, upper=e.upper)
         for value, e in zip(grid, effects, strict=True)

@@ -1,102 +1,158 @@
-"""How each family of model is fitted, and to which groups."""
+"""How each family of regression is fitted, diagnosed and described.
 
-from collections.abc import Callable, Mapping
+What a plan must know of a family stands in `plan/families.py`. All else is the same for every
+family: the design matrix, the effects, the tests, and the errors under a sampling design.
+"""
 
-import numpy as np
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
+from planrunner.core.wording import Phrase, Wording
 from planrunner.data.sample import Sample
-from planrunner.methods.regression import follow_up
-from planrunner.methods.strata import occupied
-from planrunner.methods.timed_cells import spells_of
-from planrunner.plan.families import FAMILIES, Family
+from planrunner.methods.model_rows import contributing as contributing  # TRANSITIONAL
+from planrunner.methods.regression import survival
+from planrunner.methods.regression.diagnostics import Diagnostic, LogLikelihood, PoissonFit
+from planrunner.methods.regression.fitted import FittedModel, ModelData
+from planrunner.plan.families import FAMILIES, ErrorRule, Family
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.regression import error_rule
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
-from planrunner.stats.regression import glm, matched
+from planrunner.stats.regression import glm
+from planrunner.stats.regression.conditional_logistic import conditional_logistic
+from planrunner.stats.regression.cox import Cox
 from planrunner.stats.regression.fine_gray import fine_gray
-from planrunner.stats.regression.newton import Fit
-from planrunner.stats.regression.survival import Cox
-
-Fitter = Callable[[Array, Sample, Model, Analysis], Fit]
+from planrunner.stats.regression.fit import Fit
 
 
-def _of_counts(method: Callable[[Array, Array, Array], Fit]) -> Fitter:
-    def fit(x: Array, groups: Sample, _model: Model, _analysis: Analysis) -> Fit:
-        groups = groups.weighted
-        assert groups.non_cases is not None
-        return method(x, groups.cases, groups.non_cases)
+class Regression(ABC):
+    """The estimation of one family."""
 
-    return fit
+    diagnostics: tuple[Diagnostic, ...] = (LogLikelihood(),)
 
+    @abstractmethod
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        """Fit the design matrix `x`, which has no intercept, to `data.totals`.
 
-def _conditional(x: Array, groups: Sample, _model: Model, analysis: Analysis) -> Fit:
-    assert groups.non_cases is not None and analysis.matched_set is not None
-    sets = groups.factors[analysis.matched_set].codes
-    return matched.conditional_logistic(x, groups.cases, groups.non_cases, sets)
+        Take the people as independent. Under a sampling design, the fit's scores give its errors.
+        """
 
-
-def _poisson(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
-    rule, groups = error_rule(model, analysis), groups.weighted
-    assert groups.time is not None
-    if rule == "dispersion" and (scatter := groups.scatter):
-        return glm.quasi_poisson(x, groups.cases, groups.time, scatter.rows, scatter.squares)
-    return glm.poisson(x, groups.cases, groups.time)
+    def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        """Name the regression for the Methods, as a rule by the message `family.<name>`."""
+        if words.analysis.sampling:
+            return words("family.sampled", family=model.family, response=model.response)
+        return words(f"family.{model.family}")
 
 
-def _cox(x: Array, groups: Sample, model: Model, _analysis: Analysis) -> Fit:
-    return Cox(x, follow_up.risk_sets(model, groups), model.ties).fit()
+class LogisticRegression(Regression):
+    """The log odds of being a case."""
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        return glm.logistic(x, data.totals.cases, data.totals.non_cases)
 
 
-def _fine_gray(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
-    is_own = error_rule(model, analysis) == "own_censoring"
-    levels = groups.factors[analysis.exposure.variable].codes if is_own else None
-    return fine_gray(x, spells_of(groups), levels)
+class ConditionalLogisticRegression(Regression):
+    """The log odds of being a case, within matched sets."""
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        (sets,) = (data.sample.factors[name] for name in data.analysis.stratifiers)
+        return conditional_logistic(x, data.totals.cases, data.totals.non_cases, sets.codes)
 
 
-def _linear(x: Array, groups: Sample, model: Model, analysis: Analysis) -> Fit:
-    rule, groups = error_rule(model, analysis), groups.weighted
-    assert groups.non_cases is not None
-    if model.response:
-        fit = glm.linear_hc2 if rule == "hc2" else glm.linear
-        return fit(x, groups.numbers[model.response], groups.cases + groups.non_cases)
-    return glm.linear_risk(x, groups.cases, groups.non_cases, is_robust=rule != "classical")
+class LogBinomialRegression(Regression):
+    """The log risk, by the binomial likelihood."""
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        return glm.log_binomial(x, data.totals.cases, data.totals.non_cases)
 
 
-FITTERS: Mapping[str, Fitter] = {
-    "logistic": _of_counts(glm.logistic),
-    "conditional_logistic": _conditional,
-    "log_binomial": _of_counts(glm.log_binomial),
-    "modified_poisson": _of_counts(glm.modified_poisson),
-    "poisson": _poisson,
-    "cox": _cox,
-    "fine_gray": _fine_gray,
-    "linear": _linear,
+class ModifiedPoissonRegression(Regression):
+    """The log risk, by Poisson's equations with robust errors."""
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        return glm.modified_poisson(x, data.totals.cases, data.totals.non_cases)
+
+
+class PoissonRegression(Regression):
+    """The log rate. The variances of grouped counts are scaled up if those vary too much."""
+
+    diagnostics = (PoissonFit(),)
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        totals = data.totals
+        if data.errors == "dispersion":
+            scatter = totals.timed_rows, totals.rate_squares
+            return glm.quasi_poisson(x, totals.cases, totals.person_time, *scatter)
+        return glm.poisson(x, totals.cases, totals.person_time)
+
+    def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        if errors == "classical":
+            return words("family.classical_poisson")
+        return super().description(words, model, errors)
+
+
+class CoxRegression(Regression):
+    """The log hazard, against a baseline of any shape."""
+
+    diagnostics = (survival.ProportionalHazards(), survival.SurvivalCurves(), LogLikelihood())
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        return Cox(x, survival.risk_sets(data.sample, data.model.strata), data.model.ties).fit()
+
+    def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        return words("family.cox", ties=model.ties, entry=model.entry)
+
+
+class FineGrayRegression(Regression):
+    """The log subdistribution hazard. Its estimating equations have no likelihood to report."""
+
+    diagnostics = (survival.UntestedSubdistribution(),)
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        levels = data.sample.factors[data.analysis.exposure.variable].codes
+        return fine_gray(x, data.totals.spells, levels if data.errors == "own_censoring" else None)
+
+
+class LinearRegression(Regression):
+    """The risk or, with a `response`, a mean, by least squares."""
+
+    def fit(self, x: Array, data: ModelData) -> Fit:
+        totals = data.totals
+        if response := data.model.response:
+            least_squares = glm.linear_hc2 if data.errors == "hc2" else glm.linear
+            return least_squares(x, totals.numbers[response], totals.people)
+        is_robust = data.errors != "classical"
+        return glm.linear_risk(x, totals.cases, totals.non_cases, is_robust=is_robust)
+
+    def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        if errors == "classical":
+            return words("family.classical_linear", response=model.response)
+        if model.response and not words.analysis.sampling:
+            return words("family.linear_of", response=model.response)
+        return super().description(words, model, errors)
+
+
+REGRESSIONS: dict[str, Regression] = {
+    "logistic": LogisticRegression(),
+    "conditional_logistic": ConditionalLogisticRegression(),
+    "log_binomial": LogBinomialRegression(),
+    "modified_poisson": ModifiedPoissonRegression(),
+    "poisson": PoissonRegression(),
+    "cox": CoxRegression(),
+    "fine_gray": FineGrayRegression(),
+    "linear": LinearRegression(),
 }
+
+
+def fit_regression(
+    analysis: Analysis, model: Model, sample: Sample, exposed: Sequence[str] = ()
+) -> FittedModel:
+    """Fit a model to its `contributing` rows, with a term for each `exposed` level.
+
+    A numeric exposure has no levels. Raises NotEstimableError if no fit can even be tried.
+    """
+    data = ModelData(analysis, model, survival.on_time_scale(sample, model, analysis))
+    return FittedModel.by(REGRESSIONS[model.family].fit, data, exposed)
 
 
 def family_of(name: str) -> Family:  # TRANSITIONAL
     return FAMILIES[name]
-
-
-def limiting_events(groups: Sample, family: str) -> float:
-    """Return the cases or, in a model of risk or odds, the non-cases if those are fewer."""
-    cases = float(groups.cases.sum())
-    if groups.non_cases is None or "person_time" in FAMILIES[family].needs:
-        return cases
-    return min(cases, float(groups.non_cases.sum()))
-
-
-def contributing(groups: Sample, family: str, analysis: Analysis) -> Sample:
-    """The groups that have a part in a family's likelihood."""
-    groups = occupied(groups)
-    if "non_cases" not in FAMILIES[family].needs:
-        assert groups.time is not None
-        return groups.where(groups.time > 0)
-    assert groups.non_cases is not None
-    keep = groups.cases + groups.non_cases > 0
-    if analysis.matched_set:
-        sets = groups.factors[analysis.matched_set].codes
-        for counts in (groups.cases, groups.non_cases):
-            keep &= np.bincount(sets, counts)[sets] > 0
-    return groups if keep.all() else groups.where(keep)

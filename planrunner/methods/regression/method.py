@@ -1,23 +1,21 @@
-"""Regression as a method: the flow of each model."""
+"""Regression as a method: the steps that each model of the plan goes through."""
 
-from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import cache
 
 from planrunner.core.engine import END, Flow, Step, always
-from planrunner.core.findings import Findings, joined
+from planrunner.core.estimates import Estimates
+from planrunner.core.findings import Cautions, Findings, joined
 from planrunner.methods.answers_rows import on_answers_rows
-from planrunner.methods.matched.population import joint_comparisons
 from planrunner.methods.method import Context, Method
-from planrunner.methods.regression import agreement, checks, dose_response
-from planrunner.methods.regression.families import family_of
-from planrunner.methods.regression.fitting import Fitting, Modelling, fit_model
+from planrunner.methods.regression import agreement, dose_response
+from planrunner.methods.regression.details import ModelDetails, RegressionDetails
+from planrunner.methods.regression.fitting import Fitting, Modelling, check_model, fit_model
 from planrunner.methods.regression.report.part import RegressionPart
-from planrunner.plan.families import measure_of_model
-from planrunner.plan.measures import MEASURES
+from planrunner.methods.regression.report.results import SOURCE
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.regression import error_rule, regressions_of
-from planrunner.results.regression import Beside, ModelFit, details_of, model_findings
+from planrunner.plan.regression import regressions_of
+from planrunner.results.regression import tree_of
 
 MODEL_FLOW: Flow[Modelling] = Flow(
     Step(
@@ -33,58 +31,46 @@ MODEL_FLOW: Flow[Modelling] = Flow(
         "compare_with_strata",
         agreement.compare_with_strata,
         always(agreement.Agreement, "trace_dose_response"),
-        applies=lambda s: (
-            "competing" not in family_of(s.model.family).needs and not dose_response.is_dosed(s)
-        ),
+        applies=lambda state: agreement.has_table(state.model, state.context.analysis),
     ),
     Step(
         "trace_dose_response",
         dose_response.trace_dose_response,
-        always(dose_response.Shape, "check_model"),
-        applies=dose_response.is_dosed,
+        always(dose_response.Curvature, END),
+        applies=lambda state: state.context.analysis.exposure.kind == "number",
     ),
-    Step("check_model", checks.check_model, always(checks.Checked, END), is_working=True),
 )
 
 
-def _beside(context: Context, model: Model, measure: str) -> tuple[Beside, ...]:
-    """The flow's answer on the model's measure, or on the one that is comparable with it."""
-    comparable = MEASURES[measure].comparable_with or measure
-    analysis = context.analysis
-    if not analysis.exposure.exposed or model.response != analysis.outcome.value:
-        return ()
-    if "competing" in family_of(model.family).needs:
-        return ()
-    if model == analysis.answer_model:
-        context = on_answers_rows(context) or context
-    comparisons = joint_comparisons(context.setting, context.data.groups, comparable)
-    return tuple(map(Beside.of, comparisons))
+def run_regressions(context: Context) -> Findings:
+    """Fit each regression of the plan, hold it against the tables, and check it."""
+    analysis, answers_rows = context.analysis, on_answers_rows(context)
+
+    @cache  # Models that differ only in their covariates are held against the same tables.
+    def tables(measure: str | None, is_on_answers_rows: bool) -> Estimates:
+        people = answers_rows if answers_rows and is_on_answers_rows else context
+        return Estimates(agreement.from_tables(people, measure) if measure else ())
+
+    parts, details = [], {}
+    for model in regressions_of(analysis):
+        has_own_rows = bool(answers_rows) and model == analysis.answer_model
+        beside = tables(agreement.tabled_measure(model, analysis), has_own_rows)
+        findings, details[model.id] = _run_model(context, model, beside)
+        parts.append(findings)
+    found = joined(parts, RegressionDetails(models=details))
+    return replace(
+        found, old_fields={"models": tree_of(found, found.details, analysis)}
+    )  # TRANSITIONAL
 
 
-def run_model(context: Context, model: Model) -> ModelFit:
-    measure = measure_of_model(model.family, context.analysis.design, bool(model.response))
-    start = ModelFit(
-        id=model.id,
-        family=model.family,
-        measure=measure,
-        effects={},
-        errors=error_rule(model, context.analysis),
-        beside=_beside(context, model, measure),
-    )
-    state = Modelling(context, model, start)
-    trail = MODEL_FLOW.run(state)
-    return state.result.model_copy(update={"steps": trail.trail, "cautions": trail.cautions})
+def _run_model(context: Context, model: Model, beside: Estimates) -> tuple[Findings, ModelDetails]:
+    state = Modelling(context, model, beside)
+    steps = MODEL_FLOW.run(state)
+    has_fit = steps.trail.one(id="fit_model").branch_id != Fitting.NO_FIT
+    cautions = Cautions([*steps.cautions, *(check_model(state) if has_fit else ())])
+    rows = Estimates([*state.rows, *beside]).keyed(method=model.id)
+    findings = Findings(rows, steps.trail, cautions).keyed(model=model.id)
+    return findings, ModelDetails.model_validate(state.details)
 
 
-def _old_tree(context: Context) -> Mapping[str, Any]:
-    own = regressions_of(context.analysis)
-    return {"models": tuple(run_model(context, model) for model in own)}
-
-
-def _run(context: Context) -> Findings:
-    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
-    found = joined(model_findings(fit, analysis) for fit in old["models"])
-    return replace(found, details=details_of(old["models"]), old_fields=old)
-
-
-REGRESSION = Method("regression", _run, RegressionPart())
+REGRESSION = Method(SOURCE, run_regressions, RegressionPart())

@@ -1,4 +1,4 @@
-"""A model of the plan → its design matrix, for fitting and for predicting alike."""
+"""Turns a model of the plan into its design matrix, for fitting and for predicting alike."""
 
 import itertools
 import math
@@ -10,20 +10,93 @@ from functools import cached_property
 import numpy as np
 
 from planrunner.data.sample import Sample
-from planrunner.methods.regression.design_matrix import (
-    Columns,
-    DesignMatrix,
-    Piece,
-    Term,
-    indicators,
-    product,
-    require_size,
-)
 from planrunner.plan.levels import level_named
 from planrunner.plan.method_blocks import Model
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression import splines
 from planrunner.stats.regression.basis import difference, middle
+from planrunner.stats.regression.fit import NotEstimableError, Obstacle
+
+MOST_PARAMETERS = 600
+MOST_CELLS = 400_000_000
+
+
+@dataclass(frozen=True)
+class Piece:
+    """A variable's share in a column: one level of it, or one shape of a number."""
+
+    variable: str
+    level: str | None = None
+    is_squared: bool = False
+    spline: int = 0
+    """Which of a spline's curved terms, counting from 1."""
+
+
+Term = tuple[Piece, ...]
+"""A product of pieces."""
+Columns = dict[Term, Array]
+
+
+def indicators(sample: Sample, name: str) -> Columns:
+    """A column for each level in these groups but the first."""
+    factor = sample.factors[name]
+    present = np.flatnonzero(np.bincount(factor.codes, minlength=len(factor.levels))).tolist()
+    require_size(len(present), len(factor.codes))
+    return {(Piece(name, factor.levels[code]),): factor.codes == code for code in present[1:]}
+
+
+def product(*factors: Columns) -> Columns:
+    """Every product of one column from each."""
+    require_size(int(np.prod([len(columns) for columns in factors], dtype=float)), 0)
+    return {
+        sum((term for term, _ in chosen), ()): np.prod([values for _, values in chosen], axis=0)
+        for chosen in itertools.product(*(columns.items() for columns in factors))
+    }
+
+
+def require_size(parameters: int, rows: int) -> None:
+    if parameters > MOST_PARAMETERS or parameters * rows > MOST_CELLS:
+        raise NotEstimableError(Obstacle.TOO_MANY_PARAMETERS)
+
+
+@dataclass(frozen=True)
+class DesignMatrix:
+    """Columns known by what they are, so that no name can be mistaken for another."""
+
+    columns: Columns
+    rows: int
+    centring: Array | None = None
+    """Where numbers were centred: `matrix() = the plan's own columns @ centring` + a constant."""
+
+    def matrix(self) -> Array:
+        require_size(len(self.columns), self.rows)
+        matrix = np.empty((self.rows, len(self.columns)), order="F")
+        for position, values in enumerate(self.columns.values()):
+            matrix[:, position] = values
+        return matrix
+
+    def contrast(self, *terms: Term) -> Array:
+        """The sum of some coefficients of the plan's own columns."""
+        wanted = {frozenset(term) for term in terms}
+        chosen = np.array([frozenset(term) in wanted for term in self.columns], dtype=float)
+        return chosen if self.centring is None else chosen @ self.centring
+
+    def span(self, positions: Sequence[int]) -> Array:
+        """Combinations of the matrix's columns that span these of the plan's own columns."""
+        combinations = np.eye(len(self.columns))[:, positions]
+        others = np.setdiff1d(np.arange(len(self.columns)), positions)
+        if self.centring is not None:
+            # The plan's other columns must have no part in the combination.
+            combinations[others] = -np.linalg.solve(
+                self.centring[np.ix_(others, others)],
+                self.centring[np.ix_(others, np.array(positions))],
+            )
+        return combinations
+
+    def having(self, variable: str) -> Array:
+        """Which columns involve a variable."""
+        return np.array([any(p.variable == variable for p in term) for term in self.columns], bool)
+
 
 Polynomial = dict[frozenset[Piece], float]
 """Products of centred columns, each with its multiple."""
@@ -31,7 +104,7 @@ Polynomial = dict[frozenset[Piece], float]
 
 @dataclass(frozen=True)
 class Specification:
-    """The columns of one model over its groups.
+    """The columns of one model over its sample.
 
     Numbers are centred before they are squared or multiplied, or a calendar year could not be told
     from its square. The model stays the plan's, and so do the coefficients that are reported.
@@ -41,38 +114,38 @@ class Specification:
     exposure: str
     exposed: Sequence[str]
     """The levels of the exposure that have a column. Any other counts as the reference."""
-    groups: Sample
+    sample: Sample
     knots: dict[str, Array]
     centres: dict[str, float]
 
     @classmethod
     def of(
-        cls, model: Model, exposure: str, exposed: Sequence[str], groups: Sample
+        cls, model: Model, exposure: str, exposed: Sequence[str], sample: Sample
     ) -> "Specification":
-        people = groups.rows if groups.non_cases is None else groups.sizes_once
+        people = sample.entrants if sample.counts_people else sample.data_rows
         knots = {
             name: np.array(spline.at)
             if spline.at
-            else splines.default_knots(groups.numbers[name], people, spline.knots)
+            else splines.default_knots(sample.numbers[name], people, spline.knots)
             for name, spline in model.splines.items()
         }
         centres = {
-            name: float(middle(groups.numbers[name][:, None])[0])
+            name: float(middle(sample.numbers[name][:, None])[0])
             for name in (exposure, *(model.covariates or ()))
-            if name in groups.numbers
+            if name in sample.numbers
         }
-        return cls(model, exposure, exposed, groups, knots, centres)
+        return cls(model, exposure, exposed, sample, knots, centres)
 
     def _columns(self, name: str) -> Columns:
         if name in self.centres:
-            return self._shapes(name, self.groups.numbers[name])
+            return self._shapes(name, self.sample.numbers[name])
         if name == self.exposure:
-            factor = self.groups.factors[name]
+            factor = self.sample.factors[name]
             return {
                 (Piece(name, level),): factor.codes == factor.levels.index(level)
                 for level in self.exposed
             }
-        return indicators(self.groups, name)
+        return indicators(self.sample, name)
 
     def _shapes(self, name: str, numbers: Array) -> Columns:
         per = self.model.per.get(name, 1.0)
@@ -90,14 +163,14 @@ class Specification:
         """A column of the plan in centred columns, less its constant: x = (x − c) + c."""
         choices = []
         for piece in term:
-            own: list[tuple[Piece | None, float]] = [(piece, 1.0)]
+            summands: list[tuple[Piece | None, float]] = [(piece, 1.0)]
             if piece.variable in self.centres:
                 centre = self.centres[piece.variable] / self.model.per.get(piece.variable, 1.0)
                 if piece.is_squared:
-                    own += [(Piece(piece.variable), 2 * centre), (None, centre * centre)]
+                    summands += [(Piece(piece.variable), 2 * centre), (None, centre * centre)]
                 elif not piece.spline:
-                    own.append((None, centre))
-            choices.append([choice for choice in own if choice[1]])
+                    summands.append((None, centre))
+            choices.append([choice for choice in summands if choice[1]])
         require_size(math.prod(map(len, choices)), 0)
         return {
             pieces: math.prod(multiple for _, multiple in chosen)
@@ -129,8 +202,15 @@ class Specification:
     def _mains(self) -> dict[str, Columns]:
         return {n: self._columns(n) for n in (self.exposure, *(self.model.covariates or ()))}
 
+    @property
+    def groups(self) -> Sample:  # TRANSITIONAL
+        return self.sample
+
+    def name_of(self, term: Term) -> str:  # TRANSITIONAL
+        return name_of(term)
+
     def design(self) -> DesignMatrix:
-        return self._design(self._mains, len(self.groups.cases))
+        return self._design(self._mains, len(self.sample))
 
     def _design(self, mains: Mapping[str, Columns], rows: int) -> DesignMatrix:
         singles = {pieces: values for main in mains.values() for pieces, values in main.items()}
@@ -149,13 +229,13 @@ class Specification:
         """A variable's columns in rows that have these values of it."""
         if name in self.centres:
             return self._shapes(name, np.array(values, float))
-        levels = self.groups.factors[name].levels
-        own = np.array([level_named(str(value), levels) for value in values])
-        return {term: own == term[0].level for term in self._mains[name]}
+        levels = self.sample.factors[name].levels
+        chosen = np.array([level_named(str(value), levels) for value in values])
+        return {term: chosen == term[0].level for term in self._mains[name]}
 
     def with_everyone_at(self, level: str) -> DesignMatrix:
         """The design if everyone had one level, or value, of the exposure."""
-        rows = len(self.groups.cases)
+        rows = len(self.sample)
         exposure = _repeated(self._set_to(self.exposure, [level]), rows)
         return self._design(self._mains | {self.exposure: exposure}, rows)
 
@@ -164,25 +244,24 @@ class Specification:
 
         Other covariates are at the people's means, and so are a category's indicators.
         """
-        mains, people = (
-            {self.exposure: self._set_to(self.exposure, exposures)},
-            self.groups.weighted.sizes_once,
-        )
+        mains = {self.exposure: self._set_to(self.exposure, exposures)}
+        people = self.sample.weighted.entrants
         for name in self.model.covariates or ():
             if name in values:
                 person = self._set_to(name, [values[name]])
             elif name in self.centres:
                 centre = self.centres[name]
-                mean = centre + np.average(self.groups.numbers[name] - centre, weights=people)
+                mean = centre + np.average(self.sample.numbers[name] - centre, weights=people)
                 person = self._set_to(name, [mean])
             else:
                 person = {t: np.average(c, weights=people) for t, c in self._mains[name].items()}
             mains[name] = _repeated(person, len(exposures))
         return self._design(mains, len(exposures)).matrix()
 
-    def name_of(self, term: Term) -> str:
-        """A column's name in `estimates.csv`: `age`, `age^2`, `sex=male`, `age*sex=male`."""
-        return "*".join(map(_name, term))
+
+def name_of(term: Term) -> str:
+    """Return a column's name in `estimates.csv`: `age`, `age^2`, `sex=male`, `age*sex=male`."""
+    return "*".join(map(_name, term))
 
 
 def _repeated(columns: Columns, rows: int) -> Columns:

@@ -1,75 +1,156 @@
-"""What a Cox model adds: the proportional-hazards check and its curves."""
+"""Models of the time to an event: their time scale, their risk sets and their diagnostics."""
 
-from dataclasses import replace
+from collections.abc import Iterator
 
 import numpy as np
 
-from planrunner.core.estimates import Estimate
-from planrunner.data.sample import Sample
-from planrunner.document.figures.survival import SurvivalCurve
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Cautions, Findings, caution
+from planrunner.core.wording import Phrase, Wording
+from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.sample import Sample, combined_codes
+from planrunner.document import values
+from planrunner.document.models import own_scale
+from planrunner.document.parts import Planned
 from planrunner.messages import Message
-from planrunner.methods.curves import curves
+from planrunner.methods.curves import survival_curves
 from planrunner.methods.recording import as_test
-from planrunner.methods.regression.design_matrix import DesignMatrix
-from planrunner.methods.regression.follow_up import entries, everyone_at_risk, exits, risk_sets
-from planrunner.methods.sampled_curves import curve_errors
-from planrunner.methods.timed_cells import spells_of
+from planrunner.methods.regression.diagnostics import Diagnostic
+from planrunner.methods.regression.fitted import FittedModel
+from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.question_blocks import Exposure
 from planrunner.plan.study import Analysis
-from planrunner.stats.regression.log_rank import log_rank
-from planrunner.stats.regression.newton import Fit
-from planrunner.stats.regression.survival import Cox
+from planrunner.stats.regression.cox import Cox, log_rank
+from planrunner.stats.survival import RiskSets
+
+_ALPHA = 0.05
+_HAZARDS = "proportional_hazards"
 
 
-def proportional_hazards(
-    model: Model, design: DesignMatrix, groups: Sample, fit: Fit
-) -> list[Estimate]:
-    """For each variable or product, and last for the whole model."""
-    if groups.sample:
-        return [
-            Estimate(
-                kind="test",
-                method="proportional_hazards",
-                notes=(Message("note.not_under_design"),),
-            )
+def on_time_scale(sample: Sample, model: Model, analysis: Analysis) -> Sample:
+    """Return the sample with the `entry` and `duration` that a model's `entry` and `exit` give.
+
+    The query has already measured them from any `origin`.
+    """
+    if not model.entry:
+        return sample
+    entry, duration = sample.numbers[model.entry], sample.duration
+    if model.exit:
+        duration = sample.numbers[model.exit] - entry
+    elif model.entry_unit and analysis.person_time:
+        duration = duration * DAYS_IN[analysis.person_time.unit] / DAYS_IN[model.entry_unit]
+    return sample.with_columns(entry=entry, duration=duration)
+
+
+def risk_sets(sample: Sample, strata: tuple[str, ...] = ()) -> RiskSets:
+    """Return who is at risk at each event. A case is compared only with those in its stratum."""
+    totals, entry = sample.weighted, sample.entry if sample.has_entry else None
+    everyone = RiskSets(totals.cases, totals.non_cases, sample.exit, entry, counted=sample.cases)
+    if not strata:
+        return everyone
+    codes = combined_codes([sample.factors[name] for name in strata], len(sample))
+    return everyone.within(np.arange(len(codes)), np.unique(codes, return_inverse=True)[1])
+
+
+def _speaks_for_its_family(planned: Planned, model: Model) -> bool:
+    """Return whether it is the last of its family, after which the Methods speak of them all."""
+    return model.id == [m.id for m in planned.analysis.models if m.family == model.family][-1]
+
+
+class ProportionalHazards(Diagnostic):
+    """Grambsch and Therneau's test, for each variable or product and for the whole model."""
+
+    def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        tests = self._tests(fitted)
+        uneven = [
+            Message("model_check.uneven_term", term="*".join(names) or None, p=test.p_value)
+            for names, test in tests.items()
+            if test.p_value is not None and test.p_value < _ALPHA
         ]
-    if fit.drifting.size:
-        notes = (Message("note.hazards_need_finite_terms"),)
-        return [Estimate(kind="test", method="proportional_hazards", notes=notes)]
-    terms: dict[str, list[int]] = {}
-    for position, pieces in enumerate(design.columns):
-        terms.setdefault("*".join(piece.variable for piece in pieces), []).append(position)
-    terms[""] = list(range(len(design.columns)))
-    at_risk = risk_sets(model, groups)
-    everyone = everyone_at_risk(model, groups) if model.strata else at_risk
-    clock = np.empty(len(at_risk.times))
-    clock[at_risk.died_at] = everyone.clock()[everyone.died_at]
-    tests = Cox(design.matrix(), at_risk, model.ties).proportional_hazards(
-        fit, [design.span(positions) for positions in terms.values()], clock
-    )
-    few_times = Message("note.few_event_times", only_one=len(everyone.times) == 1)
-    aliased = Message("obstacle.collinearity")
-    return [
-        as_test("proportional_hazards", test, why=few_times if test.df else aliased, term=term)
-        for term, test in zip(terms, tests, strict=True)
-    ]
+        rows = (
+            test.model_copy(
+                update={
+                    "term": f"{_HAZARDS}: {'*'.join(names)}" if names else _HAZARDS,
+                    "parts": tuple((name, None) for name in names),
+                }
+            )
+            for names, test in tests.items()
+        )
+        cautions = [caution("hazards_not_proportional", terms=uneven)] if uneven else []
+        return Findings(Estimates(rows), cautions=Cautions(cautions))
+
+    def _tests(self, fitted: FittedModel) -> dict[tuple[str, ...], Estimate]:
+        """Return the test of each term by its variables. The last, with none, is of them all."""
+        sample, model, design = fitted.sample, fitted.model, fitted.design
+        if sample.is_sampled or fitted.fit.drifting.size:
+            why = "note.not_under_design" if sample.is_sampled else "note.hazards_need_finite_terms"
+            return {(): Estimate(kind="test", method=_HAZARDS, notes=(Message(why),))}
+        columns: dict[tuple[str, ...], list[int]] = {}
+        for position, term in enumerate(design.columns):
+            columns.setdefault(tuple(piece.variable for piece in term), []).append(position)
+        columns[()] = list(range(len(design.columns)))
+        at_risk = risk_sets(sample, model.strata)
+        everyone = risk_sets(sample) if model.strata else at_risk
+        clock = np.empty(len(at_risk.times))
+        clock[at_risk.died_at] = everyone.clock()[everyone.died_at]
+        tests = Cox(design.matrix(), at_risk, model.ties).proportional_hazards(
+            fitted.fit, [design.span(positions) for positions in columns.values()], clock
+        )
+        few_times = Message("note.few_event_times", only_one=len(everyone.times) == 1)
+        aliased = Message("obstacle.collinearity")
+        return {
+            names: as_test(_HAZARDS, test, why=few_times if test.df else aliased)
+            for names, test in zip(columns, tests, strict=True)
+        }
+
+    def sentences(self, words: Wording, checks: Estimates) -> Iterator[Phrase]:
+        if not (tests := [row for row in checks if row.estimator == _HAZARDS]):
+            return
+        whole = tests[-1]
+        if all(test.p_value is None for test in tests):
+            yield words("model.hazards_untested", causes=whole.notes)
+            return
+        of_exposure = checks.one(term=f"{_HAZARDS}: {words.analysis.exposure.variable}")
+        yield words(
+            "model.hazards", own=values.test(words, of_exposure), whole=values.test(words, whole)
+        )
+
+    def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
+        if _speaks_for_its_family(planned, model) and not planned.analysis.sampling:
+            yield planned.words("methods.proportional_hazards")
 
 
-def log_rank_test(model: Model, groups: Sample, exposure: Exposure) -> Estimate:
-    """Of the curves as they are drawn: unadjusted, and without the model's strata."""
-    statistic = log_rank(everyone_at_risk(model, groups), groups.factors[exposure.variable].codes)
-    return as_test("log_rank", statistic, why=Message("note.never_at_risk_together"))
+class SurvivalCurves(Diagnostic):
+    """An unadjusted curve for each level of the exposure on the model's time scale, and their test.
+
+    The log-rank test is of the curves as they are drawn, so it ignores the model's strata.
+    """
+
+    def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        sample, analysis = fitted.sample, fitted.analysis
+        levels, tests = sample.factors[analysis.exposure.variable], []
+        if not sample.is_sampled:
+            statistic = log_rank(risk_sets(sample), levels.codes)
+            test = as_test("log_rank", statistic, why=Message("note.never_at_risk_together"))
+            tests.append(test.keyed(exposure=analysis.exposure.variable, term=test.method))
+        if data.follow_up and data.follow_up.repeaters:
+            return Findings(Estimates(tests))  # An event must end a person's curve.
+        are_pieces = sample.has_entry and not fitted.model.entry
+        curves = survival_curves(sample, levels, analysis.rules.confidence, are_pieces=are_pieces)
+        return Findings(Estimates(tests), details={"curves": curves})
+
+    def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
+        analysis, words = planned.analysis, planned.words
+        if analysis.sampling or not _speaks_for_its_family(planned, model):
+            return
+        # The test stands under a model's own curves, which curves of risk since entry replace.
+        has_curves = any(own_scale(words, m) for m in analysis.models) or not analysis.risk_at
+        if planned.shows_working and has_curves and not analysis.outcome.competing:
+            yield words("methods.log_rank")
 
 
-def model_curves(model: Model, groups: Sample, analysis: Analysis) -> list[SurvivalCurve]:
-    """One for each level of the exposure, unadjusted, on the model's time scale."""
-    exit, entry = exits(model, groups), entries(model, groups)
-    are_pieces = groups.own_start is not None
-    counted = replace(spells_of(groups), exit=exit, entry=entry, are_pieces=are_pieces)
-    levels, confidence = groups.factors[analysis.exposure.variable], analysis.rules.confidence
-    if not groups.sample:
-        return curves(counted, levels, confidence)
-    weighted = replace(spells_of(groups, weighted=True), exit=exit, entry=entry)
-    variance, df = curve_errors(groups, levels)
-    return curves(counted, levels, confidence, (weighted, variance), df)
+class UntestedSubdistribution(Diagnostic):
+    """No test, but word in the Methods that there is none."""
+
+    def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
+        yield planned.words("methods.subdistribution_untested")

@@ -1,25 +1,25 @@
 """Fine and Gray's (1999) model of the subdistribution hazard."""
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
-from planrunner.stats.incidence import Spells
 from planrunner.stats.numeric import Array, share
-from planrunner.stats.regression.basis import weighted_gram
-from planrunner.stats.regression.newton import Fit, maximise
-from planrunner.stats.regression.survival import Cox
-from planrunner.stats.risk_sets import FollowUp
+from planrunner.stats.regression.cox import Cox
+from planrunner.stats.regression.fit import Fit, Scores
+from planrunner.stats.regression.newton import maximise
+from planrunner.stats.survival import RiskSets, Spells
 
 
-class _Lingering(FollowUp):
+class _Lingering(RiskSets):
     """Risk sets in which some rows stay after a competing event, with a weight that falls.
 
     Such a row's people are already divided by G at their own time. Here they are multiplied by G
     at each event time, G being the chance in their group of not yet having been censored.
     """
 
-    def __init__(self, plain: FollowUp, curve: Array, uncensored: Array, moments: Array) -> None:
+    def __init__(self, plain: RiskSets, curve: Array, uncensored: Array, moments: Array) -> None:
         """`curve` is the group of a row that lingers, and −1 for any other.
 
         `uncensored` is each group's G, and `moments` the rank among all exits, by event time.
@@ -59,7 +59,7 @@ class _Censoring:
     """By group and distinct time of exit. Those with an event at a time may be censored then."""
 
     def __init__(self, spells: Spells, groups: Array) -> None:
-        ties = FollowUp(spells.people, 0 * spells.people, spells.exit)
+        ties = RiskSets(spells.people, 0 * spells.people, spells.exit)
         self.moment, self.count = ties.last - 1, len(ties.times)
         members = [groups == group for group in range(groups.max() + 1)]
         self.at_risk = np.array([ties.at_risk(spells.people * own) for own in members])
@@ -77,8 +77,12 @@ def fine_gray(x: Array, spells: Spells, groups: Array | None = None) -> Fit:
     """Log subdistribution hazard ratios, with Breslow's handling of ties.
 
     It is a Cox model in which someone with a competing event at T stays at risk at every later t,
-    with the weight G(t)/G(T). Each of the `groups`, coded from 0, has its own G. The variance is
-    the sandwich of each person's score η plus ψ, their influence on the score through G.
+    with the weight G(t)/G(T). Each of the `groups`, coded from 0, has its own G. A person's score
+    is their own term η of the estimating equation plus ψ, their influence on it through G, and the
+    variance is the sandwich of those scores.
+
+    The `spells` may be weighted totals. Both the equation and G are then weighted, and the scores
+    are what a sampling design needs.
     """
     count = len(x)
     groups = np.zeros(count, np.int64) if groups is None else groups
@@ -86,7 +90,7 @@ def fine_gray(x: Array, spells: Spells, groups: Array | None = None) -> Fit:
     moment, lingers_in = censoring.moment, groups[competing]
     rows = np.concatenate([np.arange(count), competing])
     inflation = 1 / censoring.uncensored[lingers_in, moment[competing]]
-    plain = FollowUp(
+    plain = RiskSets(
         cases=np.concatenate([spells.cases, 0 * inflation]),
         non_cases=np.concatenate(
             [spells.people - spells.cases, spells.competing[competing] * inflation]
@@ -103,17 +107,24 @@ def fine_gray(x: Array, spells: Spells, groups: Array | None = None) -> Fit:
     as_case, otherwise = np.zeros((2, len(rows), len(fit.beta)))
     as_case[cox.rows], otherwise[cox.rows] = cox.residuals(fit.beta)
     afterwards = otherwise[count:] * inflation[:, None]
-    scores = afterwards * spells.competing[competing, None]
-    owed = _owed(cox, fit.beta, censoring, (lingers_in, moment[competing]), scores)
+    lingering = afterwards * spells.competing[competing, None]
+    owed = _owed(cox, fit.beta, censoring, (lingers_in, moment[competing]), lingering)
     of_censored = share(owed, censoring.at_risk[..., None])
     of_everyone = -np.cumsum(of_censored * censoring.hazard[..., None], axis=1)[groups, moment]
-    left = otherwise[:count] + of_everyone
-    meat = (
-        weighted_gram(as_case[:count] + of_everyone, spells.cases)
-        + weighted_gram(left + of_censored[groups, moment], spells.censored)
-        + weighted_gram(left[competing] + afterwards, spells.competing[competing])
+    without_event = otherwise[:count] + of_everyone
+    with_competing = without_event.copy()
+    with_competing[competing] += afterwards
+    scores = Scores.of_people(
+        np.arange(count),
+        (spells.cases, spells.censored, spells.competing),
+        (
+            as_case[:count] + of_everyone,
+            without_event + of_censored[groups, moment],
+            with_competing,
+        ),
+        fit.covariance,
     )
-    return replace(fit, covariance=fit.covariance @ meat @ fit.covariance)
+    return replace(fit, scores=lambda: scores).with_robust_errors()
 
 
 def _owed(
@@ -123,8 +134,7 @@ def _owed(
     score at the event times from u on. That is all that they take, less what all who linger take
     before u. `places` are the group and the moment of each of their `scores`.
     """
-    sets = cox.follow_up
-    assert isinstance(sets, _Lingering)
+    sets = cast(_Lingering, cox.follow_up)  # `within` keeps their type, even under separation
     changes = np.zeros((*censoring.hazard.shape, len(beta)))
     np.subtract.at(changes, places, scores)
     for times, m, eta in cox.bands(beta):

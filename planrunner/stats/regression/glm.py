@@ -13,16 +13,9 @@ from scipy import special
 
 from planrunner.stats.numeric import Array, quietly, share
 from planrunner.stats.regression.basis import Basis, difference, inverse, middle, weighted_gram
+from planrunner.stats.regression.fit import Fit, Obstacle, Scores, involves
 from planrunner.stats.regression.leverage import Leverages
-from planrunner.stats.regression.newton import (
-    Derivatives,
-    Fit,
-    ascend,
-    involves,
-    maximise,
-)
-from planrunner.stats.regression.obstacles import Obstacle
-from planrunner.stats.regression.scores import Scores
+from planrunner.stats.regression.newton import Derivatives, ascend, maximise
 from planrunner.stats.regression.separation import CERTAIN, Cone, margin, unit_rows
 
 _BARRIERS = (1e-1, 1e-3, 1e-5, 1e-7, 1e-9, 1e-11)

@@ -7,12 +7,11 @@ from scipy import special
 
 from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Adjusted
+from planrunner.stats.frequencies import proportion_limits
 from planrunner.stats.numeric import Array, Limits, Normal, quietly
+from planrunner.stats.regression.fit import Fit, Obstacle, involves
 from planrunner.stats.regression.glm import with_intercept
-from planrunner.stats.regression.newton import Fit, involves
-from planrunner.stats.regression.obstacles import Obstacle
 from planrunner.stats.regression.separation import limiting_signs
-from planrunner.stats.standardize import proportion_limits
 
 
 @dataclass(frozen=True)

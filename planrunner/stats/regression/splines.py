@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
-from planrunner.stats.quantiles import quantiles
 
 _OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 

@@ -1,18 +1,116 @@
 """What format 1 held of regression models, as format 2 holds it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
+from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings, joined
+from planrunner.core.keys import term_of
 from planrunner.plan.study import Analysis
-from planrunner.results.regression import ModelFit, details_of, model_findings
+from planrunner.results.regression import ModelFit
+from planrunner.stored.format_1.stratified import cautions_of, rows_of, trail_of
 from planrunner.stored.format_1.texts import Json
+
+_FIGURES = ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion")
+_SIZES = ("people", "parameters", "rows_dropped")
 
 
 def findings(old: Json, analysis: Analysis) -> Findings:
-    # TRANSITIONAL: this must read plain JSON, without the old types.
-    tree: Json = {"models": tuple(map(ModelFit.model_validate, old.get("models", ())))}
+    """Return what the regressions of an analysis found."""
+    if not (fits := old.get("models")):
+        return Findings()
+    details = {"models": {fit["id"]: _details(fit) for fit in fits}}
+    found = joined((_model(fit, analysis) for fit in fits), details)
     return replace(
-        joined(model_findings(fit, analysis) for fit in tree["models"]),
-        details=details_of(tree["models"]) if tree["models"] else None,
-        old_fields=tree,
+        found, old_fields={"models": tuple(map(ModelFit.model_validate, fits))}
+    )  # TRANSITIONAL
+
+
+def _model(fit: Json, analysis: Analysis) -> Findings:
+    name = analysis.exposure.variable
+    coefficients = (
+        each["estimate"] | {"parts": each["parts"], "shape": each["shape"]}
+        for each in fit["coefficients"]
     )
+    rows = [
+        *Estimates(_effects(fit)).keyed(step="model", exposure=name, measure=fit["measure"]),
+        *rows_of(coefficients, step="model", measure=fit["measure"]),
+        *Estimates(_marginal(fit, analysis)).keyed(exposure=name),
+        *Estimates(_checks(fit, name)).keyed(step="model_check", measure=fit["measure"]),
+        *Estimates(_counts(fit, _SIZES)).keyed(step="model_size"),
+        *Estimates(_beside(fit, analysis)).keyed(exposure=name),
+    ]
+    # The last step decided nothing, and no report showed it.
+    trail = trail_of(step for step in fit["steps"] if step["id"] != "check_model")
+    found = Findings(Estimates(rows).keyed(method=fit["id"]), trail, cautions_of(fit["cautions"]))
+    return found.keyed(model=fit["id"])
+
+
+def _effects(fit: Json) -> Iterator[Estimate]:
+    places = fit.get("at", ())
+    for level, effect in fit["effects"].items():
+        yield from rows_of([effect], level=level, term="", is_main=not places)
+    for place in places:
+        term, parts = term_of(place["values"]) or "means", list(place["values"].items())
+        for level, effect in place["effects"].items():
+            row = effect | {"parts": parts}
+            yield from rows_of([row], level=level, term=term, is_main=place is places[0])
+    for level, effect in fit.get("unadjusted", {}).items():
+        yield from rows_of([effect], level=level, term="unadjusted")
+
+
+def _marginal(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
+    frequency = "prevalence" if analysis.design == "cross_sectional" else "risk"
+    for each in fit["marginal"]:
+        for measure, contrast in each["contrasts"].items():
+            rows = rows_of([contrast], step="model", term="marginal", is_main=True)
+            yield from rows.keyed(level=each["level"], measure=measure)
+        for group in ("exposed", "reference"):
+            rows = rows_of([each[f"{group}_risk"]], step="marginal_risk", term=group)
+            yield from rows.keyed(level=each["level"], measure=frequency)
+
+
+def _checks(fit: Json, exposure: str) -> Iterator[Estimate]:
+    for test in rows_of([fit["exposure_test"], fit.get("log_rank")], exposure=exposure):
+        yield test.keyed(term=test.method)
+    if dose := fit.get("dose_response"):
+        yield from rows_of([dose["non_linearity"]], exposure=exposure, term="non_linearity")
+    for test in fit["proportional_hazards"]:
+        parts = [(name, None) for name in test["term"].split("*") if name]
+        term = ": ".join(filter(None, [test["method"], test["term"]]))
+        yield from rows_of([test | {"parts": parts}], term=term)
+    for row in _counts(fit, _FIGURES):
+        is_scaled = row.term == "dispersion" and fit.get("is_scaled")
+        yield row.model_copy(update={"method": "quasi_poisson"}) if is_scaled else row
+
+
+def _counts(fit: Json, terms: tuple[str, ...]) -> Iterator[Estimate]:
+    return (count_row(fit[t], method=t, term=t) for t in terms if fit[t] is not None)
+
+
+def _beside(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
+    for each in fit["beside"]:
+        decision, level, measure = each["decision"], each["level"], each["measure"]
+        yield from rows_of([each["crude"]], step="beside_crude", level=level, measure=measure)
+        (summary,) = rows_of([decision["summary"]])
+        if decision["fallback"] and not summary.has_limits:
+            (spare,) = rows_of([decision["fallback"]])
+            summary = summary.model_copy(update={"lower": spare.lower, "upper": spare.upper})
+        yield summary.keyed(
+            step="beside_strata",
+            level=level,
+            measure=measure,
+            adjusted_for=analysis.stratifiers,
+            term=f"{decision['ground']}_{decision['branch']}",
+        )
+
+
+def _details(fit: Json) -> Json:
+    dose = fit.get("dose_response")
+    return {
+        "errors": fit.get("errors"),
+        "has_lost_terms": bool(fit.get("aliased") or fit.get("diverging")),
+        "knots": fit["knots"],
+        "curves": fit["curves"],
+        "dose_response": dose and {key: dose[key] for key in dose if key != "non_linearity"},
+    }

@@ -1,122 +1,184 @@
 """Regression as a part of a report."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
-from planrunner.document import values
+from planrunner.document import comparison, values
 from planrunner.document.elements import Cell, Element, Paragraph, Section, Table, section
-from planrunner.document.model_cautions import weighed
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
+from planrunner.document.models import adjustment, other_response, own_scale, weighed
+from planrunner.document.parts import (
+    Analysed,
+    Check,
+    Description,
+    Headline,
+    Planned,
+    ReportPart,
+    Scope,
+    table_checks,
+)
 from planrunner.document.shells import shell
 from planrunner.document.trail import trail
-from planrunner.messages import Message
-from planrunner.methods.regression.report import (
-    dose_response,
-    figures,
-    methods,
-    sentences,
-    sources,
-    tables,
-)
-from planrunner.plan.method_blocks import Model
+from planrunner.methods.regression.report import figures, methods, sentences, tables
+from planrunner.methods.regression.report.results import ModelResults
 from planrunner.plan.regression import regressions_of
-from planrunner.results.regression import ModelFit
 
 _OF_OWN_MEASURE = ("model_failed", "conditional_effect", "no_limits", "model_disagrees")
+"""The cautions that concern a model's own measure, and not the risks that are derived from it."""
 
 
 class RegressionPart(ReportPart):
-    def _models(self, planned: Planned) -> list[Model]:
-        return regressions_of(planned.analysis)
+    """The models' lines on the first page, their sections and appendix, and their Methods."""
+
+    grave = frozenset({"model_disagrees", "terms_lost", "extrapolated", "not_straight"})
+    grave_in_answer = frozenset(
+        {"few_events", "overdispersion", "hazards_not_proportional", "no_limits"}
+    )
+    compares_models = True
+
+    def describe(self, subject: Analysed, row: Estimate) -> Description:
+        """Return a model's adjustment, and for whom its effect holds."""
+        fit, words = ModelResults.of(subject, row), subject.words
+        model, test, is_marginal = fit.model, fit.exposure_test, row.term == "marginal"
+        notes = []
+        if fit.rows.where(step="marginal_risk"):
+            notes.append(words("sources.marginal", model=model.id))
+        if place := fit.condition(fit.effects[0]):
+            notes.append(words("sources.conditional", model=model.id, place=place))
+        return replace(
+            super().describe(subject, row),
+            how=words(
+                "answer.by_model",
+                adjustment=adjustment(words, model),
+                family=model.family,
+                is_marginal=is_marginal,
+            ),
+            response=other_response(words, model),
+            place=fit.condition(row),
+            scale=own_scale(words, model),
+            # A test of several levels, or of a curve, says nothing of this one estimate.
+            test=test if test and test.df == 1 else None,
+            qualifiers=list(sentences.conditions(fit, row)),
+            notes=notes,
+            gives_group_values=is_marginal or bool(other_response(words, model)),
+        )
+
+    def checks(self, subject: Analysed, row: Estimate) -> Sequence[Check]:
+        """Return the tables' estimates. The model without covariates may replace the crude one."""
+        fit = ModelResults.of(subject, row)
+        beside = fit.rows.first(step="beside_crude")
+        measure = row.measure if row.term == "marginal" else beside and beside.measure
+        of_tables = table_checks(subject, row.level, measure, row.model) if measure else []
+        checks = [replace(check, footnotes=()) for check in of_tables]
+        if bare := fit.rows.first(term="unadjusted", level=row.level, measure=row.measure):
+            scale = own_scale(subject.words, fit.model)
+            checks[:1] = [Check(row=bare, scale=scale, is_of_model=True)]
+        return checks
+
+    def state(
+        self, subject: Analysed, rows: Sequence[Estimate], names_groups: bool
+    ) -> Iterator[Phrase]:
+        """Yield the answer's sentences, and then any standardized risks that they compare."""
+        yield from super().state(subject, rows, names_groups)
+        if any(row.term == "marginal" for row in rows):
+            yield from sentences.marginal_risks(ModelResults.of(subject, rows[0]), rows[0].level)
+
+    def closing(self, subject: Analysed) -> Iterator[Phrase]:
+        """Yield whether the effect of a numeric exposure is straight."""
+        return sentences.straightness(ModelResults.of(subject, subject.answer[0].effect))
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
-        """But for those that are the answer."""
-        answered = {(subject.result.answer_model, a.level, a.measure) for a in subject.answered}
-        for model, fit in subject.fits:
-            for level in fit.shown:
-                if (fit.id, level, fit.measure) not in answered:
-                    yield _headline(subject, model, fit, level)
+        """Yield the answer's lines if a model gives it, and then each model's own effects."""
+        for answered in subject.answer:
+            if answered.effect.source == self.source:
+                yield from self._answer_lines(subject, answered.effect)
+        for fit in ModelResults.every(subject):
+            yield from (_check_line(fit, row) for row in fit.effects if not subject.is_answer(row))
+
+    def _answer_lines(self, subject: Analysed, row: Estimate) -> Iterator[Headline]:
+        """Yield one line for each place, where the effect depends on the covariates."""
+        fit, words = ModelResults.of(subject, row), subject.words
+        first = replace(self.headline(subject, row), footnotes=(), remarks=())
+        others = [each.one(level=row.level) for each in fit.elsewhere() if fit.condition(row)]
+        for effect in (row, *others):
+            line = first if effect is row else replace(first, effect=effect, crude=None, detail=())
+            if place := fit.condition(effect):
+                line = replace(line, source=words("name.model_at", model=line.source, place=place))
+            yield replace(
+                line, how=sentences.how(fit, effect), brief=sentences.in_brief(fit, effect)
+            )
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
-        words, pairs = subject.words, subject.fits
+        """Yield a numeric exposure's curve and counts, and the section on the models."""
+        words, fits = subject.words, ModelResults.every(subject)
         if subject.analysis.exposure.kind == "number":
-            counts = section("counts", None, [dose_response.quartile_table(subject)])
-            own = (pair for pair in pairs if pair[1] is subject.answer_fit)
-            curves = (dose_response.figure(words, *pair) for pair in own)
+            counts = section("counts", None, [tables.quartile_table(subject)])
+            answering = (fit for fit in fits if fit.model == subject.answer_model)
+            curves = map(figures.dose_response_figure, answering)
             yield section("estimates", words("section.dose_response"), [*curves, counts])
-        elements: list[Element | None] = [
-            Paragraph(
-                list(sentences.of_model(words, model, fit)), words("lead.model", model=model.id)
-            )
-            for model, fit in pairs
+        elements: list[Element] = [
+            Paragraph(list(sentences.paragraph(fit)), words("lead.model", model=fit.model.id))
+            for fit in fits
         ]
-        is_compared = len(pairs) > 1 or any(fit.beside for _, fit in pairs)
-        if is_compared and not (subject.answer_fit or subject.scores):
-            elements.append(sources.side_by_side(subject))
-        elements += [
-            tables.fit_table(words, subject.result.models),
-            *figures.survival_curves(subject),
-        ]
+        is_compared = len(fits) > 1 or any(fit.rows.where(step="beside_crude") for fit in fits)
+        if is_compared and not comparison.needs_own_section(subject):
+            elements.append(comparison.side_by_side(subject))
+        elements += [tables.fit_table(words, fits), *figures.survival_figures(subject)]
         yield section("models", words("section.models"), elements)
 
     def appendix(self, subject: Analysed) -> Iterator[Element]:
-        words, fits = subject.words, subject.result.models
+        """Yield the other coefficients, and the models' steps."""
+        words, fits = subject.words, ModelResults.every(subject)
         if not subject.shows("models"):
             return
-        if any(fit.coefficients for fit in fits):
-            yield from tables.coefficients(words, fits)
-        blocks = [(words("head.model_named", model=fit.id), fit.steps) for fit in fits]
+        if coefficients := tables.coefficient_table(words, fits):
+            yield coefficients
+        blocks = [(words("head.model_named", model=fit.model.id), fit.trail) for fit in fits]
         yield trail(words, words("models.trail"), blocks)
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        for fit in subject.result.models:
-            scope = Scope(
-                Message("name.model", model=fit.id), gives_answer=fit is subject.answer_fit
-            )
-            # Standardized risks owe nothing to what is said of the model's own odds ratio.
-            is_aside = scope.gives_answer and _has_marginal_answer(subject)
-            for caution in fit.cautions:
-                matters = not (is_aside and caution.code in _OF_OWN_MEASURE)
-                yield weighed(subject, replace(scope, matters=matters), caution)
+    def scope(self, subject: Analysed, caution: Caution) -> Scope:
+        """Return a caution's model, and whether it could change the reading."""
+        scope = super().scope(subject, caution)
+        # Standardized risks owe nothing to what is said of the model's own odds ratio.
+        is_marginal = all(
+            a.effect.term == "marginal" and a.effect.has_limits for a in subject.answer
+        )
+        is_aside = scope.gives_answer and is_marginal and caution.code in _OF_OWN_MEASURE
+        return weighed(subject, replace(scope, matters=not is_aside), caution)[0]
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        words = planned.words
-        if planned.analysis.exposure.kind == "number":
-            yield words(
-                "methods.dose", per=planned.analysis.exposure.per, at=planned.analysis.exposure.at
-            )
-        for model in self._models(planned):
+        """Yield how a numeric exposure is modelled, and each model's description."""
+        exposure = planned.analysis.exposure
+        if exposure.kind == "number":
+            yield planned.words("methods.dose", per=exposure.per, at=exposure.at)
+        for model in regressions_of(planned.analysis):
             yield from methods.of_model(planned, model)
 
     def shells(self, planned: Planned) -> Iterator[Table]:
-        words = planned.words
-        if planned.analysis.exposure.kind == "number":
-            quartiles = dose_response.quartile_head(words, planned.analysis.measures[0])
-            yield shell(words("quartiles.caption"), quartiles, planned.analysis.exposure.levels)
+        """Yield the empty tables of a numeric exposure's quartiles, and of the models."""
+        words, analysis = planned.words, planned.analysis
+        if analysis.exposure.kind == "number":
+            head = tables.quartile_head(words)
+            yield shell(words("quartiles.caption"), head, analysis.exposure.levels)
         first, *others = tables.fit_head(words)
-        head = [first, words("models.head.estimate"), *others]
-        titles = [words("head.model_named", model=model.id) for model in self._models(planned)]
-        yield shell(words("models.shell"), head, titles)
+        titles = [words("head.model_named", model=model.id) for model in regressions_of(analysis)]
+        yield shell(words("models.shell"), [first, words("models.head.estimate"), *others], titles)
 
 
-def _has_marginal_answer(subject: Analysed) -> bool:
-    return all(a.effect.method == "marginal" and a.effect.has_limits for a in subject.answered)
-
-
-def _headline(subject: Analysed, model: Model, fit: ModelFit, level: str) -> Headline:
-    words, effect = subject.words, fit.shown[level]
-    how, brief = (say(words, model, fit, effect) for say in (sentences.how, sentences.in_brief))
-    crude = (b.crude for b in fit.beside if (b.level, b.measure) == (level, fit.measure))
+def _check_line(fit: ModelResults, effect: Estimate) -> Headline:
+    """Return the line of an effect that is not the answer."""
+    words = fit.words
+    crude = fit.rows.first(step="beside_crude", level=effect.level, measure=fit.measure)
     return Headline(
-        level=level,
+        level=effect.level,
         measure=fit.measure,
         effect=effect,
-        source=words("name.model", model=fit.id),
-        how=words("headline.check", how=how),
-        brief=words("headline.check", how=brief),
-        crude=next((Cell(values.limits(words, fit.measure, e)) for e in crude), None),
-        model=model.id,
-        response=sentences.other_response(words, model),
+        source=words("name.model", model=fit.model.id),
+        how=words("headline.check", how=sentences.how(fit, effect)),
+        brief=words("headline.check", how=sentences.in_brief(fit, effect)),
+        crude=Cell(values.limits(words, fit.measure, crude)) if crude else None,
+        model=fit.model.id,
+        response=other_response(words, fit.model),
     )

@@ -1,15 +1,14 @@
 """What a model found, in sentences."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 
 from planrunner.core.estimates import Estimate
-from planrunner.core.wording import Phrase, Wording
+from planrunner.core.wording import Phrase
 from planrunner.document import values
-from planrunner.document.model_cautions import adjustment as adjustment
-from planrunner.document.model_cautions import other_response as other_response
-from planrunner.messages import Message
-from planrunner.plan.method_blocks import Model
-from planrunner.results.regression import DoseResponse, Marginal, ModelFit
+from planrunner.document.models import adjustment as adjustment
+from planrunner.document.models import other_response as other_response  # TRANSITIONAL
+from planrunner.methods.regression.families import REGRESSIONS
+from planrunner.methods.regression.report.results import ModelResults
 
 _BESIDE_THE_ESTIMATE = (
     "model_failed",
@@ -19,108 +18,107 @@ _BESIDE_THE_ESTIMATE = (
     "likely_slip",
     "model_disagrees",
 )
+"""The cautions that a model's own paragraph repeats."""
 
 
-def place(words: Wording, fit: ModelFit, position: int = 0) -> Phrase | None:
-    """For whom its effect holds, if not for everyone."""
-    if not fit.conditional_on:
-        return None
-    return words.phrase(fit.place(position)) if fit.at else words("name.at_zero")
-
-
-def how(words: Wording, model: Model, fit: ModelFit, effect: Estimate, position: int = 0) -> Phrase:
-    is_marginal = effect.method == "marginal"
-    return words(
-        "headline.model",
-        family=fit.family,
-        model=fit.id,
+def paragraph(fit: ModelResults) -> Iterator[Phrase]:
+    """Yield all that the section on models says of one."""
+    words, model = fit.words, fit.model
+    yield words(
+        "model.found",
+        family=model.family,
         adjustment=adjustment(words, model),
-        place=place(words, fit, position) if effect.has_limits and not is_marginal else None,
-        is_marginal=is_marginal,
-        lost_terms=bool(fit.aliased or fit.diverging) and effect.estimate is not None,
+        measure=fit.measure,
+        response=model.response,
+        values=_values(fit, fit.effects),
+    )
+    yield from (words.phrase(c.message) for c in fit.cautions if c.code in _BESIDE_THE_ESTIMATE)
+    yield from elsewhere(fit)
+    for level in words.analysis.exposure.compared:
+        yield from _marginal(fit, level)
+    yield from straightness(fit)
+    for diagnostic in REGRESSIONS[model.family].diagnostics:
+        yield from diagnostic.sentences(words, fit.checks)
+
+
+def how(fit: ModelResults, effect: Estimate) -> Phrase:
+    """Say how an effect was made, for the summary table."""
+    return fit.words(
+        "headline.model",
+        family=fit.model.family,
+        model=fit.model.id,
+        adjustment=adjustment(fit.words, fit.model),
+        place=fit.condition(effect) if effect.has_limits else None,
+        is_marginal=effect.term == "marginal",
+        lost_terms=fit.details.has_lost_terms and effect.estimate is not None,
     )
 
 
-def in_brief(
-    words: Wording, model: Model, fit: ModelFit, effect: Estimate, position: int = 0
-) -> Phrase:
-    notes = [*effect.notes]
-    if fit.at and fit.conditional_on and effect.method != "marginal":
-        notes.insert(0, Message("note.holds_at", place=fit.place(position)))
-    return words("terminal.model", model=fit.id, adjustment=adjustment(words, model), notes=notes)
+def in_brief(fit: ModelResults, effect: Estimate) -> Phrase:
+    """Say how an effect was made, with its notes, for the terminal."""
+    words, place = fit.words, fit.condition(effect)
+    # A coefficient at zero says so in a note of its own.
+    holds = [words("note.holds_at", place=place)] if place and effect.term else []
+    return words(
+        "terminal.model",
+        model=fit.model.id,
+        adjustment=adjustment(words, fit.model),
+        notes=[*holds, *effect.notes],
+    )
 
 
-def _values(words: Wording, fit: ModelFit, effects: Mapping[str, Estimate]) -> list[Phrase]:
+def conditions(fit: ModelResults, effect: Estimate) -> Iterator[Phrase]:
+    """Yield where an effect holds that depends on the covariates, and what it is elsewhere."""
+    if place := fit.condition(effect):
+        yield fit.words("answer.depends", variables=fit.partners, place=place)
+        if not fit.words.analysis.exposure.at:
+            yield from elsewhere(fit, effect.level)
+
+
+def elsewhere(fit: ModelResults, level: str | None = None) -> Iterator[Phrase]:
+    """Yield the effects at each further place: those of one level, or of all."""
+    for effects in fit.elsewhere():
+        chosen = effects if level is None else effects.where(level=level)
+        yield fit.words("model.elsewhere", place=fit.place(effects[0]), values=_values(fit, chosen))
+
+
+def straightness(fit: ModelResults) -> Iterator[Phrase]:
+    """Yield the test of whether a numeric exposure's effect is a straight line."""
+    if curve := fit.details.dose_response:
+        result = values.test(fit.words, fit.checks.one(term="non_linearity"))
+        yield fit.words("model.straightness", is_straight=curve.is_straight, result=result)
+
+
+def marginal_risks(fit: ModelResults, level: str) -> Iterator[Phrase]:
+    """Yield the two standardized risks of a comparison, if both have estimates."""
+    risks = {row.term: row.estimate for row in fit.rows.where(step="marginal_risk", level=level)}
+    if risks and None not in risks.values():
+        yield fit.words("model.risks", level=level, **risks)
+
+
+def _values(fit: ModelResults, effects: Iterable[Estimate]) -> list[Phrase]:
+    words = fit.words
     return [
         words(
             "model.value",
             value=values.estimate(words, fit.measure, effect),
-            level=None if len(words.analysis.exposure.exposed) == 1 else level,
+            level=None if len(words.analysis.exposure.exposed) == 1 else effect.level,
         )
-        for level, effect in effects.items()
+        for effect in effects
     ]
 
 
-def elsewhere(words: Wording, fit: ModelFit, level: str | None = None) -> Iterator[Phrase]:
-    """The effects at each further entry of `at`: of one level, or of all."""
-    for position, entry in enumerate(fit.at[1:], 1):
-        effects = entry.effects if level is None else {level: entry.effects[level]}
-        there = words.phrase(fit.place(position))
-        yield words("model.elsewhere", place=there, values=_values(words, fit, effects))
-
-
-def of_model(words: Wording, model: Model, fit: ModelFit) -> Iterator[Phrase]:
-    yield words(
-        "model.found",
-        family=fit.family,
-        adjustment=adjustment(words, model),
-        measure=fit.measure,
-        response=model.response,
-        values=_values(words, fit, fit.shown),
-    )
-    yield from (words.phrase(c.message) for c in fit.cautions if c.code in _BESIDE_THE_ESTIMATE)
-    yield from elsewhere(words, fit)
-    for marginal in fit.marginal:
-        yield from _marginal(words, marginal)
-    if fit.dose_response:
-        yield straightness(words, fit.dose_response)
-    if fit.proportional_hazards:
-        yield _hazards(words, fit.proportional_hazards)
-    if fit.is_scaled:
-        yield words("model.scaled", dispersion=fit.dispersion)
-    elif fit.dispersion is not None:
-        yield words("model.dispersion", dispersion=fit.dispersion)
-
-
-def straightness(words: Wording, dose: DoseResponse) -> Phrase:
-    test = values.test(words, dose.non_linearity)
-    return words("model.straightness", is_straight=dose.is_straight, result=test)
-
-
-def marginal_risks(words: Wording, marginal: Marginal) -> Iterator[Phrase]:
-    exposed, reference = marginal.exposed_risk.estimate, marginal.reference_risk.estimate
-    if exposed is not None and reference is not None:
-        yield words("model.risks", level=marginal.level, exposed=exposed, reference=reference)
-
-
-def _marginal(words: Wording, marginal: Marginal) -> Iterator[Phrase]:
-    exposed, reference = marginal.exposed_risk, marginal.reference_risk
-    if unknown := [risk for risk in (exposed, reference) if risk.estimate is None]:
-        yield words("model.no_marginal", level=marginal.level, causes=unknown[0].notes)
-        return
-    given = {m: effect for m, effect in marginal.contrasts.items() if effect.estimate is not None}
-    yield words(
-        "model.marginal",
-        level=marginal.level,
-        exposed=exposed.estimate,
-        reference=reference.estimate,
-        contrasts=[words("model.contrast", measure=m, effect=e) for m, e in given.items()],
-    )
-    yield from values.notes_on(words, given.values())
-
-
-def _hazards(words: Wording, tests: Sequence[Estimate]) -> Phrase:
-    if all(test.p_value is None for test in tests):
-        return words("model.hazards_untested", causes=tests[-1].notes)
-    own = next(test for test in tests if test.term == words.analysis.exposure.variable)
-    return words("model.hazards", own=values.test(words, own), whole=values.test(words, tests[-1]))
+def _marginal(fit: ModelResults, level: str) -> Iterator[Phrase]:
+    words, risks = fit.words, fit.rows.where(step="marginal_risk", level=level)
+    if unknown := [risk for risk in risks if risk.estimate is None]:
+        yield words("model.no_marginal", level=level, causes=unknown[0].notes)
+    elif risks:
+        contrasts = fit.rows.where(is_main=True, term="marginal", level=level)
+        known = [row for row in contrasts if row.estimate is not None]
+        yield words(
+            "model.marginal",
+            level=level,
+            contrasts=[words("model.contrast", measure=row.measure, effect=row) for row in known],
+            **{risk.term: risk.estimate for risk in risks},
+        )
+        yield from values.notes_on(words, known)

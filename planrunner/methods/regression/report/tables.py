@@ -1,105 +1,129 @@
-"""The fit of each model, and its other coefficients."""
+"""The tables of the models: their fit, their other coefficients, and an exposure's quartiles."""
 
 from collections.abc import Iterator, Sequence
 
 from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document import names, values
-from planrunner.document.elements import (
-    Cell,
-    Element,
-    Footnote,
-    RowKind,
-    Table,
-    TableRow,
-    heading_row,
-)
+from planrunner.document import models, names, values
+from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
+from planrunner.document.parts import Analysed
+from planrunner.document.quantile_ranges import range_of
 from planrunner.messages import Message
-from planrunner.results.regression import Coefficient, ModelFit
+from planrunner.methods.regression.report.results import ModelResults
+
+
+def term_name(
+    words: Wording, parts: Sequence[tuple[str, str | None]], shapes: Sequence[Message]
+) -> Phrase:  # TRANSITIONAL
+    return models.term_name(words, Estimate(method="", parts=tuple(parts), shape=tuple(shapes)))
 
 
 def fit_head(words: Wording) -> list[Phrase]:
+    """Return the heads of the columns that describe a fit."""
     columns = ("model", "rows", "events", "per_parameter", "likelihood", "test")
     return [words(f"models.head.{column}") for column in columns]
 
 
-def _test(words: Wording, test: Estimate | None) -> Cell:
-    if test is None or test.p_value is None:
-        is_withheld = test and Message("note.too_few_for_wald") in test.notes
-        return Cell(NOTHING, [Footnote("†", words("footnote.no_wald_test"))] if is_withheld else [])
-    footnotes = []
-    if test.method == "robust_wald":
-        footnotes = [Footnote("§", words("footnote.robust_wald"))]
-    elif test.method == "likelihood_ratio" and test.error_df:
-        footnotes = [Footnote("‡", words("footnote.scaled_test"))]
-    return Cell(values.test(words, test), footnotes)
-
-
-def fit_table(words: Wording, fits: Sequence[ModelFit]) -> Table:
+def fit_table(words: Wording, fits: Sequence[ModelResults]) -> Table:
+    """Return the size, the likelihood and the test of the exposure of each model."""
     rows = [
         TableRow(
             [
-                words("head.model_named", model=fit.id),
-                values.amount(words, fit.rows),
-                values.amount(words, fit.events),
-                words("value.fixed", value=fit.events_per_parameter, places=1),
-                words("value.fixed", value=fit.log_likelihood, places=1),
-                _test(words, fit.exposure_test),
+                words("head.model_named", model=fit.model.id),
+                values.amount(words, fit.figure("rows")),
+                values.amount(words, fit.figure("events")),
+                words("value.fixed", value=fit.figure("events_per_parameter"), places=1),
+                words("value.fixed", value=fit.figure("log_likelihood"), places=1),
+                _test_cell(words, fit.exposure_test),
             ]
         )
         for fit in fits
     ]
     note = words("models.test_is", is_sampled=bool(words.analysis.sampling))
-    methods = {fit.exposure_test.method for fit in fits if fit.exposure_test}
-    if "robust_wald" in methods:
-        note = words("models.tests_are_mixed" if len(methods) > 1 else "models.test_is_of")
+    tests = {fit.exposure_test.term for fit in fits if fit.exposure_test}
+    if "robust_wald" in tests:
+        note = words("models.tests_are_mixed" if len(tests) > 1 else "models.test_is_of")
     return Table([words("models.fit")], fit_head(words), rows, [note])
 
 
-def term_name(
-    words: Wording, parts: Sequence[tuple[str, str | None]], shapes: Sequence[Message]
-) -> Phrase:
-    """`parts` are the term's variables, each with its level if it is categorical."""
-    if not shapes and len(parts) == 1 and parts[0][1] is None:
-        shapes = [Message("shape.per_unit")]
-    pieces = [words("term.piece", variable=variable, level=level) for variable, level in parts]
-    return words("term.name", pieces=pieces, shapes=shapes)
+def _test_cell(words: Wording, test: Estimate | None) -> Cell:
+    if test is None or test.p_value is None:
+        is_withheld = test and test.note_of("note.too_few_for_wald")
+        return Cell(NOTHING, [Footnote("†", words("footnote.no_wald_test"))] if is_withheld else [])
+    footnotes = []
+    if test.term == "robust_wald":
+        footnotes = [Footnote("§", words("footnote.robust_wald"))]
+    elif test.term == "likelihood_ratio" and test.error_df:
+        footnotes = [Footnote("‡", words("footnote.scaled_test"))]
+    return Cell(values.test(words, test), footnotes)
 
 
-def _others(words: Wording, fit: ModelFit) -> Sequence[Coefficient]:
-    """But for the slope of a numeric exposure, where that is its whole effect."""
-    name = words.analysis.exposure.variable
-    own = [c for c in fit.coefficients if any(variable == name for variable, _ in c.parts)]
-    is_the_effect = words.analysis.exposure.kind == "number" and len(own) == 1
-    return [c for c in fit.coefficients if not (is_the_effect and c in own)]
-
-
-def coefficients(words: Wording, fits: Sequence[ModelFit]) -> Iterator[Element]:
+def coefficient_table(words: Wording, fits: Sequence[ModelResults]) -> Table | None:
+    """Return the coefficients that are not the exposure's effect, or None if there are none."""
     rows, notes = [], []
-    for fit in (fit for fit in fits if _others(words, fit)):
+    for fit in filter(_other_coefficients, fits):
         measure = names.measure_with_unit(words, fit.measure)
-        rows.append(heading_row(words("coefficients.of_model", model=fit.id, what=measure)))
-        for level, effect in fit.effects.items() if fit.at and fit.conditional_on else ():
-            if level in words.analysis.exposure.exposed:
-                name = words("coefficients.at_zero", level=level, variables=fit.conditional_on)
-                p = words("value.p_value", p=effect.p_value)
-                rows.append(
-                    TableRow([name, values.limits(words, fit.measure, effect), p], RowKind.INDENTED)
-                )
-        for c in _others(words, fit):
-            cells = [
-                term_name(words, c.parts, c.shape),
-                values.limits(words, fit.measure, c.estimate),
-                words("value.p_value", p=c.estimate.p_value),
-            ]
-            rows.append(TableRow(cells, RowKind.INDENTED))
+        rows.append(heading_row(words("coefficients.of_model", model=fit.model.id, what=measure)))
+        rows += _coefficient_rows(fit)
         notes += [
-            words("coefficients.knots", model=fit.id, variable=name, knots=knots)
-            for name, knots in fit.knots.items()
+            words("coefficients.knots", model=fit.model.id, variable=name, knots=knots)
+            for name, knots in fit.details.knots.items()
         ]
     if not rows:
-        return
+        return None
     caption = [words("coefficients.caption"), words("lead.warning"), words("coefficients.warning")]
     head = [words("coefficients.head.term"), words("head.estimate"), words("head.p")]
-    yield Table(caption, head, rows, notes)
+    return Table(caption, head, rows, notes)
+
+
+def _other_coefficients(fit: ModelResults) -> Sequence[Estimate]:
+    """Return a model's coefficients, but for a numeric exposure's slope if that is its effect."""
+    exposure = fit.words.analysis.exposure
+    slopes = [row for row in fit.coefficients if exposure.variable in dict(row.parts)]
+    is_the_effect = exposure.kind == "number" and len(slopes) == 1
+    return [row for row in fit.coefficients if not (is_the_effect and row in slopes)]
+
+
+def _coefficient_rows(fit: ModelResults) -> Iterator[TableRow]:
+    """Yield the exposed levels' own coefficients if they are in a product, and then the others."""
+    words = fit.words
+    at_zero = fit.rows.where(step="model", term="", is_main=False) if fit.partners else ()
+    named = [
+        (words("coefficients.at_zero", level=row.level, variables=fit.partners), row)
+        for row in at_zero
+        if row.level in words.analysis.exposure.exposed
+    ]
+    named += [(models.term_name(words, row), row) for row in _other_coefficients(fit)]
+    for name, row in named:
+        cells = [values.limits(words, fit.measure, row), words("value.p_value", p=row.p_value)]
+        yield TableRow([name, *cells], RowKind.INDENTED)
+
+
+def quartile_head(words: Wording) -> list[Phrase]:
+    """Return the heads of the columns of a numeric exposure's counts."""
+    measure = words.analysis.measures[0]
+    counts, frequency = names.counts(words, measure), values.frequency_of(words, measure)
+    return [
+        words("quartiles.head.group"),
+        words("name.variables", variables=[words.analysis.exposure.variable]),
+        words("quartiles.head.counts", counts=counts, frequency=frequency),
+    ]
+
+
+def quartile_table(subject: Analysed) -> Table:
+    """Return the counts in each quartile of a numeric exposure."""
+    words, analysis, result = subject.words, subject.analysis, subject.result
+    (_, arms, _), measure = result.participants, analysis.measures[0]
+    groups = result.quantile_groups[analysis.exposure.variable]
+    rows = [
+        TableRow(
+            [each.level, range_of(words, each), values.arm_cell(words, measure, arms[each.level])]
+        )
+        for each in groups
+    ]
+    notes = [words("quartiles.key", has_ties=len(groups) < len(arms))]
+    notes += values.unit_notes(words, [measure], has_estimates=False)
+    if analysis.sampling and analysis.sampling.weight:
+        notes.append(words("sampling.unweighted_quantiles"))
+    return Table([words("quartiles.caption")], quartile_head(words), rows, notes)

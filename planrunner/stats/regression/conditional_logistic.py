@@ -1,0 +1,203 @@
+"""Conditional logistic regression by the exact conditional likelihood.
+
+Members are measured from the cases that were observed, so that a far value which the model
+predicts well drops out of every sum instead of cancelling in it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from planrunner.stats.numeric import Array
+from planrunner.stats.regression.basis import Basis, difference, remoteness, weighted_gram
+from planrunner.stats.regression.fit import Fit, NotEstimableError, Obstacle, Scores
+from planrunner.stats.regression.newton import Derivatives, maximise
+from planrunner.stats.regression.separation import CERTAIN, Cone, margin, unit_rows
+
+_MOST_WORK = 4e9
+_FLOATS_AT_ONCE = 4_000_000
+
+_BySet = tuple[float, Array, Array]
+"""As `Derivatives`, but with one line of the gradient for each set."""
+
+
+def _runs(sets: Array) -> tuple[Array, Array]:
+    """Of sorted labels: where each set starts, and each row's set counted from zero."""
+    is_first = np.ones(len(sets), bool)
+    is_first[1:] = sets[1:] != sets[:-1]
+    return np.flatnonzero(is_first), np.cumsum(is_first) - 1
+
+
+@dataclass(frozen=True)
+class _OneCase:
+    """Sets with one case, whose likelihood is a multinomial choice. `x` is less the case's."""
+
+    x: Array
+    people: Array
+    starts: Array
+    member_of: Array
+    sets: Array
+
+    def derivatives(self, beta: Array) -> _BySet:
+        eta = self.x @ beta
+        top = np.maximum.reduceat(eta, self.starts)
+        weight = self.people * np.exp(eta - top[self.member_of])
+        sums = np.add.reduceat(weight, self.starts)
+        chance = weight / sums[self.member_of]
+        means = np.add.reduceat(self.x * chance[:, None], self.starts)
+        spread = weighted_gram(self.x - means[self.member_of], chance)
+        return -float((top + np.log(sums)).sum()), -means, spread
+
+
+@dataclass(frozen=True)
+class _SeveralCases:
+    """Sets of one size and number of cases. `x` is sets × members × columns, the cases first."""
+
+    x: Array
+    cases: int
+    sets: Array
+
+    def derivatives(self, beta: Array) -> _BySet:
+        """The recursion of Gail, Lubin and Rubinstein (1981), as a loop over members.
+
+        For each number chosen so far it keeps the log of the total weight, and the mean and
+        covariance of the chosen members' sum less the cases', so that nothing can overflow.
+        """
+        sets, members, width = self.x.shape
+        logs = np.full((sets, self.cases + 1), -np.inf)
+        logs[:, 0] = 0
+        mean = np.zeros((sets, self.cases + 1, width))
+        spread = np.zeros((sets, self.cases + 1, width, width))
+        nothing = np.zeros((sets, 1, width))
+        for member in range(members):
+            x = self.x[:, member, None]
+            if_taken, if_left = (nothing, -x) if member < self.cases else (x, nothing)
+            low, high = max(1, self.cases - members + member + 1), min(member + 1, self.cases)
+            same, fewer = np.s_[:, low : high + 1], np.s_[:, low - 1 : high]
+            taken, left = logs[fewer] + if_taken @ beta, logs[same] + if_left @ beta
+            both = np.logaddexp(taken, left)
+            take, leave = np.exp(taken - both)[..., None], np.exp(left - both)[..., None]
+            mean_taken, mean_left = mean[fewer] + if_taken, mean[same] + if_left
+            gap = mean_taken - mean_left
+            between = (leave * gap)[..., None] * gap[..., None, :]
+            spread[same] = (
+                take[..., None] * (spread[fewer] + between) + leave[..., None] * spread[same]
+            )
+            mean[same] = take * mean_taken + leave * mean_left
+            logs[same] = both
+            mean[:, :1] += if_left
+            logs[:, :1] += if_left @ beta
+        return -float(logs[:, -1].sum()), -mean[:, -1], spread[:, -1].sum(axis=0)
+
+
+def _several(x: Array, is_case: Array, people: Array, sets: Array) -> list[_SeveralCases]:
+    width = x.shape[1]
+    sizes, cases = (np.bincount(sets, v)[sets] for v in (people, np.where(is_case, people, 0)))
+    if people @ cases * max(width, 2) ** 2 > _MOST_WORK:
+        raise NotEstimableError(Obstacle.SETS_TOO_LARGE)
+    parts = []
+    for size, chosen in np.unique(np.stack([sizes, cases]), axis=1).T.astype(int):
+        rows = (sizes == size) & (cases == chosen)
+        members = np.repeat(x[rows], people[rows].astype(int), axis=0)
+        members = members.reshape(len(members) // size, size, width)
+        batch = max(1, _FLOATS_AT_ONCE // ((chosen + 1) * max(width, 1) ** 2))
+        labels = np.unique(sets[rows])
+        parts += [
+            _SeveralCases(members[i : i + batch], chosen, labels[i : i + batch])
+            for i in range(0, len(members), batch)
+        ]
+    return parts
+
+
+class _Conditional:
+    """Rows are sorted by set, the cases first, and each stands for `people` of one kind."""
+
+    def __init__(self, x: Array, is_case: Array, people: Array, sets: Array, rows: Array) -> None:
+        self.x, self.is_case, self.people, self.rows = x, is_case, people, rows
+        self.starts, self.sets = _runs(sets)
+        central = np.lexsort((remoteness(x), self.sets))[self.starts]
+        self.basis = Basis.of(difference(x, x[central][self.sets]))
+        m = self.basis.rows
+        one = np.bincount(self.sets, np.where(is_case, people, 0))[self.sets] == 1
+        self.parts: list[_OneCase | _SeveralCases] = []
+        if one.any():
+            starts, member_of = _runs(self.sets[one])
+            from_case, labels = m[one] - m[one][starts][member_of], self.sets[one][starts]
+            self.parts.append(_OneCase(from_case, people[one], starts, member_of, labels))
+        if not one.all():
+            self.parts += _several(m[~one], is_case[~one], people[~one], self.sets[~one])
+
+    def start(self) -> Array:
+        return np.zeros(self.basis.rows.shape[1])
+
+    def derivatives(self, beta: Array) -> Derivatives:
+        level, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for own in (part.derivatives(beta) for part in self.parts):
+            level += own[0]
+            score += own[1].sum(axis=0)
+            information += own[2]
+        return level, score, information
+
+    def scores(self, beta: Array, bread: Array) -> Scores:
+        values = np.zeros((len(self.starts), len(beta)))
+        for part in self.parts:
+            values[part.sets] = part.derivatives(beta)[1]
+        return Scores(self.rows[self.starts], np.ones(len(values)), values, bread)
+
+    def _closest(self, direction: Array) -> tuple[Array, Array]:
+        """In each set, the row of the lowest case and that of the highest control."""
+        eta = self.basis.rows @ direction
+        lowest = np.lexsort((np.where(self.is_case, eta, np.inf), self.sets))
+        highest = np.lexsort((np.where(self.is_case, np.inf, -eta), self.sets))
+        return lowest[self.starts], highest[self.starts]
+
+    def cone(self) -> Cone:
+        """No control may rise above a case of its set."""
+        m = self.basis.rows
+        case, control = (rows[self.sets] for rows in self._closest(self.start()))
+        pairs = np.where(self.is_case[:, None], m - m[control], m[case] - m)
+
+        def tightest(direction: Array) -> Array:
+            lowest, highest = self._closest(direction)
+            return m[lowest] - m[highest]
+
+        return Cone(unit_rows(pairs), tightest)
+
+    def limit(self, direction: Array) -> "_Conditional":
+        """Only the members that tie with both a case and a control are still in doubt."""
+        return self._overlapping(direction, margin(self.basis.rows, direction))
+
+    def in_doubt(self, beta: Array) -> "_Conditional":
+        return self._overlapping(beta, np.full(len(self.x), CERTAIN / 2))
+
+    def _overlapping(self, direction: Array, slack: Array) -> "_Conditional":
+        eta = self.basis.rows @ direction
+        lowest, highest = (rows[self.sets] for rows in self._closest(direction))
+        left = np.where(
+            self.is_case,
+            eta - eta[highest] <= slack + slack[highest],
+            eta[lowest] - eta <= slack + slack[lowest],
+        )
+        for kind in (self.is_case, ~self.is_case):
+            left &= np.bincount(self.sets, left & kind)[self.sets] > 0
+        return _Conditional(
+            self.x[left], self.is_case[left], self.people[left], self.sets[left], self.rows[left]
+        )
+
+
+def conditional_logistic(x: Array, cases: Array, non_cases: Array, sets: Array) -> Fit:
+    """Log odds ratios within `sets`, each of which must hold a case and a control.
+
+    A set with m cases adds to the likelihood (Breslow and Day 1980, chapter 7)
+
+        Π exp(β·x) over its cases  /  the sum of that product over all choices of m members.
+    """
+    sets = np.unique(sets, return_inverse=True)[1]
+    # Choosing the controls is the same as choosing the cases with the signs turned.
+    turn = (np.bincount(sets, cases) > np.bincount(sets, non_cases))[sets]
+    x = np.where(turn[:, None], -x, x)
+    people = np.concatenate([np.where(turn, non_cases, cases), np.where(turn, cases, non_cases)])
+    kinds = np.flatnonzero(people > 0)
+    kinds = kinds[np.argsort(sets[kinds % len(x)], kind="stable")]
+    rows = kinds % len(x)
+    return maximise(_Conditional(x[rows], kinds < len(x), people[kinds], sets[rows], rows))[0]

@@ -1,0 +1,238 @@
+"""Cox regression, its test of proportional hazards, and the log-rank test."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from planrunner.stats.numeric import Array, Statistic, chi_square, quadratic_test, quietly, share
+from planrunner.stats.regression.basis import Basis, difference, remoteness, weighted_gram
+from planrunner.stats.regression.fit import Fit, NotEstimableError, Obstacle, Scores
+from planrunner.stats.regression.newton import Derivatives, maximise
+from planrunner.stats.regression.separation import CERTAIN, Cone, margin, unit_rows
+from planrunner.stats.survival import RiskSets
+
+_MOST_EVENTS = 50_000_000
+_BAND = 12.0
+_NO_VARIANCE = 1e-9
+
+
+def _centred(x: Array, f: RiskSets) -> Array:
+    """Less a central row of those that risk sets link together. Zero if never at risk."""
+    rows = np.flatnonzero(f.last > f.first)
+    entering = np.bincount(f.first[rows], minlength=len(f.times))
+    staying = f.rows_at_risk() - entering
+    chain = (np.cumsum(staying == 0) - 1)[f.first[rows]]
+    sizes = np.bincount(chain)
+    central = rows[np.lexsort((remoteness(x[rows]), chain))[np.cumsum(sizes) - sizes]]
+    centred = np.zeros(x.shape, order="F")
+    centred[rows] = difference(x[rows], x[central[chain]])
+    return centred
+
+
+class Cox:
+    """The partial likelihood (Cox 1972). With r = exp(β·x), a time with d events adds
+
+        Σ log r over the events − Σ log(Σ r at risk − f·Σ r over the events),
+
+    the second sum running over f = 0, 1/d, … (d − 1)/d for Efron (1977), and d times f = 0 for
+    Breslow (1974). With weights, each of those d terms has the events' mean weight.
+    """
+
+    def __init__(self, x: Array, follow_up: RiskSets, ties: str, rows: Array | None = None) -> None:
+        """`rows` are the rows' places in a larger design, if they are part of one."""
+        self.rows = np.arange(len(x)) if rows is None else rows
+        self.x, self.follow_up, self.ties = x, follow_up, ties
+        self.basis = Basis.of(_centred(x, follow_up))
+        events = follow_up.events
+        if ties == "breslow":
+            self._time, self._gone, self._copies = np.arange(len(events)), 0 * events, events
+            return
+        tied = follow_up.over_events(follow_up.counted[follow_up.dying])
+        if tied.sum() > _MOST_EVENTS:
+            raise NotEstimableError(Obstacle.TOO_MANY_EVENTS)
+        # One term for each event, in which a growing share of those who are tied has gone.
+        self._time = np.repeat(np.arange(len(tied)), tied.astype(int))
+        before = (np.cumsum(tied) - tied)[self._time]
+        self._gone = (np.arange(len(self._time)) - before) / tied[self._time]
+        self._copies = (events / tied)[self._time]
+
+    def fit(self) -> Fit:
+        """Log hazard ratios."""
+        return maximise(self)[0]
+
+    def start(self) -> Array:
+        return np.zeros(self.basis.rows.shape[1])
+
+    def bands(self, beta: Array) -> Iterator[tuple[Array, Array, Array]]:
+        """Event times whose highest hazards are alike, with the rows and predictors to use there.
+
+        Each band is measured from its own highest row. On one scale for all, a far value would
+        round everyone else's hazard to zero.
+        """
+        f, m = self.follow_up, self.basis.rows
+        eta = m @ beta
+        if np.ptp(eta) < _BAND:
+            yield np.ones(len(f.times), bool), m, eta
+            return
+        tops = f.highest(eta)
+        waiting = np.ones(len(tops), bool)
+        while waiting.any():
+            top = tops[waiting][eta[tops[waiting]].argmax()]
+            times = waiting & ~(eta[tops] - eta[top] < -_BAND)
+            waiting &= ~times
+            present = f.while_at_risk(times) > 0
+            yield times, m - m[top], np.where(present, eta - eta[top], -np.inf)
+
+    def derivatives(self, beta: Array, by_time: Array | None = None) -> Derivatives:
+        """With `by_time`, each event time's part of the score and information is weighted."""
+        level, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
+        for times, m, eta in self.bands(beta):
+            factor = np.where(times, 1.0 if by_time is None else by_time, 0.0)
+            own = self._weighted(m, eta, factor)
+            level, score, information = level + own[0], score + own[1], information + own[2]
+        return level, score, information
+
+    def _efron_sums(self, values: Array) -> Array:
+        """For each term of the likelihood, the sum of a value over the people still in it."""
+        f = self.follow_up
+        dying = f.over_events((f.cases * values)[f.dying])
+        return f.at_risk(f.people * values)[self._time] - self._gone * dying[self._time]
+
+    def _weighted(self, m: Array, eta: Array, factor: Array) -> Derivatives:
+        f = self.follow_up
+        hazard = np.exp(eta)
+        risk, dying = f.people * hazard, (f.cases * hazard)[f.dying]
+        bottom = self._efron_sums(hazard)
+        bottom[factor[self._time] == 0] = 1.0
+
+        def summed(values: Array) -> Array:
+            return factor * np.bincount(self._time, self._copies * values, len(f.times))
+
+        expected = risk * f.while_at_risk(summed(1 / bottom))
+        expected[f.dying] -= dying * summed(self._gone / bottom)[f.died_at]
+        observed = f.cases[f.dying] * factor[f.died_at]
+        residual = -expected
+        residual[f.dying] += observed
+        shape = (m.shape[1], len(f.times))
+        all_sums = np.array([f.at_risk(risk * column) for column in m.T]).reshape(shape)
+        dead_sums = np.array([f.over_events(dying * c[f.dying]) for c in m.T]).reshape(shape)
+        cross = (all_sums * summed(self._gone / bottom**2)) @ dead_sums.T
+        means = weighted_gram(all_sums.T, summed(1 / bottom**2)) - cross - cross.T
+        means += weighted_gram(dead_sums.T, summed((self._gone / bottom) ** 2))
+        level = observed @ np.where(observed != 0, eta[f.dying], 0.0) - summed(np.log(bottom)).sum()
+        return float(level), residual @ m, weighted_gram(m, expected) - means
+
+    def scores(self, beta: Array, bread: Array) -> Scores:
+        f = self.follow_up
+        return Scores.of_people(self.rows, (f.cases, f.non_cases), self.residuals(beta), bread)
+
+    def residuals(self, beta: Array) -> tuple[Array, Array]:
+        """The score of one case of each row, and of one who is censored."""
+        f = self.follow_up
+        censored, as_case = np.zeros((2, *self.basis.rows.shape))
+        for times, m, eta in self.bands(beta):
+            hazard, copies = np.exp(eta), np.where(times[self._time], self._copies, 0.0)
+            bottom = np.where(copies > 0, self._efron_sums(hazard), 1.0)
+            # By event time: the baseline hazard, and the part that those who die then escape.
+            parts = copies / bottom, copies * self._gone / bottom
+            baseline, escaped = (np.bincount(self._time, part) for part in parts)
+            for position, column in enumerate(m.T):
+                mean = self._efron_sums(hazard * column) / bottom
+                of_baseline, of_escaped = (np.bincount(self._time, p * mean) for p in parts)
+                expected = column * f.while_at_risk(baseline) - f.while_at_risk(of_baseline)
+                censored[:, position] -= hazard * expected
+                own, at = column[f.dying], f.died_at
+                observed = own - (np.bincount(self._time, copies * mean) / f.events)[at]
+                spared = hazard[f.dying] * (own * escaped[at] - of_escaped[at])
+                as_case[f.dying, position] += np.where(times[at], observed + spared, 0.0)
+        return censored + as_case, censored
+
+    def cone(self) -> Cone:
+        """No one at risk may rise above someone who has the event."""
+        f, m = self.follow_up, self.basis.rows
+        starts = np.searchsorted(np.sort(f.died_at), np.arange(len(f.times)))
+
+        def lowest_dying(eta: Array) -> Array:
+            return f.dying[np.lexsort((eta[f.dying], f.died_at))[starts]]
+
+        def tightest(direction: Array) -> Array:
+            eta = m @ direction
+            return m[lowest_dying(eta)] - m[f.highest(eta)]
+
+        # Everyone against their last event, and each event against whoever stays longest.
+        event, rows = lowest_dying(np.zeros(len(m))), np.flatnonzero(f.last > f.first)
+        pairs = [m[event[f.last[rows] - 1]] - m[rows], m[event] - m[f.highest(f.last)]]
+        return Cone(unit_rows(np.vstack(pairs)), tightest)
+
+    def limit(self, direction: Array) -> "Cox":
+        """People now compete only with those who move as fast as they do: a stratified model."""
+        return self._stratified(self.basis.rows @ direction, margin(self.basis.rows, direction))
+
+    def in_doubt(self, beta: Array) -> "Cox":
+        return self._stratified(self.basis.rows @ beta, np.full(len(self.x), CERTAIN / 2))
+
+    def _stratified(self, eta: Array, slack: Array) -> "Cox":
+        f = self.follow_up
+        rows = np.flatnonzero(f.last > f.first)
+        rows = rows[np.argsort(eta[rows], kind="stable")]
+        apart = np.diff(eta[rows]) > slack[rows[1:]] + slack[rows[:-1]]
+        strata = np.concatenate([[0], np.cumsum(apart)])
+        return Cox(self.x[rows], f.within(rows, strata), self.ties, self.rows[rows])
+
+    @quietly
+    def proportional_hazards(
+        self, fit: Fit, terms: Sequence[Array], clock: Array
+    ) -> list[Statistic]:
+        """Grambsch and Therneau's (1994) score test on KM time, of a fit without separation.
+
+        A term is a matrix whose columns combine those of `x`. Its test has no degrees of freedom
+        if it never varies within a risk set, and no value if it does so at too few times.
+        `clock` is that time at each event time: with strata, the one of everyone together.
+        """
+        f = self.follow_up
+        clock = clock - f.events @ clock / f.events.sum()
+        _, score, cross = self.derivatives(fit.beta, clock)
+        unadjusted = self.derivatives(fit.beta, clock**2)[2]
+        variance = unadjusted - cross @ fit.covariance @ cross
+        information = self.derivatives(fit.beta)[2]
+        # On the information's own scale, no unit can make a term look small.
+        size = np.sqrt(np.diag(information))
+        root = np.linalg.cholesky(information / size / size[:, None]).T * size
+        floor = _NO_VARIANCE * (f.events @ clock**2) / f.events.sum()
+        tests = []
+        for term in terms:
+            spanned = _orthonormal(root @ self.basis.back @ term)
+            columns = np.linalg.solve(root, spanned)
+            part = columns.T @ variance @ columns
+            if floor > 0 and (np.linalg.eigvalsh(part) > floor).all():
+                tests.append(quadratic_test(score @ columns, part))
+            else:
+                tests.append(chi_square(np.nan, len(part)))
+        return tests
+
+
+def _orthonormal(columns: Array) -> Array:
+    sizes = np.linalg.norm(columns, axis=0)
+    vectors, values, _ = np.linalg.svd(
+        columns[:, sizes > 0] / sizes[sizes > 0], full_matrices=False
+    )
+    return vectors[:, values > 1e-12]
+
+
+def log_rank(f: RiskSets, codes: Array) -> Statistic:
+    """Mantel's (1966) test. At a time with d events among n at risk, p being each group's share,
+
+        U = Σ (observed − d·p)        V = Σ d·(n − d)/(n − 1) · (diag(p) − p·pᵀ)
+
+    and χ² = Uᵀ·V⁻·U, on as many degrees of freedom as V has rank.
+    """
+    groups = [codes == code for code in np.unique(codes)]
+    at_risk = np.array([f.at_risk(np.where(own, f.people, 0.0)) for own in groups])
+    everyone = at_risk.sum(axis=0)
+    shares = share(at_risk, everyone)
+    excess = np.array([f.cases[own].sum() for own in groups]) - shares @ f.events
+    draws = share(f.events * (everyone - f.events), everyone - 1)
+    variance = np.diag(shares @ draws) - (shares * draws) @ shares.T
+    sizes, directions = np.linalg.eigh(variance)
+    keep = sizes > 1e-10 * max(draws.sum(), 1e-300)
+    return chi_square(float(((excess @ directions[:, keep]) ** 2 / sizes[keep]).sum()), keep.sum())
