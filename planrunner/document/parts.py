@@ -25,6 +25,8 @@ from planrunner.results.propensity import Propensity
 from planrunner.results.regression import Beside, ModelFit
 from planrunner.results.stratified import Comparison, Population
 
+_GRAVE_FOR_THE_WHOLE: frozenset[str] = frozenset()
+
 
 @dataclass(frozen=True)
 class Analysed:
@@ -35,6 +37,8 @@ class Analysed:
     result: AnalysisResult
     parts: "Sequence[ReportPart]" = ()
     """Those of its methods and combinators, in their order."""
+    members: "Sequence[Analysed]" = ()
+    """Of a list: the analysis of each exposure."""
     has_own_tables: bool = False
     """Whether its tables are those of the answer's people, in place of the analysis's own."""
     _details: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
@@ -80,6 +84,13 @@ class Analysed:
         everyone, *levels = list(self.people_followed.values()) or [0]
         is_clock = self.study.clocks.of(self.analysis.exposure.variable)
         return bool(is_clock) or sum(levels) > everyone
+
+    @cached_property
+    def cautions(self) -> "Sequence[tuple[Scope, Caution]]":
+        """Every caution that the record holds, each with the place where it arose."""
+        of_whole = self.result.cautions.where(source="")
+        scoped = [(Scope(is_grave=each.code in _GRAVE_FOR_THE_WHOLE), each) for each in of_whole]
+        return [*scoped, *(pair for part in self.parts for pair in part.cautions(self))]
 
     def part_of(self, row: Estimate) -> "ReportPart":
         """Return the part that words a row: its method's, or else the one that stands in."""

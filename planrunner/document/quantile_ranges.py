@@ -1,10 +1,6 @@
-"""The values that a quantile group holds."""
+"""TRANSITIONAL."""
 
-from planrunner.core.participants import QuantileGroup
-from planrunner.core.wording import Phrase, Wording
+# MOVED
+from planrunner.document.values import range_of
 
-
-def range_of(words: Wording, group: QuantileGroup) -> Phrase:
-    is_open = group.lowest is None or group.highest is None
-    message = "quantiles.open_range" if is_open else "quantiles.range"
-    return words(message, lowest=group.lowest, highest=group.highest)
+__all__ = ["range_of"]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import places_for
-from planrunner.core.participants import Arm
+from planrunner.core.participants import Arm, QuantileGroup
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.elements import Cell, Footnote
 from planrunner.plan.measures import MEASURES
 from planrunner.results.release import Rounded
@@ -128,6 +127,12 @@ def chosen(words: Wording, decision: Decision) -> Shown:
     return _with_spare_limits(words, decision.summary, decision.fallback)
 
 
+def cases_behind(measure: str, arm: Arm) -> int:
+    """Return the cases that an estimate rests on: for a risk at a time, those by then."""
+    by_then = None if MEASURES[measure].on_time else arm.cases_by_then
+    return arm.cases if by_then is None else by_then
+
+
 def counts(words: Wording, measure: str, arm: Arm) -> Phrase:
     """Cases over controls, person-time or people."""
     if words.analysis.outcome.value:
@@ -179,3 +184,43 @@ def censoring(words: Wording, measure: str) -> list[Phrase]:
 def both_counts(words: Wording, comparison: Comparison) -> list[Phrase]:
     arms = (comparison.exposed, comparison.reference)
     return [counts(words, comparison.measure, arm) for arm in arms]
+
+
+def excludes_null(row: Estimate) -> bool:
+    """Return whether the limits of an estimate leave out the value of no association."""
+    if not row.has_limits or row.lower is None or row.upper is None:
+        return False
+    return not row.lower <= MEASURES[row.measure].null <= row.upper
+
+
+def reading(
+    words: Wording, row: Estimate, beside: Iterable[Estimate] = (), test: Estimate | None = None
+) -> Phrase:
+    """Return the sentence on what the limits allow.
+
+    Where they allow no association, but a measure `beside` it or the test says otherwise, the
+    sentence says that instead.
+    """
+    measure, analysis = MEASURES[row.measure], words.analysis
+    is_trial = analysis.design == "trial" and bool(analysis.exposure.exposed)
+    if not row.has_limits or row.lower is None or row.upper is None:
+        return words("answer.no_limits")
+    if excludes_null(row):
+        is_higher = row.lower > measure.null
+        return words(
+            "answer.direction", is_higher=is_higher, frequency=measure.frequency, is_trial=is_trial
+        )
+    this = {"measure": row.measure, "null": measure.null}
+    if other := next(filter(excludes_null, beside), None):
+        its_null = MEASURES[other.measure].null
+        return words("answer.measures_differ", **this, other=other.measure, its_null=its_null)
+    if test and test.p_value is not None and test.p_value < 1 - analysis.rules.confidence:
+        return words("answer.test_differs", **this, p=test.p_value)
+    return words("answer.either_way", is_trial=is_trial)
+
+
+def range_of(words: Wording, group: QuantileGroup) -> Phrase:
+    """Return the values that a quantile group holds."""
+    is_open = group.lowest is None or group.highest is None
+    message = "quantiles.open_range" if is_open else "quantiles.range"
+    return words(message, lowest=group.lowest, highest=group.highest)

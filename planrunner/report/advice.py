@@ -7,7 +7,6 @@ same arguments, and may name plan keys and columns.
 import re
 from collections.abc import Iterable, Iterator
 
-from planrunner.combine.exposure_list.ranking import each_exposure
 from planrunner.core.base import messages_in
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.parts import Analysed
@@ -15,7 +14,6 @@ from planrunner.messages import Message
 from planrunner.messages.catalog import english
 from planrunner.plan.default_answer import can_give
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.report.cautions import scoped_cautions_of
 
 # These speak of the plan's choice of a method, and so hold even where no result hangs on it.
 _OF_THE_METHOD = {"test_miscalibrated", "wald_on_differences"}
@@ -33,13 +31,14 @@ def advice_on(messages: Iterable[Message]) -> Iterator[Message]:
 def advice_for(subject: Analysed) -> list[Phrase]:
     """On the cautions of an analysis and the notes of its models, each once."""
     found: dict[str, Phrase] = {}
-    for one in (subject, *each_exposure(subject)) if subject.result.exposures else (subject,):
+    for one in (subject, *subject.members):
         messages = [
             caution.message
-            for scope, caution in scoped_cautions_of(one)
+            for scope, caution in one.cautions
             if scope.matters or (caution.code in _OF_THE_METHOD and not scope.place)
         ]
-        messages += messages_in(tuple(tuple(fit.shown.values()) for fit in one.result.models))
+        modelled = one.result.estimates.where(step="model", is_main=True)
+        messages += (note for row in modelled for note in row.notes)
         found |= {str(said): said for said in map(one.words.phrase, advice_on(messages))}
     return [*found.values(), *on_answer(subject.words)]
 

@@ -46,7 +46,7 @@ def _size(subject: Analysed) -> Phrase:
         return released.who(words, result.release)
     if result.protected and not any(row.used for row in result.protected.rows):
         return words("who.all_hidden")
-    rows, by_level, _ = result.participants
+    rows, by_level = result.answers_people.rows, result.answers_people.groups
     arms = by_level.values()
     study = words("who.study", is_partial=bool(rows.withheld))
     if rows.analysed != result.rows.analysed:

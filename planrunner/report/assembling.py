@@ -15,7 +15,7 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
     if analysis.exposure.variables:
         from planrunner.combine.exposure_list.part import ExposureListPart
 
-        return [ExposureListPart()]
+        return [ExposureListPart(planned_parts)]
     return [*(method.report for method in methods_of(analysis)), AnswerPart()]
 
 
@@ -35,7 +35,11 @@ def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:
     sources = {a.effect.source for a in answer_in(result.estimates)}
     if any(part.source in sources and not _has_hooks(part) for part in methods):
         last = ResultPart()
-    return Analysed(study, words, result, [*methods, last])
+    members = [
+        analysed(study, words.about(member), result.exposures[member.exposure.variable])
+        for member in words.analysis.parts
+    ]
+    return Analysed(study, words, result, [*methods, last], members)
 
 
 def reporting(subject: Analysed) -> list[ReportPart]:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.parts import Analysed, Scope
-from planrunner.report.assembling import planned_parts
 
 # These reach the first page and the terminal.
 _GRAVE = {
@@ -79,17 +78,9 @@ def _gathered(words: Wording, caution: Caution, scopes: Sequence[Scope]) -> Gath
     return Gathered(text, caution.code in _GRAVE and not is_mild)
 
 
-def scoped_cautions_of(subject: Analysed) -> list[tuple[Scope, Caution]]:
-    """All that the record holds."""
-    scoped = [(Scope(), caution) for caution in subject.result.cautions.where(source="")]
-    for part in planned_parts(subject.analysis):
-        scoped += part.cautions(subject)
-    return scoped
-
-
 def cautions_of(subject: Analysed) -> list[Gathered]:
     """Those that could change the reading, the grave ones first."""
-    scoped = [(scope, caution) for scope, caution in scoped_cautions_of(subject) if scope.matters]
+    scoped = [(scope, caution) for scope, caution in subject.cautions if scope.matters]
     alike: dict[tuple[str, str], list[tuple[Scope, Caution]]] = {}
     for scope, caution in scoped:
         said = subject.words.say(caution.message)

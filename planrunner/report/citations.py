@@ -2,110 +2,106 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from planrunner.combine.disclosure.report import answers as released
 from planrunner.core.estimates import Estimate
-from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
+from planrunner.document.answered import ANSWER, EFFECTIVENESS, NEEDED_TO_TREAT
 from planrunner.document.parts import Analysed
-from planrunner.document.values import frequency_of
 from planrunner.errors import suggest
 from planrunner.plan.markdown import KEYS, Citation, TextError
 from planrunner.plan.measures import MEASURES
 from planrunner.report import answers
-from planrunner.results.entries import Entry, Key, entries_of
-from planrunner.results.release import SMALLEST_P, Rounded
 
 _EMPTY_UNLESS_GIVEN = {"subgroup": "", "term": ""}
+_SMALLEST_RELEASED_P = 0.001
 _MOST_CANDIDATES = 12
 _NEEDS_NO_QUOTES = re.compile(r"\w[^,\[\]{}:#?\"]*")
 
 
 @dataclass(frozen=True)
-class _Row:
-    entry: Entry
-    subject: Analysed
+class _Cited:
+    """One row of `estimates.csv`, whose key columns can be looked up by name."""
+
+    estimate: Estimate
+    words: Wording
+    columns: Mapping[str, str]
 
     def __getitem__(self, key: str) -> str:
-        return getattr(self.entry.key, key)
+        return self.columns[key]
 
 
-def _is_no_result(entry: Entry) -> bool:
-    """An exposure's coefficient in a product: its effect where the other variables are zero."""
-    key = entry.key
-    if key.step != "model" or not key.exposure or key.term or entry.headline_of is not None:
-        return False
-    return not MEASURES[key.measure].is_frequency
+def _rows_of(subject: Analysed) -> Iterator[_Cited]:
+    """Yield the rows of an analysis and of its members that may be cited."""
+    for each in (subject, *subject.members):
+        listed = "" if each is subject else each.analysis.exposure.variable
+        for row in each.result.estimates:
+            if not _is_no_result(row):
+                columns = row.key_columns(listed) | {"analysis": subject.analysis.id}
+                yield _Cited(row, each.words, columns)
 
 
-def _as_released(result: AnalysisResult, effect: Estimate) -> Estimate:
-    """An answer with the digits that disclosure control let out: more would be false."""
-    if result.release and result.answer:
-        for answered in result.answer.estimates:
-            found = result.release.estimate(result.answer.model, answered.level, answered.measure)
-            if found and effect is answered.effect:
-                return found.value
-            if found and effect is answered.effectiveness:
-                return released.effectiveness(answered, found)
-    return effect
+def _is_no_result(row: Estimate) -> bool:
+    """Return whether it is an exposure's coefficient in a product, which holds only at zero."""
+    is_coefficient = row.step == "model" and row.exposure and not (row.term or row.is_main)
+    return bool(is_coefficient) and not MEASURES[row.measure].is_frequency
 
 
-def _derived(words: Wording, effect: Estimate) -> Phrase:
-    """What follows from the answer or the flow's summary, and is not on its measure's scale."""
-    match effect.method:
-        case "effectiveness":
-            return values.estimate(words, "effectiveness", effect)
-        case "e_value":
-            return words("value.fixed", value=effect.estimate, places=words.digits)
-        case "number_needed_to_treat":
-            limits = None
-            if effect.has_limits:
-                limits = words("needed.limits", fewest=effect.lower, most=effect.upper)
-            return words("cited.needed_to_treat", people=effect.estimate, limits=limits)
-        case _:
-            return words("value.fraction", effect=effect)
+def _said(words: Wording, row: Estimate) -> Phrase | None:
+    """Return a row's value in its own units, or None if it has none."""
+    if row.kind == "test":
+        return None if row.p_value is None else _p_value(words, row, row.p_value)
+    if row.estimate is None or (row.estimator == "synergy_index" and row.lower is None):
+        return None
+    return _count(words, row) if row.kind == "count" else _estimate(words, row)
 
 
-def _estimate(words: Wording, key: Key, effect: Estimate) -> Phrase:
-    if key.step == "impact" or (key.step == "answer" and key.term):
-        return _derived(words, effect)
-    if key.step == "interaction":
-        return words("cited.index", effect=effect)
-    if key.step == "standardized_group":
-        return values.estimate(words, frequency_of(words, key.measure) or "mean", effect)
-    return values.estimate(words, key.measure, effect)
+def _p_value(words: Wording, row: Estimate, p: float) -> Phrase:
+    if values.is_released(row):
+        return words("value.released_p", p=p, is_bound=p <= _SMALLEST_RELEASED_P)
+    return words("cited.p", p=p)
 
 
-def _said(row: _Row) -> Phrase | None:
-    """None where the row has no value."""
-    words, key, value = row.subject.words, row.entry.key, row.entry.value
-    match value:
-        case None | Estimate(kind="test", p_value=None):
-            return None
-        case Estimate(kind="test"):
-            return words("cited.p", p=value.p_value)
-        case Rounded(estimate=None, p_value=float(p)):
-            return words("value.released_p", p=p, is_bound=p == SMALLEST_P)
-        case Estimate(estimate=None) | Estimate(method="synergy_index", lower=None):
-            return None
-        case Estimate():
-            return _estimate(words, key, _as_released(row.subject.result, value))
-        case _ if key.step == "confounding" or key.term == "outside_overlap":
-            return words("value.percent", share=value)
-        case _ if (key.step, key.method) == ("frequency", "expected"):
-            return words("smr.expected", cases=value)
-        case _:
-            return values.amount(words, value)
+def _count(words: Wording, row: Estimate) -> Phrase:
+    if row.step == "conmeanting" or row.term == "outside_overlap":
+        return words("value.percent", share=row.estimate)
+    if (row.step, row.method) == ("frequency", "expected"):
+        return words("smr.expected", cases=row.estimate)
+    if row.step == "absolute_change":
+        return values.estimate(words, row.measure, row)
+    return values.amount(words, row.estimate)
 
 
-def _why_no_value(row: _Row) -> str:
-    value = row.entry.value
-    notes = (*row.entry.remarks, *(value.notes if isinstance(value, Estimate) else ()))
-    return "; ".join(map(row.subject.words.say, notes)) or "it cannot be estimated"
+def _estimate(words: Wording, row: Estimate) -> Phrase:
+    if row.step in ("impact", "model_impact") or (row.step == ANSWER and row.term):
+        return _derived(words, row)
+    if row.step == "interaction":
+        return words("cited.index", effect=row)
+    if row.step in ("standardized_group", "marginal_risk"):
+        return values.estimate(words, values.frequency_of(words, row.measure) or "mean", row)
+    return values.estimate(words, row.measure, row)
+
+
+def _derived(words: Wording, row: Estimate) -> Phrase:
+    """Return what follows from a ratio or a difference, and is not on that measure's scale."""
+    if row.estimator == EFFECTIVENESS:
+        return values.estimate(words, EFFECTIVENESS, row)
+    if row.estimator == "e_value":
+        return words("value.fixed", value=row.estimate, places=words.digits)
+    if row.estimator == NEEDED_TO_TREAT:
+        limits = (
+            words("needed.limits", fewest=row.lower, most=row.upper) if row.has_limits else None
+        )
+        return words("cited.needed_to_treat", people=row.estimate, limits=limits)
+    return words("value.fraction", effect=row)
+
+
+def _why_no_value(row: _Cited) -> str:
+    notes = (*row.estimate.remarks, *row.estimate.notes)
+    return "; ".join(map(row.words.say, notes)) or "it cannot be estimated"
 
 
 def _quoted(value: str) -> str:
@@ -125,15 +121,10 @@ class Citable:
         self._leading = {subject.analysis.id for subject in answers.leading(analyses)}
 
     @cached_property
-    def _rows(self) -> list[_Row]:
-        return [
-            _Row(entry, subject)
-            for subject in self._analyses
-            for entry in entries_of(subject.analysis, subject.result)
-            if not _is_no_result(entry)
-        ]
+    def _rows(self) -> list[_Cited]:
+        return [row for subject in self._analyses for row in _rows_of(subject)]
 
-    def _is_meant(self, row: _Row, keys: Mapping[str, str]) -> bool:
+    def _is_meant(self, row: _Cited, keys: Mapping[str, str]) -> bool:
         """A subgroup, or an analysis that is not the primary one, is never meant unless named."""
         fits = all(row[key] == value for key, value in {**_EMPTY_UNLESS_GIVEN, **keys}.items())
         return fits and ("analysis" in keys or row["analysis"] in self._leading)
@@ -142,14 +133,14 @@ class Citable:
         """In an analysis that compares no groups, the answer is the value that it leads with."""
         ids = {keys["analysis"]} if "analysis" in keys else self._leading
         meant = [subject for subject in self._analyses if subject.analysis.id in ids]
-        if len(meant) != 1 or (subject := meant[0]).result.answer:
+        if len(meant) != 1 or (subject := meant[0]).answer:
             return None
         leads = (
             h for h in answers.headlines(subject) if keys.get("measure", h.measure) == h.measure
         )
         if not (lead := next(leads, None)):
             return None
-        own = {"measure": lead.measure, "method": lead.effect.method}
+        own = {"measure": lead.measure, "method": lead.effect.estimator}
         return {**own, **keys, "step": "frequency"} | ({} if lead.level else {"exposure": ""})
 
     def said(self, citation: Citation) -> Phrase:
@@ -157,14 +148,14 @@ class Citable:
         typed, keys = citation.typed, dict(citation.keys)
         if keys["step"] == "answer" and (described := self._described(keys)):
             keys = described
-        found = [row for row in self._rows if self._is_meant(row, keys)]
-        if not found:
+        meant = [row for row in self._rows if self._is_meant(row, keys)]
+        if not meant:
             raise TextError(typed, f"{typed} names no row of estimates.csv", self._advice(keys))
-        if len(found) > 1:
-            message = f"{typed} fits {len(found):,} rows of estimates.csv"
-            raise TextError(typed, message, self._candidates(found, keys))
-        if (said := _said(found[0])) is None:
-            message = f"{typed} has no value: {_why_no_value(found[0])}"
+        if len(meant) > 1:
+            message = f"{typed} fits {len(meant):,} rows of estimates.csv"
+            raise TextError(typed, message, self._candidates(meant, keys))
+        if (said := _said(meant[0].words, meant[0].estimate)) is None:
+            message = f"{typed} has no value: {_why_no_value(meant[0])}"
             raise TextError(typed, message, "Cite another result, or leave it out.")
         return said
 
@@ -179,7 +170,7 @@ class Citable:
             rows = fitting
         return self._candidates(rows, keys)
 
-    def _candidates(self, rows: Sequence[_Row], given: Mapping[str, str]) -> str:
+    def _candidates(self, rows: Sequence[_Cited], given: Mapping[str, str]) -> str:
         """Each with the keys that it takes to name that row alone."""
         lines = []
         for row in rows[:_MOST_CANDIDATES]:

@@ -137,7 +137,7 @@ def _group_values(subject: Analysed) -> Iterator[Phrase]:
 
 def _arms(subject: Analysed) -> Mapping[str, Arm]:
     """Return the groups. A risk at a time allows for censoring, as cases over people would not."""
-    _, arms, _ = subject.result.participants
+    arms = subject.result.answers_people.groups
     if not subject.analysis.risk_at:
         return arms
     at_the_time = subject.result.estimates.where(step="follow_up", measure="risk")

@@ -87,7 +87,7 @@ def people_of(subject: Analysed) -> People | None:
 def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> Section:
     words, result = subject.words, subject.result
     caption, table = [words("participants.caption")], None
-    rows, by_level, _ = result.participants
+    rows, by_level = result.answers_people.rows, result.answers_people.groups
     if len(rows.lacking) > 1:
         caption.append(words("participants.overlapping"))
     if rows.analysed != result.rows.analysed:
@@ -146,7 +146,7 @@ def participants_in_brief(subject: Analysed, original: Analysed) -> Section:
     words, result = subject.words, subject.result
     if subject.study.disclosure:
         return participants_section(subject)
-    (rows, _, _), (before, _, _) = result.participants, original.result.participants
+    rows, before = result.answers_people.rows, original.result.answers_people.rows
     said = [] if rows == before else [Paragraph(list(_losses(words, rows)))]
     if result.quantile_groups != original.result.quantile_groups:
         said += _quantiles(subject)

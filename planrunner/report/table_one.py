@@ -139,12 +139,12 @@ def _at_entry(subject: Analysed) -> list[Phrase]:
 
 
 def described_in(subject: Analysed) -> set[str]:
-    _, _, table = subject.result.participants
+    table = subject.result.answers_people.table_one
     return {entry.variable for entry in table.variables} if table else set()
 
 
 def table_one_section(subject: Analysed) -> Section:
-    words, (_, _, table) = subject.words, subject.result.participants
+    words, table = subject.words, subject.result.answers_people.table_one
     if table is None:
         return section("table_one", None, [])
     by = _divided_by(words, table)
@@ -154,7 +154,7 @@ def table_one_section(subject: Analysed) -> Section:
     has_overall = (subject.study.report.overall_column or subject.exposure_changes) and len(
         columns
     ) > 1
-    layout = _Layout(words, columns, has_overall, bool(subject.result.release))
+    layout = _Layout(words, columns, has_overall, subject.is_released)
     sizes = [(_column_name(subject, k, by), table.totals[k]) for k in columns]
     if has_overall:
         sizes.append((words("name.everyone"), sum(total or 0 for total in table.totals)))

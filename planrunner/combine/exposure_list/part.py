@@ -1,10 +1,10 @@
-"""A list of exposures as a part of a report. It stands for all of their own parts."""
+"""A list of exposures as a part of a report. It stands for the parts of all its members."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 from planrunner.combine.exposure_list import tables
-from planrunner.combine.exposure_list.ranking import Ranked, each_exposure, ranked
+from planrunner.combine.exposure_list.ranking import Ranked, ranked
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import names, values
@@ -13,63 +13,69 @@ from planrunner.document.figures.forest import Line, forest
 from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
 from planrunner.document.shells import shell
 from planrunner.messages import Message, verbatim
-from planrunner.methods.catalogue import parts_of
-from planrunner.methods.sampling.report import SamplingPart
 from planrunner.plan.measures import MEASURES
-from planrunner.report.old.flow import reading
-from planrunner.report.old.part import ResultPart
+from planrunner.plan.study import Analysis
 
 
 class ExposureListPart(ReportPart):
+    """Sets the answers of a list's members side by side, whichever methods gave them."""
+
+    def __init__(self, parts_of: Callable[[Analysis], Sequence[ReportPart]]) -> None:
+        """`parts_of` gives the parts that a member would have in a report of its own."""
+        self._parts_of = parts_of
+
     def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
+        """Yield which exposure ranks first, and what so many comparisons mean for chance."""
         words, every = subject.words, ranked(subject)
         said = list(_strongest(subject, every[0])) if every[0].has_rank else []
-        if unranked := [one.name_in_prose for one in every if not one.has_rank]:
+        if unranked := [entry.name_in_prose for entry in every if not entry.has_rank]:
             said.append(words("list.unranked", names=unranked))
         yield said
         yield [
             words(
                 "list.many",
-                clear=sum(one.is_clear for one in every),
+                clear=sum(entry.is_clear for entry in every),
                 comparisons=len(every),
                 null=MEASURES[every[0].leading[0]].null,
                 by_chance=len(every) * (1 - subject.analysis.rules.confidence),
             )
         ]
-        yield from SamplingPart().answers(subject)
+        for part in _shared_parts(subject):
+            yield from part.answers(subject)
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
-        for one in ranked(subject):
-            words = one.subject.words
-            for answered in one.estimates:
-                how = tables.adjustment(words, answered)
+        """Yield each member's answer, for the terminal."""
+        for entry in ranked(subject):
+            words = entry.member.words
+            for row in (answered.effect for answered in entry.answers):
                 yield Headline(
-                    level=one.level,
-                    measure=answered.measure,
-                    name=words("list.comparison", name=one.name, measure=answered.measure),
-                    effect=answered.effect,
-                    source=how,
-                    how=names.capitalised(how),
-                    response=tables.response(words),
+                    level=entry.level,
+                    measure=row.measure,
+                    name=words("list.comparison", name=entry.name, measure=row.measure),
+                    effect=row,
+                    source=entry.how(row),
+                    how=names.capitalised(entry.how(row)),
+                    response=entry.described.response,
                     is_result=True,
                 )
 
     def first_page(self, subject: Analysed) -> Table:
-        return tables.table(subject.words, ranked(subject), subject.result.rows.people)
+        """Return the ranked table."""
+        return tables.main_table(subject.words, ranked(subject), subject.result.rows.people)
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
+        """Yield the forest plot, the estimates before and after adjustment, and any subgroups."""
         words, every = subject.words, ranked(subject)
-        measure = every[0].estimates[0].measure
-        drawings = forest(
-            words, measure, [Line(one.name, one.estimates[0].effect) for one in every]
-        )
+        measure = every[0].first.measure
+        drawings = forest(words, measure, [Line(entry.name, entry.first) for entry in every])
         figure = Figure([words("list.figure", measure=measure)], drawings, "exposures")
         elements = [figure, tables.sources_table(words, every)]
         yield section("estimates", words("section.exposures"), [section("counts", None, elements)])
-        yield from SamplingPart().sections(subject)
+        for part in _shared_parts(subject):
+            yield from part.sections(subject)
         for name in subject.analysis.modifiers:
             table = tables.subgroups_table(words, every, name)
-            if model := subject.analysis.answer_model:
+            if model := subject.answer_model:
                 title = words("section.untested_subgroups", modifier=name)
                 said = Paragraph([words("subgroups.untested", model=model.id)])
                 yield section("modifiers", title, [said, table])
@@ -77,33 +83,33 @@ class ExposureListPart(ReportPart):
                 yield section("modifiers", words("section.modifier", modifier=name), [table])
 
     def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        """Each is said here, where its own exposure is known."""
+        """Yield the members' cautions. Each is worded here, where its own exposure is known."""
         shared = set(subject.result.cautions.where(source=""))
-        for one in each_exposure(subject):
-            name = one.analysis.exposure.variable
-            scoped = [(Scope(), caution) for caution in one.result.cautions.where(source="")]
-            scoped += (pair for part in parts_of(one.analysis) for pair in part.cautions(one))
-            for scope, caution in dict.fromkeys(scoped):
+        for member in subject.members:
+            name, say = member.analysis.exposure.variable, member.words.say
+            for scope, caution in dict.fromkeys(member.cautions):
                 if caution not in shared:
-                    within = [one.words.say(m) for m in (scope.place, scope.comparison) if m]
+                    within = [say(where) for where in (scope.place, scope.comparison) if where]
                     title = Message("list.scope", variable=name, within=within)
-                    said = verbatim(one.words.say(caution.message))
                     yield (
                         replace(scope, place=title if scope.place else None, comparison=title),
-                        caution.model_copy(update={"message": said}),
+                        caution.model_copy(update={"message": verbatim(say(caution.message))}),
                     )
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        """Those of an exposure that is no confounder, if there is one, stand for all."""
+        """Yield the methods of one member for all: one that is no confounder, if there is one."""
         analysis = planned.analysis
-        part = max(analysis.parts, key=lambda part: len(part.uses))
-        found = planned.result.exposures[part.exposure.variable] if planned.result else None
-        typical = Planned(planned.study, planned.words.about(part), is_listed=True, typical=found)
+        member = max(analysis.parts, key=lambda part: len(part.uses))
+        result = planned.result.exposures[member.exposure.variable] if planned.result else None
+        typical = Planned(
+            planned.study, planned.words.about(member), is_listed=True, typical=result
+        )
         yield planned.words("methods.exposure_list", variables=analysis.exposure.variables)
-        for own in (*parts_of(part), ResultPart()):
-            yield from own.methods(typical)
+        for part in self._parts_of(member):
+            yield from part.methods(typical)
 
     def shells(self, planned: Planned) -> Iterator[Table]:
+        """Yield the ranked table without its numbers."""
         words, analysis = planned.words, planned.analysis
         measures = analysis.associations if analysis.answer_model else analysis.flow_measures
         titles = (words("name.variables", variables=[name]) for name in analysis.exposure.variables)
@@ -114,24 +120,31 @@ class ExposureListPart(ReportPart):
         yield shell(caption, tables.head(words, measures), titles)
 
 
+def _shared_parts(subject: Analysed) -> list[ReportPart]:
+    """Return the parts that speak of the whole sample, and so speak once for the list."""
+    return [
+        part
+        for part in subject.members[0].parts
+        if part.concerns_everyone or part.source == "sampling"
+    ]  # TRANSITIONAL
+
+
 def _strongest(subject: Analysed, top: Ranked) -> Iterator[Phrase]:
-    words, first, (measure, effect) = top.subject.words, top.estimates[0], top.leading
-    response = tables.response(words)
-    of = (
-        words("list.against") if first.effectiveness else names.outcome_of(words, measure, response)
-    )
+    words, (measure, effect) = top.member.words, top.leading
+    response, is_effectiveness = top.described.response, measure == "effectiveness"
     yield words(
         "list.strongest",
-        exposures=len(subject.analysis.exposure.variables),
+        exposures=len(subject.members),
         measure=measure,
-        of=of,
+        of=words("list.against")
+        if is_effectiveness
+        else names.outcome_of(words, measure, response),
         value=values.estimate(words, measure, effect),
         level=top.level,
-        how=tables.adjustment(words, first),
+        how=top.how(top.first),
     )
     if not top.is_clear:
-        beside = {each.measure: each.effect for each in top.estimates}
-        yield reading(words, first.measure, first.effect, beside)
-    if not (subject.analysis.outcome.value or response or first.effectiveness):
-        exposed, cases = tables.exposed_share(top)
+        yield values.reading(words, top.first, [answered.effect for answered in top.answers])
+    if not (subject.analysis.outcome.value or response or is_effectiveness):
+        exposed, cases = top.cases
         yield words("list.explains", exposed=exposed, cases=cases)

@@ -1,170 +1,144 @@
-"""The one table of a list of exposures, with those of its adjustments and its subgroups."""
+"""The main table of a list of exposures, with those of its adjustments and its subgroups."""
 
 from collections.abc import Iterator, Sequence
 
 from planrunner.combine.exposure_list.ranking import Ranked
+from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document import model_cautions as models
 from planrunner.document import names, values
-from planrunner.document.cases_by_then import cases_behind
+from planrunner.document.answered import chosen_rows
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
-from planrunner.report.old import sentences, sources
-from planrunner.results.answer import Answered
+from planrunner.document.parts import table_checks
 
 
 def head(words: Wording, measures: Sequence[str]) -> list[Phrase]:
+    """Return the columns of the main table, which the protocol's shell shares."""
     counts, frequency = names.counts(words, measures[0]), values.frequency_of(words, measures[0])
     groups = (words("list.head.group", is_exposed=is_exposed) for is_exposed in (True, False))
-    found = [
+    titles = [
         words("list.head.exposure"),
         *(words("counts.head.group", group=g, counts=counts, frequency=frequency) for g in groups),
         *(words("counts.head.measure", measure=measure) for measure in measures),
     ]
     if words.analysis.express_as:
-        found.append(words("list.head.effectiveness"))
-    return found if words.analysis.outcome.value else [*found, words("list.head.share")]
+        titles.append(words("list.head.effectiveness"))
+    return titles if words.analysis.outcome.value else [*titles, words("list.head.share")]
 
 
-def _estimate(one: Ranked, answered: Answered) -> Cell:
-    words, result = one.subject.words, one.subject.result
-    if result.answer_model:
-        return Cell(values.limits(words, answered.measure, answered.effect))
-    own = (answered.level, answered.measure)
-    decision = next(
-        c.joint.decision for c in result.everyone.comparisons if (c.level, c.measure) == own
-    )
-    varies = Footnote("‡", words("list.varies", standard=decision.summary.method))
-    marks = [varies] if decision.branch == "standardize" else []
-    return values.chosen(words, decision).cell(words, answered.measure, *marks)
-
-
-def exposed_share(one: Ranked) -> tuple[int, int]:
-    """The exposed cases, and all the cases whose exposure is known."""
-    _, arms, _ = one.subject.result.participants
-    measure = one.estimates[0].measure
-    cases = {level: cases_behind(measure, arm) for level, arm in arms.items()}
-    return cases[one.level], sum(cases.values())
-
-
-def _row(one: Ranked, everyone: int | None) -> TableRow:
-    words, (rows, _, _) = one.subject.words, one.subject.result.participants
-    lacking = (everyone or 0) - (rows.people or 0)
-    cells: list[Cell | Text] = [
-        words("list.name", name=one.name, lacking=lacking),
-        *(values.arm_cell(words, one.estimates[0].measure, arm) for arm in one.arms),
-        *(_estimate(one, answered) for answered in one.estimates),
-    ]
-    if words.analysis.express_as:
-        found = next((a.effectiveness for a in one.estimates if a.effectiveness), None)
-        cells.append(values.limits(words, "effectiveness", found) if found else NOTHING)
-    if not words.analysis.outcome.value:
-        exposed, cases = exposed_share(one)
-        cells.append(words("list.share", share=exposed / cases if cases else None))
-    return TableRow(cells)
-
-
-def adjustment(words: Wording, answered: Answered) -> Phrase:
-    analysis = words.analysis
-    if model := analysis.answer_model:
-        return words(
-            "answer.by_model",
-            adjustment=sentences.adjustment(words, model),
-            family=model.family,
-            is_marginal=answered.effect.method == "marginal",
-        )
-    if analysis.matched_set:
-        return words("answer.within_sets", unadjusted=analysis.confounders)
-    return words("answer.adjusted", variables=analysis.confounders)
-
-
-def response(words: Wording) -> str | None:
-    """The variable whose means the answer compares, unless that is the outcome."""
-    model = words.analysis.answer_model
-    return sentences.other_response(words, model) if model else None
-
-
-def place(one: Ranked) -> Phrase | None:
-    """For whom its estimate holds, if not for everyone."""
-    fit = one.subject.answer_fit
-    is_conditional = fit and any(answered.measure == fit.measure for answered in one.estimates)
-    return sentences.place(one.subject.words, fit) if fit and is_conditional else None
-
-
-def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
-    analysis, first = words.analysis, every[0].estimates
-    model = analysis.answer_model
-    adjusted = model.adjusts_for if model else analysis.stratifiers
-    yield words(
-        "list.key",
-        exposed=analysis.exposure.exposed,
-        reference=analysis.exposure.reference,
-        how=adjustment(words, first[0]),
-        has_own=not set(adjusted).isdisjoint(analysis.exposure.variables),
-    )
-    if name := response(words):
-        yield words("list.response", response=name)
-    yield from values.unit_notes(words, [answered.measure for answered in first])
-    if analysis.sampling and analysis.sampling.weight and not analysis.outcome.value:
-        yield words("list.share_unweighted")
-    for one in every:
-        if there := place(one):
-            yield words("list.holds", name=one.name, place=there)
-        for answered in (a for a in one.estimates if a.effect.estimate is None):
-            yield words("value.remark", subject=one.name, clauses=answered.effect.notes)
-    if any(not one.has_rank and one.leading[1].estimate is not None for one in every):
-        yield words("list.no_rank", is_effectiveness=every[0].leading[0] == "effectiveness")
-
-
-def table(words: Wording, every: Sequence[Ranked], everyone: int | None) -> Table:
-    measures = [answered.measure for answered in every[0].estimates]
+def main_table(words: Wording, every: Sequence[Ranked], everyone: int | None) -> Table:
+    """Return each exposure's counts and answer. `everyone` counts the people with an outcome."""
     return Table(
         caption=[words("list.caption", measure=every[0].leading[0])],
-        head=head(words, measures),
-        rows=[_row(one, everyone) for one in every],
+        head=head(words, [answered.measure for answered in every[0].answers]),
+        rows=[_row(entry, everyone) for entry in every],
         notes=list(dict.fromkeys(_notes(words, every))),
     )
 
 
-def _by_source(one: Ranked, listed: Wording) -> Iterator[tuple[Phrase, Cell]]:
-    """The flow's first measure, crude and stratified, and each model's estimate, with titles."""
-    words, analysis = one.subject.words, listed.analysis
-    found = next(c for c in one.subject.result.everyone.comparisons if c.level == one.level)
-    name = names.measure_with_unit(listed, found.measure)
-    crude = values.first_of(words, found.crude).cell(words, found.measure)
-    yield listed("list.head.source", name=name, source=names.crude(listed)), crude
-    if analysis.stratifiers:
-        source = listed("list.stratified", variables=analysis.stratifiers)
-        stratified = values.chosen(words, found.joint.decision).cell(words, found.measure)
-        yield listed("list.head.source", name=name, source=source), stratified
-    for model, fit in one.subject.fits:
-        given = sources.given_by(fit, one.level)
-        measure = found.measure if found.measure in given else fit.measure
-        name = names.measure_with_unit(listed, measure)
-        if other := sentences.other_response(words, model):
-            name = listed("name.in_response", name=name, response=other)
-        title = listed("list.head.source", name=name, source=listed("name.model", model=model.id))
-        yield title, Cell(values.limits(words, measure, given[measure]))
+def _row(entry: Ranked, everyone: int | None) -> TableRow:
+    words = entry.member.words
+    lacking = (everyone or 0) - (entry.member.result.answers_people.rows.people or 0)
+    cells: list[Cell | Text] = [
+        words("list.name", name=entry.name, lacking=lacking),
+        *(values.arm_cell(words, entry.first.measure, arm) for arm in entry.arms),
+        *(_estimate(words, answered.effect) for answered in entry.answers),
+    ]
+    if words.analysis.express_as:
+        row = next((each.effectiveness for each in entry.answers if each.effectiveness), None)
+        cells.append(values.limits(words, "effectiveness", row) if row else NOTHING)
+    if not words.analysis.outcome.value:
+        exposed, cases = entry.cases
+        cells.append(words("list.share", share=exposed / cases if cases else None))
+    return TableRow(cells)
+
+
+def _estimate(words: Wording, row: Estimate) -> Cell:
+    if row.model:
+        return Cell(values.limits(words, row.measure, row))
+    if row.method == "standardize":
+        return values.cell(words, row, Footnote("‡", words("list.varies", standard=row.estimator)))
+    return values.cell(words, row)
+
+
+def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
+    analysis, top = words.analysis, every[0]
+    model = analysis.answer_model
+    adjusted = model.adjusts_for if model else analysis.stratifiers
+    how = top.how(top.first, analysis)
+    yield words(
+        "list.key",
+        exposed=analysis.exposure.exposed,
+        reference=analysis.exposure.reference,
+        how=how,
+        has_own=not set(adjusted).isdisjoint(analysis.exposure.variables),
+    )
+    if response := top.described.response:
+        yield words("list.response", response=response)
+    yield from values.unit_notes(words, [answered.measure for answered in top.answers])
+    if analysis.sampling and analysis.sampling.weight and not analysis.outcome.value:
+        yield words("list.share_unweighted")
+    for entry in every:
+        yield from _exceptions(words, entry, how)
+    if any(not entry.has_rank and entry.leading[1].estimate is not None for entry in every):
+        yield words("list.no_rank", is_effectiveness=top.leading[0] == "effectiveness")
+
+
+def _exceptions(words: Wording, entry: Ranked, how: Phrase) -> Iterator[Phrase]:
+    """Yield where one exposure's estimates are not as the key says, or are missing."""
+    rows = [answered.effect for answered in entry.answers]
+    if place := next(filter(None, (entry.member.describe(row).place for row in rows)), None):
+        yield words("list.holds", name=entry.name, place=place)
+    for row in rows:
+        if row.estimate is None:
+            yield words("value.remark", subject=entry.name, clauses=row.notes)
+        # The data can decide whom an estimate is for, and need not decide alike for each exposure.
+        elif row.term == entry.first.term and str(entry.how(row, words.analysis)) != str(how):
+            yield words("list.otherwise", name=entry.name, measure=row.measure, how=entry.how(row))
 
 
 def sources_table(words: Wording, every: Sequence[Ranked]) -> Table | None:
-    """None where the crude estimate is all there is."""
-    found = [list(_by_source(one, words)) for one in every]
-    if len(found[0]) == 1:
+    """Return each exposure before and after adjustment, unless the crude estimate is all there is."""
+    columns = [list(_by_source(words, entry)) for entry in every]
+    if len(columns[0]) == 1:
         return None
-    fitted = {fit.id for fit in every[0].subject.result.models}
     return Table(
         caption=[words("list.sources")],
-        head=[words("list.head.exposure"), *(title for title, _ in found[0])],
+        head=[words("list.head.exposure"), *(title for title, _ in columns[0])],
         rows=[
-            TableRow([one.name, *(cell for _, cell in own)])
-            for one, own in zip(every, found, strict=True)
+            TableRow([entry.name, *(cell for _, cell in cells)])
+            for entry, cells in zip(every, columns, strict=True)
         ],
         notes=[
-            words("list.model", model=model.id, adjustment=sentences.adjustment(words, model))
+            words("list.model", model=model.id, adjustment=models.adjustment(words, model))
             for model in words.analysis.models
-            if model.id in fitted
         ],
     )
+
+
+def _by_source(words: Wording, entry: Ranked) -> Iterator[tuple[Phrase, Cell]]:
+    """Yield the title and the cell of the crude, the stratified and each model's estimate."""
+    member, analysis = entry.member, words.analysis
+    measure, table = analysis.flow_measures[0], entry.member.result.estimates
+
+    def column(source: Phrase, row: Estimate, response: str | None = None) -> Phrase:
+        name = names.measure_with_unit(words, row.measure)
+        if response:
+            name = words("name.in_response", name=name, response=response)
+        return words("list.head.source", name=name, source=source)
+
+    crude, *_ = table_checks(member, entry.level, measure)
+    yield column(names.crude(words), crude.row), crude.cell(member.words)
+    if analysis.stratifiers:
+        # An exposure that is the only confounder has no strata, and repeats its crude estimate.
+        (summary,) = chosen_rows(table, "", entry.level, [measure])
+        source = words("list.stratified", variables=analysis.stratifiers)
+        yield column(source, summary), values.cell(member.words, summary)
+    for model in analysis.models:
+        for row in chosen_rows(table, model.id, entry.level, [measure]):
+            title = column(words("name.model", model=model.id), row, member.describe(row).response)
+            yield title, Cell(values.limits(member.words, row.measure, row))
 
 
 def subgroups_table(words: Wording, every: Sequence[Ranked], name: str) -> Table:
@@ -176,7 +150,7 @@ def subgroups_table(words: Wording, every: Sequence[Ranked], name: str) -> Table
     contrasts = [
         (one, next(c for c in level.contrasts if c.measure == measure))
         for one in every
-        for modifier in one.subject.result.modifiers
+        for modifier in one.member.result.modifiers
         for level in modifier.levels
         if (modifier.variable, level.level) == (name, one.level)
     ]
@@ -195,7 +169,7 @@ def subgroups_table(words: Wording, every: Sequence[Ranked], name: str) -> Table
         for one, c in contrasts
     ]
     titles = (words("head.level", variable=name, level=level) for level in levels)
-    modifiers = (m for one in every for m in one.subject.result.modifiers if m.variable == name)
+    modifiers = (m for one in every for m in one.member.result.modifiers if m.variable == name)
     caption = words(
         "list.subgroups",
         name=names.measure_with_unit(words, measure),
