@@ -15,7 +15,7 @@ from planrunner.document.answered import Answered as NewAnswered
 from planrunner.document.answered import answer_in
 from planrunner.document.elements import Cell, Element, Figure, Footnote, Section, Table
 from planrunner.document.figures.forest import Line
-from planrunner.document.reading import reading
+from planrunner.document.values import reading
 from planrunner.messages import Message
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model

@@ -8,8 +8,8 @@ from planrunner.combine.disclosure.report import answers as released
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import Phrase, Wording, english_of
 from planrunner.document import names, values
-from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.parts import Analysed, Headline
+from planrunner.document.values import cases_behind
 from planrunner.plan.vocabulary import Role
 from planrunner.report.advice import advice_for
 from planrunner.report.answer_part import AnswerPart

@@ -9,7 +9,7 @@ from planrunner.document import values
 from planrunner.document.elements import Figure, Paragraph, Section, Table, TableRow, Text, section
 from planrunner.document.figures.participants import Stage, participant_flow
 from planrunner.document.parts import Analysed, People
-from planrunner.document.quantile_ranges import range_of
+from planrunner.document.values import range_of
 from planrunner.results.release import Counted, ProtectedRow, ProtectedTable
 
 _MOST_PROTECTED_ROWS = 500

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.cases_by_then import cases_behind
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
 from planrunner.document.figures.forest import Line
 from planrunner.document.parts import Analysed
+from planrunner.document.values import cases_behind
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.report.old import by_score, sentences
