@@ -1,4 +1,4 @@
-"""A plan and its counts → the record of the run."""
+"""Runs every analysis of a plan, and records where the results came from."""
 
 import hashlib
 import platform
@@ -27,7 +27,7 @@ _LIBRARIES = ("duckdb", "numpy", "scipy", "sqlglot")
 
 
 def run_study(plan: Plan, data: StudyData) -> RunRecord:
-    """Every analysis of the plan."""
+    """Run every analysis of the plan, and return the record."""
     study = plan.study
     words = Wording.of(study, study.analyses[0], data.labels, data.level_labels)
     every = prepare(plan, data)
@@ -42,6 +42,7 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
 
 
 def _result(prepared: Prepared, rule: Disclosure | None, words: Wording) -> AnalysisResult:
+    """Run one analysis and, if it is a list, each of its members in the same way."""
     if rule and prepared.raw:
         result = analyse_and_release(prepared, rule)
     else:
@@ -66,7 +67,10 @@ def _software() -> dict[str, str]:
 
 
 def joined_files(study: Study, origin: Origin) -> tuple[JoinedFile, ...]:
-    """The account of each join. The difference of two counts could be a small one."""
+    """Return the account of each join.
+
+    Under disclosure control it has no counts, since the difference of two could be a small one.
+    """
     files = []
     for join, joined in zip(study.data.join, origin.joined, strict=True):
         sides = {side: JoinSide(**asdict(getattr(joined, side))) for side in ("first", "own")}
@@ -77,6 +81,7 @@ def joined_files(study: Study, origin: Origin) -> tuple[JoinedFile, ...]:
 
 
 def rate_files(study: Study, origin: Origin) -> tuple[JoinedFile, ...]:
+    """Return the account of each file of outside rates."""
     return tuple(map(_file, study.rate_tables, origin.rate_tables))
 
 
@@ -93,8 +98,9 @@ def _file(block: Join | ReferenceRates, origin: Origin) -> JoinedFile:
 
 
 def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]) -> Provenance:
+    """Return what identifies the plan, the data and the software."""
     study = plan.study
-    found = Provenance(
+    provenance = Provenance(
         plan_file=plan.path.name,
         plan_sha256=plan.sha256,
         data_name=(
@@ -110,7 +116,7 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
         rate_tables=rate_files(study, origin),
     )
     if not study.disclosure:
-        return found
+        return provenance
     # A small table can be guessed from its hash, and a rare spelling is a small count.
     tables = "".join(
         part.model_dump_json()
@@ -122,7 +128,7 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
         )
         if part
     )
-    return found.model_copy(
+    return provenance.model_copy(
         update={
             "plan_sha256": None if study.data.holds_counts or study.data.is_pinned else plan.sha256,
             "data_sha256": hashlib.sha256(tables.encode()).hexdigest(),

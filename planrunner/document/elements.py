@@ -18,7 +18,7 @@ Text = Phrase | str
 
 @dataclass(frozen=True)
 class Footnote:
-    """It stands under a table or figure once, however many cells bear its mark."""
+    """A note that stands once under a table or figure, however many cells bear its mark."""
 
     mark: str
     text: Phrase
@@ -26,6 +26,8 @@ class Footnote:
 
 @dataclass(frozen=True)
 class Cell:
+    """One cell of a table."""
+
     content: Text
     footnotes: Sequence[Footnote] = ()
     below: Text | None = None
@@ -33,6 +35,8 @@ class Cell:
 
 
 class RowKind(Enum):
+    """The part that a row plays in its table."""
+
     PLAIN = auto()
     HEADING = auto()
     """One cell across the table."""
@@ -44,7 +48,7 @@ class RowKind(Enum):
 
 
 class TableRow:
-    """The first cell heads the row."""
+    """One row of a table, whose first cell heads it."""
 
     def __init__(self, cells: Iterable[Cell | Text], kind: RowKind = RowKind.PLAIN) -> None:
         self.cells = [cell if isinstance(cell, Cell) else Cell(cell) for cell in cells]
@@ -52,10 +56,13 @@ class TableRow:
 
 
 def heading_row(title: Text) -> TableRow:
+    """Return a row that heads those below it."""
     return TableRow([title], RowKind.HEADING)
 
 
 class TableKind(Enum):
+    """What a table holds, by which a renderer aligns and sizes its columns."""
+
     NUMBERS = auto()
     SUMMARY = auto()
     """Numbers, of which the last are the result, and then a column of prose."""
@@ -67,6 +74,8 @@ class TableKind(Enum):
 
 @dataclass
 class Table:
+    """A table with its caption and notes. `Document` gives it a label and a number."""
+
     caption: Sequence[Text]
     head: Sequence[Text]
     rows: Sequence[TableRow]
@@ -77,6 +86,7 @@ class Table:
 
     @property
     def footnotes(self) -> list[Footnote]:
+        """The footnotes of its cells, each once."""
         cells = (cell for row in self.rows for cell in row.cells)
         return list(dict.fromkeys(footnote for cell in cells for footnote in cell.footnotes))
 
@@ -95,6 +105,8 @@ class Figure:
 
 
 class Tone(Enum):
+    """The weight that a paragraph or a list carries on the page."""
+
     PLAIN = auto()
     ANSWER = auto()
     ASIDE = auto()
@@ -104,6 +116,8 @@ class Tone(Enum):
 
 @dataclass
 class Paragraph:
+    """A paragraph of the report's own sentences."""
+
     sentences: Sequence[Text]
     lead: Text | None = None
     """Words that head it, in its first line."""
@@ -112,6 +126,8 @@ class Paragraph:
 
 @dataclass
 class Bullets:
+    """A list of short entries."""
+
     entries: Sequence[Text]
     tone: Tone = Tone.PLAIN
     is_bibliography: bool = False
@@ -119,6 +135,8 @@ class Bullets:
 
 @dataclass(frozen=True)
 class Span:
+    """A run of the authors' text in one style."""
+
     text: Text
     """A line break in it is one that the authors asked for."""
     style: Style
@@ -136,6 +154,8 @@ class Prose:
 
 @dataclass
 class ProseList:
+    """A list in the authors' own text."""
+
     items: "Sequence[Sequence[Prose | ProseList]]"
     start: int | None = None
     """The first number. None for bullets."""
@@ -143,7 +163,11 @@ class ProseList:
 
 @dataclass
 class Section:
-    """`key` names its block in the templates and, if it is optional, its entry in `sections`."""
+    """A part of the document.
+
+    `key` names its block in the templates and, if it is optional, its entry in the plan's
+    `sections`.
+    """
 
     key: str
     title: Text | None
@@ -156,21 +180,22 @@ Element = Table | Figure | Paragraph | Bullets | Prose | ProseList | Section
 
 
 def section(key: str, title: Text | None, elements: Iterable[Element | None]) -> Section:
+    """Return a section of those elements that are present."""
     return Section(key, title, [element for element in elements if element is not None])
 
 
 def joined(sentences: Iterable[Text]) -> str:
-    """The text of some sentences."""
+    """Return the text of some sentences."""
     return " ".join(filter(None, map(str, sentences)))
 
 
 def marked(text: Text, footnotes: Iterable[Footnote]) -> str:
-    """With the marks of its footnotes."""
+    """Return a text with the marks of its footnotes."""
     return "".join([str(text), *(footnote.mark for footnote in footnotes)])
 
 
 def texts_of(element: Element) -> list[Text]:
-    """Its own text, in reading order. A section's is its title."""
+    """Return an element's own text, in reading order. A section's is its title."""
     match element:
         case Table():
             cells = (cell.content for row in element.rows for cell in row.cells)
@@ -191,7 +216,7 @@ def texts_of(element: Element) -> list[Text]:
 
 
 def prune(sections: Iterable[Section], hidden: set[str]) -> list[Section]:
-    """Without the hidden sections, and those left empty."""
+    """Return the sections without the hidden ones, and without those left empty."""
     kept = []
     for entry in sections:
         entry.elements = [
@@ -203,6 +228,7 @@ def prune(sections: Iterable[Section], hidden: set[str]) -> list[Section]:
 
 
 def walk(elements: Iterable[Element]) -> Iterator[Element]:
+    """Yield each element, and after a section everything in it."""
     for element in elements:
         yield element
         if isinstance(element, Section):
@@ -238,4 +264,5 @@ class Document:
                 element.label = self.words("label.figure", number=element.number)
 
     def elements(self) -> Iterator[Element]:
+        """Yield every element, in reading order."""
         return walk([*self.body, *self.appendices])

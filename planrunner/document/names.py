@@ -11,51 +11,54 @@ from planrunner.results.stratified import Decision
 
 
 def capitalised(phrase: Phrase) -> Phrase:
+    """Return a phrase with a capital first letter."""
     return phrase.words("value.capitalised", words=phrase)
 
 
 def lead(phrase: Phrase) -> Phrase:
-    """As the first words of a paragraph."""
+    """Return a phrase as the first words of a paragraph."""
     return phrase.words("value.lead", words=phrase)
 
 
-def _title(own: Analysis) -> str | None:
-    return own.title or (readable(own.id) if own.id != own.role else None)
+def _title(settings: Analysis) -> str | None:
+    return settings.title or (readable(settings.id) if settings.id != settings.role else None)
 
 
 def analysis(words: Wording) -> Phrase:
-    """`Sensitivity analysis: non-smokers`."""
+    """Return `Sensitivity analysis: non-smokers`."""
     return words("name.analysis", role=words.analysis.role, title=_title(words.analysis))
 
 
 def analysis_in_prose(words: Wording, every: Sequence[Analysis]) -> Phrase:
-    """`the primary analysis`, with its title where another has its role."""
-    own = words.analysis
-    is_alone = sum(other.role == own.role for other in every) == 1
-    return words("name.analysis_in_prose", role=own.role, title=None if is_alone else _title(own))
+    """Return `the primary analysis`, with its title where another has its role."""
+    settings = words.analysis
+    is_alone = sum(other.role == settings.role for other in every) == 1
+    return words(
+        "name.analysis_in_prose", role=settings.role, title=None if is_alone else _title(settings)
+    )
 
 
 def comparison(words: Wording, level: str, measure: str) -> Phrase:
-    """The measure, and the level where there are several."""
+    """Return the name of a measure, with the level where there are several."""
     exposure = words.analysis.exposure
     is_named = len(exposure.exposed) != 1
     return words("name.comparison", measure=measure, level=level if is_named else None)
 
 
 def compared(words: Wording, level: str) -> Phrase:
-    """`Comparing smokers with non-smokers`."""
+    """Return `Comparing smokers with non-smokers`."""
     if per := words.analysis.exposure.per:
         return words("answer.for_each", per=per)
     return words("answer.comparing", level=level)
 
 
 def outcome_of(words: Wording, measure: str, response: str | None = None) -> Phrase:
-    """`for stroke`, or `in weight`."""
+    """Return `for stroke`, or `in weight`."""
     return words("name.of_outcome", is_mean=MEASURES[measure].basis == "mean", response=response)
 
 
 def subject(words: Wording, level: str | None, measure: str, response: str | None = None) -> Phrase:
-    """The start of a sentence on an estimate. With a level, it says what is compared."""
+    """Return the start of a sentence on an estimate. With a level, it says what is compared."""
     if level is None:
         return words("answer.plain_subject", measure=measure)
     of = outcome_of(words, measure, response)
@@ -63,21 +66,22 @@ def subject(words: Wording, level: str | None, measure: str, response: str | Non
 
 
 def with_unit(words: Wording, level: str, measure: str) -> Phrase:
-    """`Rate difference, per 1,000 person-years`, with the level where there are several."""
+    """Return `Rate difference, per 1,000 person-years`, with the level if there are several."""
     return words("name.with_unit", name=comparison(words, level, measure), measure=measure)
 
 
 def measure_with_unit(words: Wording, measure: str) -> Phrase:
+    """Return `Rate difference, per 1,000 person-years`."""
     return words("name.with_unit", name=words(f"measure.{measure}"), measure=measure)
 
 
 def groups(words: Wording, level: str) -> list[Phrase]:
-    """The exposed and the reference, as the heads of columns."""
+    """Return the exposed and the reference, as the heads of columns."""
     return [words("name.group", level=g) for g in (level, words.analysis.exposure.reference)]
 
 
 def group_order(words: Wording) -> list[int]:
-    """The record has the reference, or the controls, first. Tables end with them."""
+    """Return the positions of the groups as tables show them, the reference or controls last."""
     analysis = words.analysis
     if analysis.is_case_control:
         return [1, 0]
@@ -86,11 +90,12 @@ def group_order(words: Wording) -> list[int]:
 
 
 def crude(words: Wording) -> Phrase:
+    """Return `crude`, or what an estimate that ignores matched sets is called."""
     return words("name.crude", matched=bool(words.analysis.matched_set))
 
 
 def counts(words: Wording, measure: str) -> Phrase:
-    """`cases / people`."""
+    """Return `cases / people`, or whatever else the counts of a measure are."""
     if words.analysis.is_case_control:
         return words("name.counts", of="controls")
     if words.analysis.outcome.value:
@@ -99,14 +104,14 @@ def counts(words: Wording, measure: str) -> Phrase:
 
 
 def standardized(words: Wording, effect: Estimate) -> Phrase:
-    """`Standardized to the exposed`, with the ages if only part of an age standard was used."""
+    """Return `Standardized to the exposed`, with the ages if only some bands were used."""
     is_overlap = effect.term == "overlap" or bool(effect.note_of("note.overlap"))
     name = words("name.standardized", standard=effect.estimator, is_overlap=is_overlap)
     return with_ages(words, name, effect)
 
 
 def with_ages(words: Wording, said: Phrase, effect: Estimate) -> Phrase:
-    """Words that end in a standard's name, and after them the ages of its bands."""
+    """Return words that end in a standard's name, followed by the ages of its bands."""
     note = effect.note_of("note.ages")
     return words("name.with_ages", name=said, ages=note.arguments["ages"]) if note else said
 

@@ -1,4 +1,4 @@
-"""What a method gives to a report. Each hook is optional."""
+"""What a method gives to a report, and what the report gives it to read."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -25,12 +25,10 @@ from planrunner.results.propensity import Propensity
 from planrunner.results.regression import Beside, ModelFit
 from planrunner.results.stratified import Comparison, Population
 
-_GRAVE_FOR_THE_WHOLE: frozenset[str] = frozenset()
-
 
 @dataclass(frozen=True)
 class Analysed:
-    """One analysis of a run."""
+    """One analysis of a run, as the parts of its report read it."""
 
     study: Study
     words: Wording
@@ -45,6 +43,7 @@ class Analysed:
 
     @property
     def analysis(self) -> Analysis:
+        """The settings of the analysis."""
         return self.words.analysis
 
     def details(self, source: str, kind: type[Details]) -> Details | None:
@@ -88,8 +87,7 @@ class Analysed:
     @cached_property
     def cautions(self) -> "Sequence[tuple[Scope, Caution]]":
         """Every caution that the record holds, each with the place where it arose."""
-        of_whole = self.result.cautions.where(source="")
-        scoped = [(Scope(is_grave=each.code in _GRAVE_FOR_THE_WHOLE), each) for each in of_whole]
+        scoped = [(Scope(), caution) for caution in self.result.cautions.where(source="")]
         return [*scoped, *(pair for part in self.parts for pair in part.cautions(self))]
 
     def part_of(self, row: Estimate) -> "ReportPart":
@@ -173,7 +171,7 @@ class Analysed:
         return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
 
     def shows(self, section: str) -> bool:
-        """Whether the plan asks for one of the optional sections."""
+        """Return whether the plan asks for one of the optional sections."""
         return section in self.study.report.sections
 
 
@@ -198,6 +196,7 @@ class Planned:
 
     @property
     def analysis(self) -> Analysis:
+        """The settings of the analysis."""
         return self.words.analysis
 
     @property
@@ -488,21 +487,23 @@ class ReportPart:
         return None
 
     def first_page(self, subject: Analysed) -> Table | None:
-        """A table of its own, in place of its analysis's rows in the summary."""
+        """Return a table of its own, in place of its analysis's rows in the summary."""
         return None
 
     def sections(self, subject: Analysed) -> Iterable[Section]:
+        """Return its sections. The key of each says where the frame puts it."""
         return ()
 
     def decision(self, subject: Analysed) -> Iterable[Phrase]:
-        """Why the answer is made as it is, in a sentence or two for the first page."""
+        """Return why the answer is made as it is, in a sentence or two for the first page."""
         return ()
 
     def differences(self, subject: Analysed, original: Analysed) -> Iterable[Section]:
-        """Its sections in a sensitivity analysis that repeats the question of `original`."""
+        """Return its sections in a sensitivity analysis that repeats `original`."""
         return self.sections(subject)
 
     def appendix(self, subject: Analysed) -> Iterable[Element]:
+        """Return its tables and figures for the appendix of details."""
         return ()
 
     def cautions(self, subject: Analysed) -> Iterable[tuple[Scope, Caution]]:
@@ -532,13 +533,13 @@ class ReportPart:
         )
 
     def methods(self, planned: Planned) -> Iterable[Phrase]:
-        """Sentences in the present tense, which the protocol and the report share."""
+        """Return sentences in the present tense, which the protocol and the report share."""
         return ()
 
     def diagram(self, planned: Planned) -> Figure | None:
-        """Its rules, for the protocol."""
+        """Return a figure of its rules, for the protocol."""
         return None
 
     def shells(self, planned: Planned) -> Iterable[Table]:
-        """Its tables without their numbers, for the protocol."""
+        """Return its tables without their numbers, for the protocol."""
         return ()

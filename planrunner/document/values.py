@@ -29,14 +29,14 @@ def is_released(row: Estimate) -> bool:
 
 
 def limits(words: Wording, measure: str, effect: Estimate) -> Phrase:
-    """`1.42 (1.15 to 1.76)`, for a table."""
+    """Return `1.42 (1.15 to 1.76)`, for a table."""
     if is_released(effect):
         return words("value.released_limits", measure=measure, effect=effect, places=effect.places)
     return words("value.limits", measure=measure, effect=effect)
 
 
 def estimate(words: Wording, measure: str, effect: Estimate) -> Phrase:
-    """`1.42 (95% CI 1.15 to 1.76)` with any unit, for a sentence."""
+    """Return `1.42 (95% CI 1.15 to 1.76)` with any unit, for a sentence."""
     if is_released(effect):
         return words("value.released", measure=measure, effect=effect, places=effect.places)
     return words("value.estimate", measure=measure, effect=effect, by=None)
@@ -65,22 +65,24 @@ def cell(words: Wording, row: Estimate, *more: Footnote) -> Cell:
 
 
 def ratio(words: Wording, effect: Estimate, measure: str = "odds_ratio") -> Phrase:
-    """An estimate against a reference, which may be that reference itself."""
+    """Return an estimate against a reference, which may be that reference itself."""
     if effect.method == "reference":
         return words("value.reference", null=MEASURES[measure].null)
     return limits(words, measure, effect)
 
 
-def test(words: Wording, found: Estimate) -> Phrase:
-    return words("value.test_or_cause", test=found, notes=found.notes)
+def test(words: Wording, row: Estimate) -> Phrase:
+    """Return a test's statistic and p-value, or the cause of there being none."""
+    return words("value.test_or_cause", test=row, notes=row.notes)
 
 
 def amount(words: Wording, value: float | None) -> Phrase:
+    """Return a count, or a dash for one that is unknown."""
     return words("value.amount", value=value)
 
 
 def notes_on(words: Wording, results: Iterable[Estimate]) -> list[Phrase]:
-    """Their remarks as sentences, each once."""
+    """Return the notes of some rows as sentences, each once."""
     return list(dict.fromkeys(words("value.sentence", clauses=r.notes) for r in results if r.notes))
 
 
@@ -92,6 +94,7 @@ class Shown:
     footnotes: tuple[Footnote, ...] = ()
 
     def cell(self, words: Wording, measure: str, *more: Footnote) -> Cell:
+        """Return it as the cell of a table."""
         return Cell(limits(words, measure, self.effect), (*self.footnotes, *more))
 
 
@@ -103,14 +106,17 @@ def _with_spare_limits(words: Wording, effect: Estimate, spare: Estimate) -> Sho
 
 
 def summary(words: Wording, effect: Estimate) -> Shown:
-    """With a footnote, where score or MOVER limits took the place of the usual ones."""
+    """Return an estimate with a footnote, where score or MOVER limits replaced the usual ones."""
     if effect.note_of(SMALL_SAMPLE):
         return Shown(effect, (Footnote("¶", words("footnote.small_sample")),))
     return Shown(effect)
 
 
 def first_of(words: Wording, estimates: Sequence[Estimate]) -> Shown:
-    """With another's limits, and a footnote, where its own are missing or too narrow."""
+    """Return the estimate to show among those of one table.
+
+    It has another's limits, and a footnote, where its own are missing or too narrow.
+    """
     first, *others = estimates
     if (best := preferred(estimates)) is not first:
         return summary(words, best)
@@ -134,7 +140,7 @@ def cases_behind(measure: str, arm: Arm) -> int:
 
 
 def counts(words: Wording, measure: str, arm: Arm) -> Phrase:
-    """Cases over controls, person-time or people."""
+    """Return a group's cases over its controls, person-time or people."""
     if words.analysis.outcome.value:
         places = places_for(arm.sd or 0, 2, 1)
         return words("value.measured", people=arm.people, mean=arm.mean, sd=arm.sd, places=places)
@@ -170,13 +176,13 @@ def unit_notes(words: Wording, measures: Sequence[str], has_estimates: bool = Tr
 
 
 def weighting(words: Wording) -> list[Phrase]:
-    """A note for a table that has counts beside weighted values."""
+    """Return a note for a table that has counts beside weighted values."""
     sampling = words.analysis.sampling
     return [words("sampling.unweighted_counts")] if sampling and sampling.weight else []
 
 
 def censoring(words: Wording, measure: str) -> list[Phrase]:
-    """A note for a table whose risks are not its cases over its people."""
+    """Return a note for a table whose risks are not its cases over its people."""
     is_at_a_time = words.analysis.risk_at and MEASURES[measure].is_of_risks
     return [words("counts.by_then")] if is_at_a_time else []
 

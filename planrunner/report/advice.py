@@ -21,7 +21,7 @@ _NO_WORD = re.compile(r"[\d_.]")
 
 
 def advice_on(messages: Iterable[Message]) -> Iterator[Message]:
-    """On these, and on the messages among their arguments."""
+    """Yield the advice on some messages, and on the messages among their arguments."""
     for message in messages:
         if template := english().get(f"advice.{message.id}"):
             yield Message(template.id, **{name: message.arguments[name] for name in template.types})
@@ -29,18 +29,18 @@ def advice_on(messages: Iterable[Message]) -> Iterator[Message]:
 
 
 def advice_for(subject: Analysed) -> list[Phrase]:
-    """On the cautions of an analysis and the notes of its models, each once."""
-    found: dict[str, Phrase] = {}
-    for one in (subject, *subject.members):
+    """Return the advice on an analysis's cautions and its models' notes, each once."""
+    advice: dict[str, Phrase] = {}
+    for each in (subject, *subject.members):
         messages = [
             caution.message
-            for scope, caution in one.cautions
+            for scope, caution in each.cautions
             if scope.matters or (caution.code in _OF_THE_METHOD and not scope.place)
         ]
-        modelled = one.result.estimates.where(step="model", is_main=True)
+        modelled = each.result.estimates.where(step="model", is_main=True)
         messages += (note for row in modelled for note in row.notes)
-        found |= {str(said): said for said in map(one.words.phrase, advice_on(messages))}
-    return [*found.values(), *on_answer(subject.words)]
+        advice |= {str(said): said for said in map(each.words.phrase, advice_on(messages))}
+    return [*advice.values(), *on_answer(subject.words)]
 
 
 def on_answer(words: Wording) -> Iterator[Phrase]:
@@ -50,7 +50,10 @@ def on_answer(words: Wording) -> Iterator[Phrase]:
 
 
 def _on_first_measure(words: Wording) -> Iterator[Phrase]:
-    """An adjusted model that cannot give the first measure is passed over, or gives another."""
+    """Say if an adjusted model cannot give the first measure.
+
+    Such a model is passed over, or answers with another measure.
+    """
     analysis, answer = words.analysis, words.analysis.answer_model
     is_crude = not (answer or analysis.confounders or analysis.answer)
     passed_over = [m for m in analysis.models if is_crude and m.adjusts_for and not m.response]
@@ -73,7 +76,7 @@ def _on_subgroups(words: Wording) -> Iterator[Phrase]:
 
 
 def on_labels(words: Wording) -> Phrase | None:
-    """If the report's sentences would have to use a column's name or a whole question."""
+    """Ask for labels, if the report would have to use a column's name or a whole question."""
     analysis = words.analysis
     named = [*analysis.exposure.names, *analysis.confounders, *analysis.modifiers]
     named += [analysis.outcome.name, *(n for model in analysis.models for n in model.adjusts_for)]

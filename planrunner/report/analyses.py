@@ -17,11 +17,11 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Analysed
-from planrunner.report import answers, once, repeats
+from planrunner.report import answers, repeats
 from planrunner.report.assembling import reporting
 from planrunner.report.cautions import cautions_of
-from planrunner.report.further_files import join_paragraphs
 from planrunner.report.participants import participants_in_brief, participants_section
+from planrunner.report.sources import join_paragraphs
 from planrunner.report.summary import titled
 from planrunner.report.table_one import described_in, table_one_section
 
@@ -36,6 +36,8 @@ _ALWAYS_DRAWN = ("participants", "dose-response", "exposures")
 
 @dataclass(frozen=True)
 class _Shown:
+    """An analysis with the sections that the report has shown of it."""
+
     subject: Analysed
     sections: Sequence[Section]
 
@@ -43,8 +45,9 @@ class _Shown:
 def analysis_sections(
     record: RunRecord, analyses: Sequence[Analysed], hidden: set[str]
 ) -> list[Section]:
+    """Return one section for each analysis, without those that the plan hides."""
     shown: list[_Shown] = []
-    found = []
+    every = []
     for subject in analyses:
         opening = list(_answer(subject, analyses))
         if original := repeats.original_of(subject, [each.subject for each in shown]):
@@ -60,13 +63,13 @@ def analysis_sections(
                 opening += _refer_back(subject, sections, earlier, analyses)
         shown.append(_Shown(subject, sections))
         elements = [section("answer", None, opening), *sections, _cautions(subject, analyses)]
-        found.append(section("analysis", titled(record, subject.words), elements))
-    once.remove(found, once.flow_diagrams(found)[1:])
-    return found
+        every.append(section("analysis", titled(record, subject.words), elements))
+    repeats.remove(every, repeats.flow_diagrams(every)[1:])
+    return every
 
 
 def _answer(subject: Analysed, analyses: Sequence[Analysed]) -> Iterator[Paragraph]:
-    """Unless the first page has given it."""
+    """Yield the answer, unless the first page has given it."""
     if not any(subject is each for each in answers.leading(analyses)):
         yield Paragraph([answers.who(subject)])
         yield from map(Paragraph, answers.answers(subject))
@@ -87,47 +90,49 @@ def _differences(subject: Analysed, original: Analysed) -> Iterator[Section]:
 
 
 def _in_order(sections: Iterable[Section]) -> list[Section]:
-    """One whose key has no block of its own ends the main results."""
+    """Sort sections as the template has them. One with an unknown key ends the main results."""
     placed = (s if s.key in _ORDER else section("further", None, [s]) for s in sections)
-    return sorted(placed, key=lambda own: _ORDER.index(own.key))
+    return sorted(placed, key=lambda part: _ORDER.index(part.key))
 
 
 def _drop_repeated(sections: Sequence[Section], original: Sequence[Section]) -> None:
-    """Whatever reads as in the original, and the kinds of figure that the original has."""
-    before = once.exhibits(original)
-    contents = set(map(once.content_of, before))
+    """Take out what reads as in the original, and the kinds of figure that it has."""
+    before = repeats.exhibits(original)
+    contents = set(map(repeats.content_of, before))
     drawn = {e.name for e in before if isinstance(e, Figure) and e.name not in _ALWAYS_DRAWN}
     repeated = [
         e
-        for e in once.exhibits(sections)
-        if once.content_of(e) in contents or (isinstance(e, Figure) and e.name in drawn)
+        for e in repeats.exhibits(sections)
+        if repeats.content_of(e) in contents or (isinstance(e, Figure) and e.name in drawn)
     ]
-    once.remove(sections, repeated)
+    repeats.remove(sections, repeated)
 
 
 def _with_few_headings(subject: Analysed, sections: list[Section]) -> list[Section]:
-    """A repeat runs on without them, until one part needs its own. Then the rest do too."""
+    """Let a repeat run on without headings, until one part needs its own."""
     is_headed = False
-    for own in sections:
-        if own.key == "follow_up" and not is_headed:
-            own.title = None
-        elif is_headed and not own.title and own.key in ("estimates", "decisions"):
-            own.title = subject.words(f"section.{own.key}")
-        is_headed = is_headed or bool(own.title)
+    for part in sections:
+        if part.key == "follow_up" and not is_headed:
+            part.title = None
+        elif is_headed and not part.title and part.key in ("estimates", "decisions"):
+            part.title = subject.words(f"section.{part.key}")
+        is_headed = is_headed or bool(part.title)
     return sections
 
 
 def _refer_back(
     subject: Analysed, sections: list[Section], earlier: _Shown, analyses: Sequence[Analysed]
 ) -> list[Paragraph]:
-    """Takes out the sections on people that read as an earlier one's, and says so."""
-    contents = {once.content_of(own) for own in earlier.sections if own.key in _PEOPLE}
-    same = [own for own in sections if own.key in _PEOPLE and once.content_of(own) in contents]
+    """Take out the sections on people that read as an earlier analysis's, and say so."""
+    contents = {repeats.content_of(part) for part in earlier.sections if part.key in _PEOPLE}
+    same = [
+        part for part in sections if part.key in _PEOPLE and repeats.content_of(part) in contents
+    ]
     if not same:
         return []
-    sections[:] = [own for own in sections if not any(own is each for each in same)]
+    sections[:] = [part for part in sections if not any(part is each for each in same)]
     words = subject.words
-    parts = [words(f"same.{key}") for key in dict.fromkeys(own.key for own in same)]
+    parts = [words(f"same.{key}") for key in dict.fromkeys(part.key for part in same)]
     return [Paragraph([words("same.as", parts=parts, analysis=_name(earlier.subject, analyses))])]
 
 
@@ -136,7 +141,7 @@ def _name(subject: Analysed, analyses: Sequence[Analysed]) -> Phrase:
 
 
 def _cautions(subject: Analysed, analyses: Sequence[Analysed]) -> Section:
-    """A repeat lists its own, and refers to those of the original if it shares them all."""
+    """Return the cautions. A repeat that shares all of the original's refers to those."""
     words, cautions = subject.words, [caution.text for caution in cautions_of(subject)]
     earlier = analyses[: next(k for k, each in enumerate(analyses) if each is subject)]
     closing: list[Element] = []
@@ -146,5 +151,5 @@ def _cautions(subject: Analysed, analyses: Sequence[Analysed]) -> Section:
             cautions = [text for text in cautions if str(text) not in theirs]
             shared = words("repeat.cautions", original=_name(original, analyses))
             closing.append(Paragraph([shared], tone=Tone.ASIDE))
-    own = [Bullets(cautions)] if cautions else []
-    return section("cautions", words("section.cautions"), [*own, *closing])
+    listed = [Bullets(cautions)] if cautions else []
+    return section("cautions", words("section.cautions"), [*listed, *closing])

@@ -19,19 +19,19 @@ from planrunner.report.participants import people_of
 
 
 def in_order(record: RunRecord) -> list[Analysed]:
-    """The analyses, primary first."""
+    """Return the analyses of a run, primary first."""
     pairs = zip(record.wordings(), record.analyses, strict=True)
-    found = (analysed(record.plan, words, result) for words, result in pairs)
-    return sorted(found, key=lambda subject: get_args(Role).index(subject.analysis.role))
+    every = (analysed(record.plan, words, result) for words, result in pairs)
+    return sorted(every, key=lambda subject: get_args(Role).index(subject.analysis.role))
 
 
 def leading(analyses: Sequence[Analysed]) -> list[Analysed]:
-    """Those whose answers stand on the first page."""
+    """Return the analyses whose answers stand on the first page."""
     return [each for each in analyses if each.analysis.role == "primary"] or [analyses[0]]
 
 
 def who(subject: Analysed) -> Phrase:
-    """The size of the analysis."""
+    """Return the sentence on the size of an analysis."""
     said, design = _size(subject), subject.result.sampling
     if subject.result.rows.are_visits and design:
         return subject.words("who.visits", who=said, people=design.clusters)
@@ -64,7 +64,7 @@ def _size(subject: Analysed) -> Phrase:
 
 
 def answers(subject: Analysed) -> list[Sequence[Phrase]]:
-    """Its paragraphs."""
+    """Return the paragraphs of an analysis's answer."""
     subject = subject.on_answers_rows
     return [said for part in reporting(subject) for said in part.answers(subject) if said]
 
@@ -78,7 +78,7 @@ def headlines(subject: Analysed) -> list[Headline]:
     keys = [(each.effect.model, each.level, each.measure) for each in shown.answer]
 
     def position(headline: Headline) -> int:
-        """The effectiveness leads, and a model's answer comes before the tables that check it."""
+        """Put the effectiveness first, and a model's answer before the tables that check it."""
         key = headline.model, headline.level, headline.measure
         if headline.measure == "effectiveness":
             return -1
@@ -88,7 +88,7 @@ def headlines(subject: Analysed) -> list[Headline]:
 
 
 def _with_its_rows(subject: Analysed, headline: Headline) -> Headline:
-    """A model of other rows than the answer's says so, and has no crude estimate beside it."""
+    """Say so if a model has other rows than the answer, and give it no crude estimate."""
     result, words = subject.result, subject.words
     rows = subject.count(headline.model, "rows") if headline.model else None
     if headline.is_result or subject.study.disclosure or not rows or rows == result.rows.analysed:
@@ -101,11 +101,12 @@ def _with_its_rows(subject: Analysed, headline: Headline) -> Headline:
 
 
 def name_of(words: Wording, headline: Headline) -> Phrase:
+    """Return the name of a line, which is by default that of its comparison."""
     return headline.name or names.comparison(words, headline.level, headline.measure)
 
 
 def standing(record: RunRecord, words: Wording) -> Phrase | None:
-    """How the report stands to the locked protocol, if there is one."""
+    """Return how the report stands to the locked protocol, if there is one."""
     if not (protocol := record.protocol):
         return None
     first, *later = protocol.history
@@ -116,7 +117,7 @@ def standing(record: RunRecord, words: Wording) -> Phrase | None:
 
 
 def summary_lines(record: RunRecord) -> Iterator[str]:
-    """The short summary for a terminal."""
+    """Yield the short summary for a terminal."""
     analyses = in_order(record)
     yield record.plan.title
     if record.protocol:

@@ -55,6 +55,8 @@ _GENERAL = {"test_chose_branch", "non_collapsible", "continuous_confounder", "ad
 
 @dataclass(frozen=True)
 class Gathered:
+    """A caution as the report says it, with all the places where it arose."""
+
     text: Phrase
     is_grave: bool
 
@@ -79,7 +81,7 @@ def _gathered(words: Wording, caution: Caution, scopes: Sequence[Scope]) -> Gath
 
 
 def cautions_of(subject: Analysed) -> list[Gathered]:
-    """Those that could change the reading, the grave ones first."""
+    """Return the cautions that could change the reading, the grave ones first."""
     scoped = [(scope, caution) for scope, caution in subject.cautions if scope.matters]
     alike: dict[tuple[str, str], list[tuple[Scope, Caution]]] = {}
     for scope, caution in scoped:

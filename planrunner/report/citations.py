@@ -114,7 +114,7 @@ def _typed(keys: Mapping[str, str]) -> str:
 
 
 class Citable:
-    """The rows of `estimates.csv`. Under disclosure control, those hold only what may leave."""
+    """The rows of `estimates.csv`, which under disclosure control hold only what may leave."""
 
     def __init__(self, analyses: Sequence[Analysed]) -> None:
         self._analyses = analyses
@@ -125,12 +125,15 @@ class Citable:
         return [row for subject in self._analyses for row in _rows_of(subject)]
 
     def _is_meant(self, row: _Cited, keys: Mapping[str, str]) -> bool:
-        """A subgroup, or an analysis that is not the primary one, is never meant unless named."""
+        """Return whether a citation fits a row.
+
+        A subgroup, or an analysis that is not the primary one, is never meant unless it is named.
+        """
         fits = all(row[key] == value for key, value in {**_EMPTY_UNLESS_GIVEN, **keys}.items())
         return fits and ("analysis" in keys or row["analysis"] in self._leading)
 
     def _described(self, keys: Mapping[str, str]) -> dict[str, str] | None:
-        """In an analysis that compares no groups, the answer is the value that it leads with."""
+        """Return the keys of the value that leads an analysis which compares no groups."""
         ids = {keys["analysis"]} if "analysis" in keys else self._leading
         meant = [subject for subject in self._analyses if subject.analysis.id in ids]
         if len(meant) != 1 or (subject := meant[0]).answer:
@@ -144,7 +147,7 @@ class Citable:
         return {**own, **keys, "step": "frequency"} | ({} if lead.level else {"exposure": ""})
 
     def said(self, citation: Citation) -> Phrase:
-        """Raises TextError unless it names one row, and that has a value."""
+        """Return the cited value. Raises TextError unless it names one row that has a value."""
         typed, keys = citation.typed, dict(citation.keys)
         if keys["step"] == "answer" and (described := self._described(keys)):
             keys = described
@@ -160,7 +163,7 @@ class Citable:
         return said
 
     def _advice(self, keys: Mapping[str, str]) -> str:
-        """The first key that nothing has or, if all fit, the rows that need more keys."""
+        """Name the first key that no row has or, if all fit, the rows that need more keys."""
         rows = self._rows
         for key in (key for key in KEYS if key in keys):
             if not (fitting := [row for row in rows if row[key] == keys[key]]):
@@ -171,7 +174,7 @@ class Citable:
         return self._candidates(rows, keys)
 
     def _candidates(self, rows: Sequence[_Cited], given: Mapping[str, str]) -> str:
-        """Each with the keys that it takes to name that row alone."""
+        """List some rows, each with the keys that it takes to name that row alone."""
         lines = []
         for row in rows[:_MOST_CANDIDATES]:
             keys = {**given, "step": row["step"]}

@@ -10,7 +10,10 @@ from planrunner.report.assembling import planned_parts
 
 
 def methods_paragraphs(analyses: Sequence[Planned]) -> Iterator[Paragraph]:
-    """One for each method. A later analysis refers to an earlier one whose methods it shares."""
+    """Yield a paragraph for each method of each analysis.
+
+    A later analysis refers to an earlier one whose methods it shares.
+    """
     told: list[tuple[Planned, list[list[Phrase]]]] = []
     for planned in analyses:
         every = (list(part.methods(planned)) for part in planned_parts(planned.analysis))
@@ -27,32 +30,33 @@ def methods_paragraphs(analyses: Sequence[Planned]) -> Iterator[Paragraph]:
 
 
 def _by_reference(
-    planned: Planned, own: list[list[Phrase]], earlier: Planned, theirs: list[list[Phrase]]
+    planned: Planned, later: list[list[Phrase]], earlier: Planned, former: list[list[Phrase]]
 ) -> list[list[Phrase]] | None:
-    """Its paragraphs, less what the earlier one says too. None if that saves nothing."""
+    """Return its paragraphs less what an earlier analysis says, or None if that saves nothing."""
     words = planned.words
     name = names.analysis_in_prose(earlier.words, planned.study.analyses)
-    is_rest_alike = list(map(joined, own[1:])) == list(map(joined, theirs[1:]))
-    changes = _changes(own[0], theirs[0])
+    is_rest_alike = list(map(joined, later[1:])) == list(map(joined, former[1:]))
+    changes = _changes(later[0], former[0])
     # The sentences on a model lean on each other, and those on the tables stand alone.
     if changes is None or (changes and not planned.analysis.flow_measures):
-        if is_rest_alike and own[1:]:
-            return [[*own[0], words("methods.rest_as_before", analysis=name)]]
+        if is_rest_alike and later[1:]:
+            return [[*later[0], words("methods.rest_as_before", analysis=name)]]
         return None
     reference = words(
         "methods.as_before", analysis=name, is_whole=is_rest_alike, has_changes=bool(changes)
     )
-    return [[reference, *changes], *([] if is_rest_alike else own[1:])]
+    return [[reference, *changes], *([] if is_rest_alike else later[1:])]
 
 
-def _changes(own: list[Phrase], theirs: list[Phrase]) -> list[Phrase] | None:
-    """The sentences that differ. None unless each has its counterpart."""
-    if [said.message.id for said in own] != [said.message.id for said in theirs]:
+def _changes(later: list[Phrase], former: list[Phrase]) -> list[Phrase] | None:
+    """Return the sentences that differ, or None unless each has its counterpart."""
+    if [said.message.id for said in later] != [said.message.id for said in former]:
         return None
-    return [new for new, old in zip(own, theirs, strict=True) if str(new) != str(old)]
+    return [new for new, old in zip(later, former, strict=True) if str(new) != str(old)]
 
 
 def _safeguards(planned: Planned) -> Iterator[Phrase]:
+    """Yield the sentences on confirmed doubts, the causal graph and disclosure control."""
     words = planned.words
     for doubt, reason in planned.analysis.confirm.items():
         yield words("methods.confirmed", claim=words(f"confirmed.{doubt}"), reason=reason)
@@ -70,7 +74,7 @@ def _safeguards(planned: Planned) -> Iterator[Phrase]:
 
 
 def references(words: Wording, sections: Sequence[Section]) -> Bullets:
-    """The sources that these sections cite. They are numbered as the text is said, in order."""
+    """Return the sources that these sections cite, numbered in the order of the text."""
     for element in walk(sections):
         for text in texts_of(element):
             str(text)

@@ -10,7 +10,7 @@ from planrunner.document.elements import Document, Section, prune, section, walk
 from planrunner.document.parts import Analysed, Planned
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import SectionName
-from planrunner.report import answers, authors_text, repeats
+from planrunner.report import answers, repeats
 from planrunner.report.analyses import analysis_sections
 from planrunner.report.assembling import reporting
 from planrunner.report.methods import methods_paragraphs, references
@@ -20,14 +20,16 @@ from planrunner.report.summary import summary_section
 
 
 def graph_section(study: Study, words: Wording) -> Section:
+    """Return the section of the causal graph, which is empty if the plan has none."""
     if not study.dag:
         return section("dag", None, [])
     from planrunner.document.figures.causal_graph import causal_graph  # networkx is slow to import
 
-    return section("dag", words("section.dag"), [causal_graph(study, words)])
+    return section("dag", words("section.dag"), [causal_graph(study, study.dag, words)])
 
 
 def report_document(record: RunRecord) -> Document:
+    """Return the whole report of a run, before any format."""
     study, analyses = record.plan, answers.in_order(record)
     words, leading = analyses[0].words, answers.leading(analyses)
     hidden = set(get_args(SectionName)) - set(study.report.sections)
@@ -51,7 +53,10 @@ def report_document(record: RunRecord) -> Document:
         ),
     ]
     body, appendices = prune(body, hidden), prune(appendices, hidden)
-    body = authors_text.in_report(study, analyses, body)
+    if study.report.text.parts:
+        from planrunner.report.authors_text import in_report
+
+        body = in_report(study, analyses, body)
     if "strobe" not in hidden:
         present = {part.key for part in walk([*body, *appendices]) if isinstance(part, Section)}
         table = strobe_table(study, words, present)
@@ -62,7 +67,7 @@ def report_document(record: RunRecord) -> Document:
 
 
 def _details(analyses: Sequence[Analysed]) -> Iterator[Section]:
-    """A repeat leaves its own to `estimates.csv` and `results.json`."""
+    """Yield each analysis's appendix. A repeat leaves its own to the files of results."""
     for position, subject in enumerate(analyses):
         if not repeats.original_of(subject, analyses[:position]):
             yield section(

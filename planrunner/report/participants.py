@@ -16,11 +16,12 @@ _MOST_PROTECTED_ROWS = 500
 
 
 def count(words: Wording, number: float | None) -> Phrase:
-    """None is a count that disclosure control hides."""
+    """Return a count. None is one that disclosure control hides."""
     return words("value.count", count=number)
 
 
 def _stages(words: Wording, rows: Rows) -> Iterator[Stage]:
+    """Yield the rows read, eligible and analysed, each with those lost after it."""
     name = words("participants.read", are_people=rows.row_is_person, count=count(words, rows.read))
     if rows.are_spells:
         name = words("participants.spells", count=count(words, rows.read))
@@ -85,6 +86,7 @@ def people_of(subject: Analysed) -> People | None:
 
 
 def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> Section:
+    """Return the account of who was analysed, as a diagram if anyone was lost."""
     words, result = subject.words, subject.result
     caption, table = [words("participants.caption")], None
     rows, by_level = result.answers_people.rows, result.answers_people.groups
@@ -142,7 +144,7 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
 
 
 def participants_in_brief(subject: Analysed, original: Analysed) -> Section:
-    """Who was left out, unless that is as in the analysis that it repeats."""
+    """Return who was left out, unless that is as in the analysis that it repeats."""
     words, result = subject.words, subject.result
     if subject.study.disclosure:
         return participants_section(subject)
@@ -173,7 +175,7 @@ def _losses(words: Wording, rows: Rows) -> Iterator[Phrase]:
 
 
 def _reference_last(words: Wording, levels: Iterable[str]) -> list[str]:
-    """As in the tables."""
+    """Sort levels as the tables do."""
     exposure = words.analysis.exposure
     return sorted(
         levels, key=lambda level: exposure.kind == "levels" and level == exposure.reference
@@ -181,10 +183,10 @@ def _reference_last(words: Wording, levels: Iterable[str]) -> list[str]:
 
 
 def _quantiles(subject: Analysed) -> Iterator[Paragraph]:
-    """What the groups hold. A numeric exposure's quartiles have a table of their own."""
+    """Yield what each quantile group holds. A numeric exposure's have a table of their own."""
     words, exposure = subject.words, subject.analysis.exposure
     every = (subject.result, *subject.result.exposures.values())
-    for name, groups in {n: g for own in every for n, g in own.quantile_groups.items()}.items():
+    for name, groups in {n: g for each in every for n, g in each.quantile_groups.items()}.items():
         if (name, exposure.kind) != (exposure.variable, "number"):
             each = [
                 words(

@@ -20,22 +20,23 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Planned
-from planrunner.document.shells import shell
+from planrunner.document.tables import shell
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import Role
-from planrunner.report import authors_text, once
+from planrunner.report import repeats
 from planrunner.report.assembling import planned_parts
-from planrunner.report.columns import rates_source, sampling_source
 from planrunner.report.methods import methods_paragraphs, references
 from planrunner.report.outline import graph_section
 from planrunner.report.provenance import facts_table, protocol_history, variables_table
+from planrunner.report.sources import rates_source, sampling_source
 from planrunner.report.table_one import column_names, head
 
 
 def protocol_document(study: Study, protocol: Protocol | None, appearance: Appearance) -> Document:
+    """Return the whole protocol of a plan, before any format."""
     own_messages = appearance.messages(study.report.templates)
     wordings = Wording.of(study, study.analyses[0], {}, {}).for_document(study, own_messages)
-    wordings = sorted(wordings, key=lambda own: get_args(Role).index(own.analysis.role))
+    wordings = sorted(wordings, key=lambda each: get_args(Role).index(each.analysis.role))
     words, data = wordings[0], study.data
     source = words(
         "protocol.data",
@@ -57,7 +58,7 @@ def protocol_document(study: Study, protocol: Protocol | None, appearance: Appea
                 variables_table(study, words, every=True),
             ],
         ),
-        *(_analysis(Planned(study, own)) for own in wordings),
+        *(_analysis(Planned(study, each)) for each in wordings),
         graph_section(study, words),
     ]
     _draw_each_flow_once(body)
@@ -65,14 +66,18 @@ def protocol_document(study: Study, protocol: Protocol | None, appearance: Appea
         section("methods", words("section.references"), [references(words, body)]),
         section("provenance", words("section.history"), protocol_history(study, words, protocol)),
     ]
-    body = authors_text.in_protocol(study, words, prune(body, set()))
+    body = prune(body, set())
+    if study.report.text.parts:
+        from planrunner.report.authors_text import in_protocol
+
+        body = in_protocol(study, words, body)
     return Document(words, body, prune(appendices, set()))
 
 
 def _draw_each_flow_once(body: list[Section]) -> None:
-    diagrams = once.flow_diagrams(body)
-    contents = list(map(once.content_of, diagrams))
-    once.remove(body, [d for k, d in enumerate(diagrams) if contents[k] in contents[:k]])
+    diagrams = repeats.flow_diagrams(body)
+    contents = list(map(repeats.content_of, diagrams))
+    repeats.remove(body, [d for k, d in enumerate(diagrams) if contents[k] in contents[:k]])
 
 
 def _status(words: Wording, protocol: Protocol | None) -> Iterator[Element]:
@@ -106,6 +111,7 @@ def _exposure(words: Wording) -> Phrase:
 
 
 def _question(words: Wording) -> Table:
+    """Return the table of what one analysis asks."""
     analysis = words.analysis
     outcome = analysis.outcome
     facts: dict[str, Text | None] = {
@@ -142,6 +148,7 @@ def _question(words: Wording) -> Table:
 
 
 def _analysis(planned: Planned) -> Section:
+    """Return the section of one analysis: its question, its rules and its empty tables."""
     words, parts = planned.words, planned_parts(planned.analysis)
     rules = [*methods_paragraphs([planned]), *(part.diagram(planned) for part in parts)]
     shown = [ReleasedPart()] if planned.is_released else parts
@@ -158,7 +165,7 @@ def _analysis(planned: Planned) -> Section:
 
 
 def _described(planned: Planned) -> list[str]:
-    """The variables of Table 1. Disclosure control leaves out those that it has no counts of."""
+    """Return the variables of Table 1. Disclosure control leaves out those it has no counts of."""
     analysis, model = planned.analysis, planned.answer_model
     is_protected = planned.study.disclosure is not None
     described = [*analysis.confounders, *analysis.modifiers]

@@ -18,14 +18,15 @@ from planrunner.document.elements import (
 from planrunner.messages import Message, verbatim
 from planrunner.plan.data_blocks import Variable
 from planrunner.plan.study import Analysis, Study
-from planrunner.report.columns import (
+from planrunner.report.sources import (
     exposure_source,
+    joined_rows,
     outcome_source,
+    rate_rows,
     rates_source,
     sampling_source,
     time_source,
 )
-from planrunner.report.further_files import joined_rows, rate_rows
 
 
 def _clock(words: Wording, variable: Variable) -> str:
@@ -51,13 +52,13 @@ def _definition(words: Wording, name: str, variable: Variable) -> Phrase:
 
 
 def _abridged(words: Wording) -> dict[str, str]:
-    """The variables whose labels the text does not give in full."""
+    """Return the short form of each label that the text does not give in full."""
     short = words.short.variables
     return {name: form for name, form in short.items() if words.labels[name] not in form}
 
 
 def abridged_labels(words: Wording) -> Iterator[Phrase]:
-    """For the first page: what the exposure and the outcome are called in full."""
+    """Yield what the exposure and the outcome are called in full, for the first page."""
     analysis = words.analysis
     roles = {"exposure": analysis.exposure.variable, "outcome": analysis.outcome.name}
     for role, name in roles.items():
@@ -71,7 +72,7 @@ def abridged_labels(words: Wording) -> Iterator[Phrase]:
 
 
 def variables_table(study: Study, words: Wording, every: bool = False) -> Table | None:
-    """The variables that the plan derives or recodes, or `every` one that it defines."""
+    """Return the variables that the plan derives or recodes, or `every` one that it defines."""
     rows = [
         TableRow([name, words.labels.get(name, ""), _definition(words, name, variable)])
         for name, variable in study.variables.items()
@@ -96,6 +97,7 @@ def _sentences(words: Wording, clauses: tuple[Message, ...]) -> list[Phrase]:
 
 
 def protocol_history(study: Study, words: Wording, protocol: Protocol | None) -> Iterator[Element]:
+    """Yield the locks and amendments of the plan, with any remarks on them."""
     rows = [
         TableRow(
             [
@@ -127,7 +129,7 @@ def protocol_history(study: Study, words: Wording, protocol: Protocol | None) ->
 def template_notice(
     study: Study, words: Wording, appearance: Appearance, page: str = "report.html.j2"
 ) -> Phrase | None:
-    """Names the user's templates, if the page is made with any. None of them can reword it."""
+    """Name the user's templates, if the page is made with any. They cannot reword this."""
     if page not in appearance.templates and not words.own_messages:
         return None
     files = [f"{study.report.templates}/{name}" for name in appearance.templates]
@@ -135,7 +137,7 @@ def template_notice(
 
 
 def first_page_notices(record: RunRecord, words: Wording) -> Iterator[Phrase]:
-    """What a reader should know of the provenance before the answer."""
+    """Yield what a reader should know of the provenance before the answer."""
     if notice := template_notice(record.plan, words, record.appearance):
         yield notice
     if record.protocol and record.protocol.relabelled:
@@ -147,7 +149,7 @@ def first_page_notices(record: RunRecord, words: Wording) -> Iterator[Phrase]:
 def _by_analysis(
     record: RunRecord, words: Wording, describe: Callable[[Analysis], Text | None]
 ) -> Text | None:
-    """One line, or one for each group of analyses where they differ."""
+    """Return one line, or one for each group of analyses where they differ."""
     groups: dict[Text | None, list[str]] = {}
     for analysis in record.plan.analyses:
         groups.setdefault(describe(analysis), []).append(analysis.id)
@@ -163,34 +165,38 @@ def _by_analysis(
 
 
 def _models(words: Wording, analysis: Analysis) -> Phrase | None:
-    """The id that each model has in the plan and in `estimates.csv`."""
-    own = words.about(analysis)
-    each = [words("provenance.model", name=own.model(m.id), model=m.id) for m in analysis.models]
+    """Return the id that each model has in the plan and in `estimates.csv`."""
+    wording = words.about(analysis)
+    each = [
+        words("provenance.model", name=wording.model(m.id), model=m.id) for m in analysis.models
+    ]
     return words("value.clauses", clauses=each) if each else None
 
 
 def _fact_rows(words: Wording, facts: Mapping[str, Text | None]) -> list[TableRow]:
-    """The message `fact.<key>` names each. Those that are absent are left out."""
+    """Return a row for each fact that is present. The message `fact.<key>` names it."""
     return [TableRow([words(f"fact.{key}"), text]) for key, text in facts.items() if text]
 
 
 def facts_table(
     words: Wording, caption: Phrase, detail: Phrase, facts: Mapping[str, Text | None]
 ) -> Table:
+    """Return a table of items and their details."""
     rows = _fact_rows(words, facts)
     return Table([caption], [words("head.item"), detail], rows, kind=TableKind.FACTS)
 
 
 def provenance_elements(record: RunRecord, words: Wording) -> Iterator[Element]:
-    found, data = record.provenance, record.plan.data
+    """Yield the table of the data, the plan and the software, and the plan's history."""
+    provenance, data = record.provenance, record.plan.data
     facts: dict[str, Text | None] = {
-        "plan": words("provenance.plan", file=found.plan_file, digest=found.plan_sha256),
+        "plan": words("provenance.plan", file=provenance.plan_file, digest=provenance.plan_sha256),
         "data": words(
             "provenance.data",
-            name=found.data_name,
-            of=found.data_sha256_of,
-            is_typed_in=data.holds_counts and found.data_sha256_of == "the file",
-            digest=found.data_sha256,
+            name=provenance.data_name,
+            of=provenance.data_sha256_of,
+            is_typed_in=data.holds_counts and provenance.data_sha256_of == "the file",
+            digest=provenance.data_sha256,
         ),
         "outcome": _by_analysis(record, words, partial(outcome_source, record, words)),
         "exposure": _by_analysis(record, words, partial(exposure_source, record, words)),
@@ -202,14 +208,14 @@ def provenance_elements(record: RunRecord, words: Wording) -> Iterator[Element]:
         "credit": data.credit,
         "read_as": words(
             "provenance.read_as",
-            settings=[f"{name}: {value}" for name, value in found.detected.items()],
+            settings=[f"{name}: {value}" for name, value in provenance.detected.items()],
             codes=words("name.codes", codes=data.missing),
         ),
-        "notes": words("value.paragraph", sentences=found.notes) if found.notes else None,
+        "notes": words("value.paragraph", sentences=provenance.notes) if provenance.notes else None,
     }
     how_made: dict[str, Text | None] = {
         "templates": template_notice(record.plan, words, record.appearance),
-        "software": ", ".join(f"{name} {version}" for name, version in found.software.items()),
+        "software": ", ".join(f"{name} {version}" for name, version in provenance.software.items()),
     }
     caption, detail = words("provenance.caption"), words("provenance.head.detail")
     files = [*joined_rows(record, words), *rate_rows(record, words)]

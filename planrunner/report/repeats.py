@@ -1,9 +1,14 @@
-"""A sensitivity analysis that repeats another's question, and what sets it apart."""
+"""Keeps a report from showing again what it has shown.
 
-from collections.abc import Iterator, Sequence
+A sensitivity analysis that repeats another's question says what sets it apart, and leaves out the
+tables and figures that read as before.
+"""
+
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
+from planrunner.document.elements import Element, Figure, Section, Table, texts_of, walk
 from planrunner.document.parts import Analysed
 from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
@@ -45,22 +50,23 @@ def _question(analysis: Analysis) -> tuple[object, ...]:
 
 
 def original_of(subject: Analysed, earlier: Sequence[Analysed]) -> Analysed | None:
-    """The analysis that it repeats: the first with its design, exposure and outcome."""
+    """Return the analysis that it repeats: the first with its design, exposure and outcome."""
     if subject.analysis.role != "sensitivity":
         return None
     question = _question(subject.analysis)
     return next((each for each in earlier if _question(each.analysis) == question), None)
 
 
-def _changed_keys(own: Analysis, other: Analysis) -> Iterator[str]:
+def _changed_keys(repeat: Analysis, original: Analysis) -> Iterator[str]:
+    """Yield the keys and rules that differ, but for those that have a sentence of their own."""
     for key in (key for key in Analysis.model_fields if key not in _TOLD):
-        mine, theirs = getattr(own, key), getattr(other, key)
+        mine, theirs = getattr(repeat, key), getattr(original, key)
         if key in _EXTRAS:
             if any(item not in theirs for item in mine):
                 yield key
         elif mine != theirs:
             yield key
-    rules = own.rules, other.rules
+    rules = repeat.rules, original.rules
     yield from (k for k in Rules.model_fields if getattr(rules[0], k) != getattr(rules[1], k))
 
 
@@ -68,17 +74,17 @@ def _source(analysis: Analysis) -> str | None:
     return model.id if (model := analysis.answer_model) else None
 
 
-def _settings(words: Wording, other: Analysis) -> Iterator[Phrase]:
-    own = words.analysis
-    for is_added, rules, others in ((True, own, other), (False, other, own)):
+def _settings(words: Wording, original: Analysis) -> Iterator[Phrase]:
+    repeat = words.analysis
+    for is_added, rules, others in ((True, repeat, original), (False, original, repeat)):
         if labels := [rule.label for rule in rules.include if rule not in others.include]:
             yield words("repeat.rules", is_added=is_added, labels=labels)
-    if set(own.confounders) != set(other.confounders):
-        said = "repeat.strata" if own.answer_model else "repeat.confounders"
-        yield words(said, own=own.confounders, other=other.confounders)
-    if _source(own) != _source(other):
-        yield words("repeat.source", model=_source(own))
-    aspects = dict.fromkeys(_ASPECTS.get(key, "other") for key in _changed_keys(own, other))
+    if set(repeat.confounders) != set(original.confounders):
+        said = "repeat.strata" if repeat.answer_model else "repeat.confounders"
+        yield words(said, own=repeat.confounders, other=original.confounders)
+    if _source(repeat) != _source(original):
+        yield words("repeat.source", model=_source(repeat))
+    aspects = dict.fromkeys(_ASPECTS.get(key, "other") for key in _changed_keys(repeat, original))
     if aspects:
         yield words("repeat.aspects", aspects=[words(f"aspect.{name}") for name in aspects])
 
@@ -86,7 +92,36 @@ def _settings(words: Wording, other: Analysis) -> Iterator[Phrase]:
 def introduction(
     subject: Analysed, original: Analysed, analyses: Sequence[Analysed]
 ) -> list[Phrase]:
-    """Whose question it repeats, and with which other settings."""
+    """Return whose question it repeats, and with which other settings."""
     words = subject.words
     name = names.analysis_in_prose(original.words, [each.analysis for each in analyses])
     return [words("repeat.of", original=name), *_settings(words, original.analysis)]
+
+
+def content_of(element: Element) -> Hashable:
+    """Return a value that is equal for elements that read the same."""
+    content: list[str] = []
+    for part in walk([element]):
+        content += map(str, texts_of(part))
+        if isinstance(part, Figure):
+            content += part.drawings
+        elif isinstance(part, Table):
+            content += (str(cell.below) for row in part.rows for cell in row.cells if cell.below)
+    return tuple(content)
+
+
+def exhibits(elements: Iterable[Element]) -> list[Table | Figure]:
+    """Return the tables and figures among some elements, at any depth."""
+    return [element for element in walk(elements) if isinstance(element, Table | Figure)]
+
+
+def remove(sections: Iterable[Section], unwanted: Collection[Element]) -> None:
+    """Take these very elements out, however deep they stand."""
+    identities = set(map(id, unwanted))
+    for part in [part for part in walk(sections) if isinstance(part, Section)]:
+        part.elements = [element for element in part.elements if id(element) not in identities]
+
+
+def flow_diagrams(sections: Iterable[Section]) -> list[Figure]:
+    """Return the diagrams of decisions in some sections."""
+    return [e for e in walk(sections) if isinstance(e, Figure) and e.name == "decisions"]

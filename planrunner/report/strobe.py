@@ -35,7 +35,7 @@ def _left_to_write(words: Wording, text: AuthorsText) -> Phrase:
 
 
 def strobe_table(study: Study, words: Wording, present: Collection[str]) -> Table:
-    """`present` holds the keys of the sections that this report shows."""
+    """Return the checklist, given the keys of the sections that the report shows."""
     shown = {*present, "objective"} if study.objective else set(present)
     if any(analysis.role == "sensitivity" for analysis in study.analyses):
         shown.add("sensitivity")

@@ -31,7 +31,7 @@ from planrunner.report.provenance import abridged_labels, first_page_notices
 
 
 def titled(record: RunRecord, words: Wording) -> Phrase:
-    """An analysis's name with its standing to the protocol."""
+    """Return an analysis's name with its standing to the protocol."""
     name = names.analysis(words)
     if not record.protocol:
         return name
@@ -39,6 +39,7 @@ def titled(record: RunRecord, words: Wording) -> Phrase:
 
 
 def summary_section(record: RunRecord, analyses: Sequence[Analysed]) -> Section:
+    """Return the first page."""
     words, leading = analyses[0].words, answers.leading(analyses)
     elements: list[Element | None] = [*_status(record, words)]
     for subject in leading:
@@ -64,6 +65,7 @@ def summary_section(record: RunRecord, analyses: Sequence[Analysed]) -> Section:
 
 
 def _kind(analyses: Sequence[Analysed]) -> str:
+    """Return the kind of study, which decides what the limits are said not to allow for."""
     if not any(subject.analysis.associations or subject.analysis.models for subject in analyses):
         is_weighted = any(s.analysis.sampling and s.analysis.sampling.weight for s in analyses)
         return "survey" if is_weighted else "description"
@@ -88,7 +90,7 @@ def _status(record: RunRecord, words: Wording) -> Iterator[Element]:
 
 
 def _confidence(analyses: Sequence[Analysed]) -> str | None:
-    """None if they differ in it."""
+    """Return the analyses' level of confidence, or None if they differ in it."""
     first, *others = {subject.words.confidence for subject in analyses}
     return None if others else first
 
@@ -127,6 +129,7 @@ def _row(words: Wording, headline: Headline) -> TableRow:
 
 
 def line_of(words: Wording, headline: Headline) -> Line:
+    """Return a line of the summary table as a line of a forest plot."""
     name = answers.name_of(words, headline)
     return Line(
         words("name.by_source", name=name, source=headline.source),
@@ -137,14 +140,14 @@ def line_of(words: Wording, headline: Headline) -> Line:
 
 
 def _drawn(subject: Analysed) -> list[Headline]:
-    """The ratios, and the differences too where no result is a ratio."""
-    found = [
+    """Return the ratios, and the differences too where no result is a ratio."""
+    lines = [
         headline
         for headline in answers.headlines(subject)
         if not (values.is_released(headline.effect) and headline.effect.estimate is None)
     ]
-    has_ratio = any(h.is_result and MEASURES[h.measure].is_ratio for h in found)
-    return [h for h in found if MEASURES[h.measure].is_ratio or (h.is_result and not has_ratio)]
+    has_ratio = any(h.is_result and MEASURES[h.measure].is_ratio for h in lines)
+    return [h for h in lines if MEASURES[h.measure].is_ratio or (h.is_result and not has_ratio)]
 
 
 @dataclass
@@ -157,7 +160,7 @@ class _Panel:
 
 
 def _axis_of(words: Wording, headline: Headline) -> tuple[object, ...]:
-    """The ratios share one. Any other measure has its own, for each unit."""
+    """Return the key of a line's axis. Ratios share one, and any other unit has its own."""
     if MEASURES[headline.measure].is_ratio:
         return ()
     variable = headline.response or words.analysis.outcome.value
@@ -165,7 +168,7 @@ def _axis_of(words: Wording, headline: Headline) -> tuple[object, ...]:
 
 
 def _panels(analyses: Sequence[Analysed], is_headed: bool) -> list[_Panel]:
-    """In the order of their first estimates."""
+    """Group the lines by axis, in the order of their first estimates."""
     panels: dict[tuple[object, ...], _Panel] = {}
     for subject in analyses:
         words, drawn = subject.words, _drawn(subject)
@@ -183,7 +186,7 @@ def _panels(analyses: Sequence[Analysed], is_headed: bool) -> list[_Panel]:
 
 
 def _figure(analyses: Sequence[Analysed], is_headed: bool) -> Figure | None:
-    """One figure compares all the analyses."""
+    """Return the one figure that compares all the analyses."""
     words, panels, drawings = analyses[0].words, _panels(analyses, is_headed), []
     for panel in panels:
         measure = min(panel.measures)

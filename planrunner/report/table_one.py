@@ -35,15 +35,16 @@ class _Layout:
     is_released: bool
 
     def cells(
-        self, own: Sequence[TableOneCell], overall: TableOneCell | None
+        self, by_group: Sequence[TableOneCell], overall: TableOneCell | None
     ) -> list[TableOneCell]:
+        """Return the cells of the shown columns, and then everyone's if that is shown."""
         return [
-            *(own[k] for k in self.columns),
+            *(by_group[k] for k in self.columns),
             *([overall] if self.has_overall and overall else []),
         ]
 
     def row(self, title: Text, cells: Iterable[Text], entry: TableOneVariable | None) -> TableRow:
-        """The first row of a variable, which is given, has its standardized differences."""
+        """Return a row. The first of a variable, whose `entry` is given, has its differences."""
         if len(self.columns) == 1:
             last: list[Text] = []
         elif entry:
@@ -74,15 +75,16 @@ def _rows(layout: _Layout, entry: TableOneVariable) -> Iterator[TableRow]:
         yield layout.row(title, ("" for _ in missing), entry)
     else:
         yield layout.row(name, ("" for _ in missing), entry)
-        for level, own in entry.levels.items():
+        for level, by_group in entry.levels.items():
             title = words("name.level", variable=entry.variable, level=level)
-            cells = layout.cells(own, entry.overall.get(level))
+            cells = layout.cells(by_group, entry.overall.get(level))
             yield layout.row(title, (_count(words, cell) for cell in cells), None)
     if lacking.count:
         yield layout.row(words("table_one.missing"), (_count(words, c) for c in missing), None)
 
 
 def column_names(words: Wording) -> list[Phrase]:
+    """Return the names of the groups, in the record's order."""
     exposure = words.analysis.exposure
     if words.analysis.is_case_control:
         return [words("head.controls"), words("head.cases")]
@@ -92,6 +94,7 @@ def column_names(words: Wording) -> list[Phrase]:
 
 
 def head(words: Wording, columns: Sequence[Phrase], compares: bool) -> list[Phrase]:
+    """Return the columns of Table 1, which the protocol's shell shares."""
     difference = [words("table_one.head.difference")] if compares else []
     return [words("table_one.head.characteristic"), *columns, *difference]
 
@@ -122,7 +125,7 @@ def _divided_by(words: Wording, table: TableOne) -> str:
 
 
 def _column_name(subject: Analysed, position: int, by: str) -> Phrase:
-    """A quartile with the values that it holds."""
+    """Name a column. A quartile's name has the values that it holds."""
     words, exposure = subject.words, subject.analysis.exposure
     name = column_names(words)[position]
     for group in subject.result.quantile_groups.get(exposure.variable, ()):
@@ -139,11 +142,13 @@ def _at_entry(subject: Analysed) -> list[Phrase]:
 
 
 def described_in(subject: Analysed) -> set[str]:
+    """Return the variables of an analysis's Table 1."""
     table = subject.result.answers_people.table_one
     return {entry.variable for entry in table.variables} if table else set()
 
 
 def table_one_section(subject: Analysed) -> Section:
+    """Return Table 1, of those whom the answer rests on."""
     words, table = subject.words, subject.result.answers_people.table_one
     if table is None:
         return section("table_one", None, [])
@@ -151,9 +156,8 @@ def table_one_section(subject: Analysed) -> Section:
     changes = by == "exposure" and subject.exposure_changes
     keeps_empty = not (changes or by == "quartile")
     columns = [k for k in names.group_order(words) if table.totals[k] or keeps_empty]
-    has_overall = (subject.study.report.overall_column or subject.exposure_changes) and len(
-        columns
-    ) > 1
+    wants_overall = subject.study.report.overall_column or subject.exposure_changes
+    has_overall = wants_overall and len(columns) > 1
     layout = _Layout(words, columns, has_overall, subject.is_released)
     sizes = [(_column_name(subject, k, by), table.totals[k]) for k in columns]
     if has_overall:
@@ -162,7 +166,7 @@ def table_one_section(subject: Analysed) -> Section:
         words("table_one.column", name=name, total=total, on_time=table.unit == "person_time")
         for name, total in sizes
     ]
-    found = Table(
+    shown = Table(
         caption=[
             words("table_one.by_first_level") if changes else words("table_one.caption", by=by)
         ],
@@ -170,4 +174,4 @@ def table_one_section(subject: Analysed) -> Section:
         rows=[row for entry in table.variables for row in _rows(layout, entry)],
         notes=[*_at_entry(subject), *_notes(layout, table)],
     )
-    return section("table_one", None, [found])
+    return section("table_one", None, [shown])

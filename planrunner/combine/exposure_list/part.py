@@ -11,7 +11,7 @@ from planrunner.document import names, values
 from planrunner.document.elements import Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.forest import Line, forest
 from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
-from planrunner.document.shells import shell
+from planrunner.document.tables import shell
 from planrunner.messages import Message, verbatim
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis

@@ -62,7 +62,7 @@ class Ranked:
 
     @property
     def has_rank(self) -> bool:
-        """Whether it has an estimate, and not just a ratio at its bound that chance could explain."""
+        """Whether it has an estimate, and not a ratio at its bound that chance could explain."""
         bound = 0 if self.answers[0].effectiveness else math.inf
         return self.first.estimate is not None and (self.first.estimate != bound or self.is_clear)
 

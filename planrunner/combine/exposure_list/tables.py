@@ -99,7 +99,7 @@ def _exceptions(words: Wording, entry: Ranked, how: Phrase) -> Iterator[Phrase]:
 
 
 def sources_table(words: Wording, every: Sequence[Ranked]) -> Table | None:
-    """Return each exposure before and after adjustment, unless the crude estimate is all there is."""
+    """Return each exposure before and after adjustment, unless nothing is adjusted."""
     columns = [list(_by_source(words, entry)) for entry in every]
     if len(columns[0]) == 1:
         return None

@@ -22,6 +22,7 @@ from planrunner.document.figures.svg import (
     wrapped,
 )
 from planrunner.plan import dag
+from planrunner.plan.audit_blocks import Dag
 from planrunner.plan.study import Study
 
 _BENDS = (0, -45, 45, -90, 90, -140, 140)
@@ -42,10 +43,11 @@ class _Layout:
     sizes: Mapping[str, Point]
 
     def column_at(self, point: Point) -> int:
+        """Return the column in which a point lies."""
         return int(point[0] // self.room)
 
     def nearest(self, point: Point, columns: range) -> str | None:
-        """The one box of these columns that could hold a point."""
+        """Return the one box of these columns that could hold a point."""
         if (column := self.column_at(point)) not in columns:
             return None
         layer = self.layers[column]
@@ -69,13 +71,13 @@ def _curve(start: Point, end: Point, bend: float) -> list[Point]:
 
 
 def _crossings(curve: Sequence[Point], layout: _Layout, columns: range) -> int:
-    """How many of a curve's points lie in a box of these columns."""
+    """Count the points of a curve that lie in a box of these columns."""
     nearest = ((point, layout.nearest(point, columns)) for point in curve)
     return sum(_inside(p, layout.places[n], layout.sizes[n]) for p, n in nearest if n is not None)
 
 
 def _route(cause: str, effect: str, layout: _Layout) -> list[Point]:
-    """The gentlest curve that misses the other boxes, from edge to edge."""
+    """Return the gentlest curve that misses the other boxes, from edge to edge."""
     places, sizes = layout.places, layout.sizes
     between = range(layout.column_at(places[cause]) + 1, layout.column_at(places[effect]))
     curves = [_curve(places[cause], places[effect], bend) for bend in _BENDS]
@@ -95,12 +97,14 @@ class _Marks:
     def draw(
         self, canvas: Canvas, name: str, centre: Point, size: Point, lines: Sequence[str]
     ) -> None:
+        """Draw the box of one node."""
         fill = ACCENT if name in self.ends else "#dfe3e8" if name in self.adjusted else "#fff"
         canvas.box(centre, size, fill, GREY, dashes="4 3" if name in self.unmeasured else "")
         canvas.lines(*centre, lines, "middle", colour="#fff" if name in self.ends else INK)
 
 
 def _as_arrows(graph: "nx.DiGraph", marks: _Marks, words: Wording) -> str:
+    """Draw the graph in layers, with each arrow bent round the boxes in its way."""
     layers = _layers(graph)
     width = max(WIDTH, 100 * len(layers))
     room = width / len(layers)
@@ -129,7 +133,7 @@ def _as_arrows(graph: "nx.DiGraph", marks: _Marks, words: Wording) -> str:
 
 
 def _as_grid(graph: "nx.DiGraph", marks: _Marks, words: Wording) -> str:
-    """A row for each cause and a column for each effect, in the same order."""
+    """Draw a row for each cause and a column for each effect, where arrows would be too many."""
     order = [name for layer in _layers(graph) for name in layer]
     left, top, side = _GRID_LABEL + 16, 3 * LINE + 4, _CELL * len(order)
     canvas = Canvas()
@@ -160,10 +164,9 @@ def _layers(graph: "nx.DiGraph") -> list[list[str]]:
     return [sorted(layer) for layer in nx.topological_generations(graph)]
 
 
-def causal_graph(study: Study, words: Wording) -> Figure:
-    """Marked for the plan's first analysis."""
-    assert study.dag is not None
-    analysis, graph = words.analysis, nx.DiGraph(sorted(study.dag.edges))
+def causal_graph(study: Study, arrows: Dag, words: Wording) -> Figure:
+    """Return the figure, marked for the exposure, outcome and adjustment of one analysis."""
+    analysis, graph = words.analysis, nx.DiGraph(sorted(arrows.edges))
     model, names = analysis.answer_model, (analysis.exposure.variable, analysis.outcome.name)
     exposure, outcome = (dag.node_of(name, study) or "" for name in names)
     marks = _Marks(
@@ -171,7 +174,7 @@ def causal_graph(study: Study, words: Wording) -> Figure:
         adjusted={
             dag.node_of(n, study) for n in (model.adjusts_for if model else analysis.confounders)
         },
-        unmeasured=study.dag.unmeasured,
+        unmeasured=arrows.unmeasured,
     )
     caption = [words("graph.caption")]
     if graph.number_of_edges() <= _MOST_ARROWS:

@@ -26,7 +26,9 @@ from planrunner.plan.measures import MEASURES, Measure
 _TALLEST = 760
 _NARROWEST_AXIS = 150
 _BOLD = 1.04
+"""How much wider bold text is."""
 _REACH = math.log(12)
+"""How far past the estimates an axis of ratios goes to hold their limits."""
 _RATIO_TICKS = ((1, 1.2, 1.5, 2, 3, 4, 5, 6, 8), (1, 2, 5), (1, 3), (1,))
 
 
@@ -43,23 +45,22 @@ class Line:
 
 
 def footnotes_of(lines: Sequence[Line]) -> list[Footnote]:
+    """Return the footnotes of some lines, each once."""
     return list(dict.fromkeys(footnote for line in lines for footnote in line.footnotes))
 
 
 class _Axis:
-    """From display values to x. It holds the null and every estimate, and most of the limits."""
+    """The map from values to x. It holds the null and every estimate, and most of the limits."""
 
     def __init__(
         self, lines: Sequence[Line], measure: Measure, factor: float, left: float, right: float
     ) -> None:
         is_ratio, self.has_null = measure.is_ratio, measure.name != "mean"
         self.is_ratio, self.factor, self.left, self.right = is_ratio, factor, left, right
-        found = [line.estimate for line in lines if line.estimate]
-        points = list(filter(math.isfinite, (self.scaled(e.estimate) for e in found)))
+        rows = [line.estimate for line in lines if line.estimate]
+        points = list(filter(math.isfinite, (self.scaled(e.estimate) for e in rows)))
         points += [0.0] if self.has_null or not points else []
-        limits = [
-            x for e in found for x in map(self.scaled, (e.lower, e.upper)) if math.isfinite(x)
-        ]
+        limits = [x for e in rows for x in map(self.scaled, (e.lower, e.upper)) if math.isfinite(x)]
         low, high = min(points), max(points)
         widths = sorted(abs(x - (low + high) / 2) for x in limits)
         reach = (
@@ -70,6 +71,7 @@ class _Axis:
         self.low, self.high = low - margin, high + margin
 
     def scaled(self, value: float | None) -> float:
+        """Return a value on the axis's scale: the log of a ratio, or a difference in its units."""
         if value is None:
             return math.nan
         if self.is_ratio:
@@ -77,11 +79,12 @@ class _Axis:
         return value * self.factor
 
     def x(self, scaled: float) -> float:
+        """Return the position of a scaled value, which is held within the axis."""
         share = (min(max(scaled, self.low), self.high) - self.low) / (self.high - self.low)
         return self.left + share * (self.right - self.left)
 
     def ticks(self) -> list[tuple[float, str]]:
-        """As many round values as have room for their labels, the null first."""
+        """Return as many round values as have room for their labels, the null first."""
         if not self.is_ratio or self.high - self.low < math.log(2):
             ends = (
                 (math.exp(self.low), math.exp(self.high))
@@ -112,10 +115,10 @@ class _Axis:
 
 
 def _mark(canvas: Canvas, axis: _Axis, line: Line, y: float, heaviest: float) -> None:
-    assert line.estimate is not None
-    value, lower, upper = (
-        axis.scaled(getattr(line.estimate, k)) for k in ("estimate", "lower", "upper")
-    )
+    """Draw one estimate and its limits. An arrow stands for whatever lies off the axis."""
+    if not (row := line.estimate):
+        return
+    value, lower, upper = map(axis.scaled, (row.estimate, row.lower, row.upper))
     if math.isnan(value):
         return
     x, bounded = axis.x(value), axis.low <= lower <= upper <= axis.high
@@ -143,7 +146,7 @@ def _mark(canvas: Canvas, axis: _Axis, line: Line, y: float, heaviest: float) ->
 
 
 class _Plot:
-    """Labels, counts, the marks and the estimates, from left to right."""
+    """The layout of a plot: labels, counts, marks and estimates, from left to right."""
 
     def __init__(
         self,
@@ -179,7 +182,7 @@ class _Plot:
         )
 
     def drawing(self, start: int, title: Phrase) -> tuple[str, int]:
-        """As many lines from `start` as fit a page, and where the next drawing starts."""
+        """Draw as many lines from `start` as fit a page, and say where the next drawing starts."""
         canvas, top = (
             Canvas(),
             LINE * max(map(len, [self.rows_title, *(h for _, h in self.heads)])) + 5,
@@ -203,8 +206,7 @@ class _Plot:
             for (x, _), count in zip(self.heads, line.counts, strict=False):
                 canvas.text(x, middle, str(count), "end")
             canvas.text(self.width, middle, text, "end", bold=line.mark == "summary")
-            if line.estimate:
-                _mark(canvas, self.axis, line, middle, heaviest)
+            _mark(canvas, self.axis, line, middle, heaviest)
             y += height
             said.append(f"{line.label} {text}".strip())
         _draw_axis(canvas, self.axis, (top, y + 3), str(title), behind)
@@ -222,7 +224,7 @@ def forest(
     title: Phrase | None = None,
     interval: Phrase | None = None,
 ) -> list[str]:
-    """One drawing, or several on one axis if the lines would overrun a page."""
+    """Return one drawing, or several on one axis if the lines would overrun a page."""
     title = title or words("axis.measure", measure=measure, is_ratio=MEASURES[measure].is_ratio)
     interval = interval or words("name.interval", confidence=words.confidence)
     last_head = words.text("forest.head", interval=interval)

@@ -21,7 +21,7 @@ class Stage:
 def _box(
     canvas: Canvas, x: float, top: float, width: float, texts: Sequence[Text], shaded: bool = False
 ) -> float:
-    """Draws a box about `x` and returns its lower edge."""
+    """Draw a box about `x` and return its lower edge."""
     lines = [line for text in texts for line in wrapped(str(text), width - 14)]
     height = LINE * len(lines) + 8
     middle = top + height / 2
@@ -37,7 +37,7 @@ def _box(
 def participant_flow(
     words: Wording, stages: Sequence[Stage], arms: Sequence[Sequence[Text]]
 ) -> str:
-    """The last stage branches into the arms."""
+    """Draw the stages from top to bottom. The last one branches into the arms."""
     canvas, x, y = Canvas(), 165.0, 1.0
     for stage in stages:
         y = _box(canvas, x, y, 250, [stage.count])

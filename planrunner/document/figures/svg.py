@@ -21,7 +21,7 @@ Point = tuple[float, float]
 
 
 def showable(text: str) -> str:
-    """Without control characters, which XML forbids, and marks that reverse the text around."""
+    """Replace control characters, which XML forbids, and marks that reverse the text around."""
     return _UNSHOWABLE.sub("\ufffd", text)
 
 
@@ -35,12 +35,12 @@ def _letter_width(letter: str) -> float:
 
 
 def text_width(text: str) -> float:
-    """On the wide side, since the reader's font is unknown."""
+    """Estimate the width of a text, on the wide side since the reader's font is unknown."""
     return SIZE * sum(map(_letter_width, text))
 
 
 def wrapped(text: str, width: float) -> list[str]:
-    """Lines that fit a width. A word that is too long is broken."""
+    """Break a text into lines that fit a width. A word that is too long is broken too."""
     lines = [""]
     for word in re.split("[ \t\n]+", text[:2000].strip()):
         if lines[-1] and text_width(f"{lines[-1]} {word}") <= width:
@@ -64,6 +64,8 @@ def _path(points: Sequence[Point]) -> str:
 
 @dataclass
 class Canvas:
+    """The shapes of one drawing, in the order in which they are painted."""
+
     shapes: list[str] = field(default_factory=list)
 
     def text(
@@ -75,7 +77,7 @@ class Canvas:
         bold: bool = False,
         colour: str = INK,
     ) -> None:
-        """`y` is the middle of the line."""
+        """Write one line of text, whose middle is at `y`."""
         style = "" if anchor == "start" else f' text-anchor="{anchor}"'
         if bold:
             style += ' font-weight="bold"'
@@ -94,13 +96,14 @@ class Canvas:
         bold: bool = False,
         colour: str = INK,
     ) -> None:
-        """Several lines, centred on `y`."""
+        """Write several lines of text, centred on `y`."""
         for i, line in enumerate(lines):
             self.text(x, y + LINE * (i - (len(lines) - 1) / 2), line, anchor, bold, colour)
 
     def line(
         self, points: Sequence[Point], colour: str = INK, width: float = 1, dashes: str = ""
     ) -> None:
+        """Draw a line through some points."""
         dashed = f' stroke-dasharray="{dashes}"' if dashes else ""
         self.shapes.append(
             f'<polyline points="{_path(points)}" fill="none" stroke="{colour}"'
@@ -108,6 +111,7 @@ class Canvas:
         )
 
     def polygon(self, points: Sequence[Point], fill: str, stroke: str = "none") -> None:
+        """Draw a closed shape."""
         self.shapes.append(f'<polygon points="{_path(points)}" fill="{fill}" stroke="{stroke}"/>')
 
     def box(
@@ -119,6 +123,7 @@ class Canvas:
         width: float = 1,
         dashes: str = "",
     ) -> None:
+        """Draw a rectangle about its centre."""
         dashed = f' stroke-dasharray="{dashes}"' if dashes else ""
         self.shapes.append(
             f'<rect x="{centre[0] - size[0] / 2:.1f}" y="{centre[1] - size[1] / 2:.1f}"'
@@ -127,6 +132,7 @@ class Canvas:
         )
 
     def arrow(self, points: Sequence[Point], colour: str = INK, width: float = 1) -> None:
+        """Draw a line through some points, with a head at the last."""
         (x0, y0), (x, y) = points[-2:]
         length = math.hypot(x - x0, y - y0) or 1
         dx, dy = 6 * (x - x0) / length, 6 * (y - y0) / length
@@ -136,7 +142,7 @@ class Canvas:
         )
 
     def drawing(self, height: float, description: str, width: float = WIDTH) -> str:
-        """The whole SVG element, with a description for those who cannot see it."""
+        """Return the whole SVG element, with a description for those who cannot see it."""
         return (
             f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width:.0f} {height:.0f}"'
             f' width="{width:.0f}" height="{height:.0f}" role="img"'
