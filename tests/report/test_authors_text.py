@@ -1,14 +1,15 @@
 """The authors' own text, from the plan to each format."""
 
+import io
 import json
 import re
 from pathlib import Path
 
+import pypdf
 import pytest
 
 import planrunner
-from planrunner.outputs.rendering import report_files
-from planrunner.stored import marks
+from planrunner.outputs.rendering import render_report
 from tests.audit.forging import edit, name_release, relist
 from tests.render.reading import find, in_page, in_style, opened, words
 from tests.support import GROUPED, grouped_rows, run, text_of, write_plan
@@ -95,7 +96,9 @@ def test_so_has_the_word_file(written):
 @pytest.mark.pdf
 def test_the_pdf_has_the_text_and_its_link(tmp_path):
     results = run(tmp_path, ROWS, **keys(**TEXT))
-    pdf = marks.open_pdf(report_files(results._record, ["pdf"])["report.pdf"])
+    pdf = pypdf.PdfReader(
+        io.BytesIO(render_report(results._record, ["pdf"]).contents["report.pdf"])
+    )
     assert "More on recall." in "".join(page.extract_text() for page in pdf.pages)
     notes = (note.get_object() for page in pdf.pages for note in page.get("/Annots", ()))
     assert "https://example.org/a?b=1&c=2" in [note["/A"]["/URI"] for note in notes if "/A" in note]
