@@ -9,7 +9,7 @@ import pypdf
 import pytest
 
 import planrunner
-from planrunner.outputs.rendering import render_report
+from planrunner.outputs.rendering import render_report, report_files
 from tests.audit.forging import edit, name_release, relist
 from tests.render.reading import find, in_page, in_style, opened, words
 from tests.support import GROUPED, grouped_rows, run, text_of, write_plan
