@@ -6,8 +6,7 @@ from planrunner.combine.exposure_list.ranking import Ranked
 from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document import model_cautions as models
-from planrunner.document import names, values
+from planrunner.document import models, names, values
 from planrunner.document.answered import chosen_rows
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
 from planrunner.document.parts import table_checks
