@@ -9,7 +9,7 @@ import pypdf
 import pytest
 
 import planrunner
-from planrunner.outputs.rendering import render_report, report_files
+from planrunner.outputs.rendering import render_report
 from tests.audit.forging import edit, name_release, relist
 from tests.render.reading import find, in_page, in_style, opened, words
 from tests.support import GROUPED, grouped_rows, run, text_of, write_plan
@@ -44,7 +44,7 @@ def keys(**text):
 
 def both(folder, **text):
     """The page and the Word file."""
-    made = report_files(run(folder, ROWS, **keys(**text))._record, ["html", "docx"])
+    made = render_report(run(folder, ROWS, **keys(**text))._record, ["html", "docx"]).contents
     return made["report.html"].decode(), made["report.docx"]
 
 
