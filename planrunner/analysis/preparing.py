@@ -11,6 +11,7 @@ from planrunner.analysis.rows import (
     select_rows,
 )
 from planrunner.analysis.sample_design import check_design
+from planrunner.combine.disclosure.details import ProtectedCounts
 from planrunner.core.engine import single_step
 from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, joined
 from planrunner.core.participants import Rows, SampleDesign
@@ -18,10 +19,9 @@ from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.methods.method import Setting
-from planrunner.methods.stratified.standards import fit_standards, refit_standards
+from planrunner.methods.standards import fit_standards, refit_standards
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis
-from planrunner.results.release import ProtectedTable
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Prepared:
     raw: AnalysisData | None
     """The unprotected data, where the plan takes its estimates from them."""
     rows: Rows
-    protected: ProtectedTable | None
+    protected: ProtectedCounts | None
     steps: tuple[StepTaken, ...]
     cautions: tuple[Caution, ...]
     sampling: SampleDesign | None = None
@@ -92,10 +92,10 @@ def _prepare(
             in_range = replace(visible.data, cut_ranges=data.cut_ranges)
             standards = refit_standards(analysis, standards, in_range)
         # From here on `data` holds only what may be shown.
-        data, protected = visible.data, visible.table
+        data, protected = visible.data, visible.counts
         found.append(_warning_of([*visible.cautions, *differencing_cautions(study, analysis)]))
 
-    rows = account_for_rows(study, analysis, data, protected.unused if protected else None)
+    rows = account_for_rows(study, analysis, data, protected.table.unused if protected else None)
     found.append(single_step("select_rows", select_rows(rows, is_the_answers=not data.of_answer)))
     design = None
     if analysis.sampling:
@@ -111,7 +111,9 @@ def _prepare(
 
     everything = joined(found)
     return Prepared(
-        setting=Setting(analysis, standards, bool(protected and protected.unused), exposure_order),
+        setting=Setting(
+            analysis, standards, bool(protected and protected.table.unused), exposure_order
+        ),
         data=data,
         raw=raw,
         rows=rows,

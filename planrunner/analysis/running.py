@@ -6,8 +6,9 @@ from planrunner.analysis.table_one import table_one
 from planrunner.combine import answer_old
 from planrunner.combine.answer import RISK_DIFFERENCE, answer_of, compares_risks
 from planrunner.combine.answer_impact import with_model_impact
+from planrunner.combine.disclosure.details import DISCLOSURE
 from planrunner.core.estimates import Estimates
-from planrunner.core.findings import Cautions, Trail
+from planrunner.core.findings import Cautions, Trail, joined
 from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
 from planrunner.data.analysis_data import AnalysisData
@@ -18,8 +19,6 @@ from planrunner.methods.cross_table import arms_of
 from planrunner.methods.method import Context
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.method_blocks import Model
-from planrunner.results.answer import answer_findings
-from planrunner.results.release import release_findings
 from planrunner.results.stratified import Population
 
 _TABLES = "stratified"
@@ -52,7 +51,7 @@ def _described(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
         rows=prepared.rows,
         groups=groups,
         everyone=Population(arms=groups, comparisons=()),
-        protected=prepared.protected,
+        details={DISCLOSURE: prepared.protected} if prepared.protected else {},
         table_one=None if setting.is_partial else table_one(analysis, data.people),
         quantile_groups={
             name: tuple(QuantileGroup(**vars(band)) for band in bands)
@@ -129,26 +128,22 @@ def _estimated_again(
     return people
 
 
-def analyse_and_release(prepared: Prepared, rule: Disclosure) -> AnalysisResult:
-    """Analyse the raw data, and keep only what disclosure control releases."""
-    from planrunner.combine.disclosure.releasing import RELEASE_FLOW, Releasing
+def analyse_and_release(prepared: Prepared, raw: AnalysisData, rule: Disclosure) -> AnalysisResult:
+    """Analyse the raw data, and return a new result with only what disclosure control releases."""
+    from planrunner.combine.disclosure.gate import TableMethod
+    from planrunner.combine.disclosure.releasing import release
+    from planrunner.combine.disclosure.table_one import protected_table_one
+    from planrunner.methods.stratified.method import joint_flow, summarize
 
-    assert prepared.raw is not None
-    analysis = prepared.setting.analysis
-    state = Releasing(prepared.setting, rule, prepared.raw, analyse(prepared, prepared.raw))
-    taken = RELEASE_FLOW.run(state)
-    assert state.release is not None
+    analysis, context = prepared.setting.analysis, Context(prepared.setting, raw)
+    found = joined(method.run(context).keyed(source=method.name) for method in methods_of(analysis))
     result = AnalysisResult(
         id=analysis.id,
         rows=prepared.rows,
-        protected=prepared.protected,
-        release=state.release,
-        answer=state.answer,
-        table_one=state.table_one,
+        table_one=protected_table_one(analysis, raw, rule),
         estimates=size_rows(prepared.rows, None, analysis.outcome.counts_people),
-        trail=Trail((*prepared.steps, *taken.trail)),
-        cautions=Cautions((*prepared.cautions, *taken.cautions)),
-    ).adding("disclosure", release_findings(state.release, analysis))
-    return (
-        result.adding("answer", answer_findings(state.answer, analysis)) if state.answer else result
-    )
+        trail=Trail(prepared.steps),
+        cautions=Cautions(prepared.cautions),
+        details={DISCLOSURE: prepared.protected},
+    ).adding(DISCLOSURE, release(found, context, rule, TableMethod(joint_flow, summarize)))
+    return result.adding(ANSWER, answer_of(analysis, result.estimates))

@@ -11,6 +11,7 @@ from pydantic_core import to_jsonable_python
 from planrunner._version import __version__
 from planrunner.analysis.preparing import Prepared, prepare
 from planrunner.analysis.running import analyse, analyse_and_release
+from planrunner.combine.disclosure.details import text_of_counts
 from planrunner.core.base import with_english
 from planrunner.core.provenance import JoinedFile, JoinSide, Provenance
 from planrunner.core.record import AnalysisResult, RunRecord
@@ -44,7 +45,7 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
 def _result(prepared: Prepared, rule: Disclosure | None, words: Wording) -> AnalysisResult:
     """Run one analysis and, if it is a list, each of its members in the same way."""
     if rule and prepared.raw:
-        result = analyse_and_release(prepared, rule)
+        result = analyse_and_release(prepared, prepared.raw, rule)
     else:
         result = analyse(prepared, prepared.data)
     result = with_english(result, words.about(prepared.setting.analysis).say)
@@ -118,16 +119,7 @@ def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]
     if not study.disclosure:
         return provenance
     # A small table can be guessed from its hash, and a rare spelling is a small count.
-    tables = "".join(
-        part.model_dump_json()
-        for a in analyses
-        for part in (
-            a.protected,
-            a.rows,
-            *((*a.release.groups, *a.release.cells) if a.release else ()),
-        )
-        if part
-    )
+    tables = "".join(map(text_of_counts, analyses))
     return provenance.model_copy(
         update={
             "plan_sha256": None if study.data.holds_counts or study.data.is_pinned else plan.sha256,

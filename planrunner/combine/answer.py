@@ -3,6 +3,7 @@
 It is a function from a table to further rows, so it serves raw and released estimates alike.
 """
 
+import math
 from collections.abc import Iterator
 from enum import StrEnum, auto
 
@@ -17,6 +18,7 @@ from planrunner.document.answered import (
     chosen_rows,
     main_rows,
 )
+from planrunner.document.values import WITHHELD
 from planrunner.messages import Message
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import FLOW, Analysis
@@ -80,7 +82,12 @@ def effectiveness(ratio: Estimate) -> Estimate:
         None if value is None else 1 - value for value in (ratio.estimate, ratio.upper, ratio.lower)
     )
     return Estimate(
-        method=EFFECTIVENESS, estimate=estimate, lower=lower, upper=upper, notes=ratio.notes
+        method=EFFECTIVENESS,
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+        places=(*ratio.places[:1], *ratio.places[:0:-1]),
+        notes=ratio.notes,
     )
 
 
@@ -88,16 +95,21 @@ def needed_to_treat(difference: Estimate) -> Estimate:
     """Return 1 / |risk difference|.
 
     Where the difference may be zero, the limits pass through infinity, so none are given.
+    A difference that was rounded for release gives whole people, since it has few digits.
     """
+
+    def people_for(risk: float) -> float:
+        return math.ceil(1 / abs(risk)) if difference.places else 1 / abs(risk)
+
     if not difference.estimate:
         notes = difference.notes if difference.estimate is None else (Message("note.equal_risks"),)
         return Estimate(method=NEEDED_TO_TREAT, notes=notes)
     direction = Message("note.needed_for", is_fewer=difference.estimate < 0)
-    people = {"method": NEEDED_TO_TREAT, "estimate": 1 / abs(difference.estimate)}
+    people = {"method": NEEDED_TO_TREAT, "estimate": people_for(difference.estimate)}
     lower, upper = difference.lower, difference.upper
     if lower is None or upper is None or not difference.has_limits or lower <= 0 <= upper:
         return Estimate.model_validate(people).noting(direction, Message("note.needed_unbounded"))
-    fewest, most = sorted(1 / abs(limit) for limit in (lower, upper))
+    fewest, most = sorted(map(people_for, (lower, upper)))
     return Estimate.model_validate(people | {"lower": fewest, "upper": most}).noting(direction)
 
 
@@ -117,7 +129,8 @@ def _first_of_risks(chosen: list[Estimate], level: str) -> Estimate | None:
 
 def _needed_to_treat_rows(table: Estimates, effect: Estimate) -> Iterator[Estimate]:
     """Yield the number needed to treat and its basis, if the same source gives a difference."""
-    if difference := main_rows(table, effect.model, effect.level).first(measure=RISK_DIFFERENCE):
+    difference = main_rows(table, effect.model, effect.level).first(measure=RISK_DIFFERENCE)
+    if difference and not difference.note_of(WITHHELD):
         yield _derived(needed_to_treat(difference), effect)
         yield _copied(difference, BASIS)
 

@@ -172,7 +172,7 @@ def answer_of(context: Context, result: AnalysisResult) -> Answer | None:
     answer = Answer(
         model=model.id if model else None, estimates=tuple(state.estimates), steps=trail.trail
     )
-    if not model or result.protected:
+    if not model or "disclosure" in result.details:
         return answer
     data = context.data.of_answer or context.data
     covariates = complete(context.data.people.model_groups[model.id], model.variables)

@@ -19,6 +19,8 @@ _Sizes = tuple[int | None, int | None]
 
 def needs_own_section(subject: Analysed) -> bool:
     """Return whether the frame shows the table. If not, the models' own section may."""
+    if subject.is_released:
+        return False  # Disclosure control has its own tables, which say why a row is withheld.
     modelled = (row for row in subject.result.estimates.where(is_main=True) if row.model)
     is_left_to_models = all(subject.part_of(row).compares_models for row in modelled)
     return bool(subject.answer_model) or not is_left_to_models

@@ -9,7 +9,6 @@ from planrunner.core.participants import Arm, QuantileGroup
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.elements import Cell, Footnote
 from planrunner.plan.measures import MEASURES
-from planrunner.results.release import Rounded
 from planrunner.results.stratified import SMALL_SAMPLE, Comparison, Decision, preferred
 
 FEW_STRATA = 6
@@ -21,11 +20,18 @@ MOST_LEVELS_SHOWN = 30
 
 WITHHELD = "note.withheld"
 FROM_ROUNDED = "note.from_rounded"
+SMALLEST_P = 0.001
+"""Disclosure control releases any smaller p-value as this one."""
 
 
 def is_released(row: Estimate) -> bool:
     """Return whether disclosure control rounded or withheld it: more digits would be false."""
-    return bool(row.places or row.note_of(WITHHELD)) or isinstance(row, Rounded)  # TRANSITIONAL
+    return bool(row.places or row.note_of(WITHHELD))
+
+
+def released_p(words: Wording, row: Estimate) -> Phrase:
+    """Return a p-value that disclosure control has rounded, as `p ≈ 0.04` or `p ≤ 0.001`."""
+    return words("value.released_p", p=row.p_value, is_bound=row.p_value == SMALLEST_P)
 
 
 def limits(words: Wording, measure: str, effect: Estimate) -> Phrase:

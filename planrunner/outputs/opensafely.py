@@ -1,4 +1,4 @@
-"""A protected record → the files of a release request to OpenSAFELY.
+"""Turns a protected record into the files of a release request to OpenSAFELY.
 
 Its rules: tables as CSV of at most 5,000 rows, figures as SVG beside the table that underlies them,
 no file over 16 MB, counts of 7 or fewer redacted and the rest rounded to 5, and a description of
@@ -22,7 +22,7 @@ _ROUND_TO = 5
 
 
 def require_protection(plan: Plan) -> None:
-    """Raises PlanError unless the plan's rule is at least as strict as OpenSAFELY's."""
+    """Raise PlanError unless the plan's rule is at least as strict as OpenSAFELY's."""
     rule, hint = plan.study.disclosure, "Write 'disclosure: {preset: opensafely}'."
     if rule is None:
         message = "a bundle for OpenSAFELY needs a 'disclosure' block"
@@ -36,7 +36,7 @@ def require_protection(plan: Plan) -> None:
 
 
 def _in_parts(sheet: Sheet) -> Iterator[tuple[str, str]]:
-    """A long table goes into several files, each with the header, which counts as a row."""
+    """Yield a table's files: none if it is empty, and several if it is long. A head is a row."""
     starts = range(0, len(sheet.rows), MOST_ROWS - 1)
     for number, start in enumerate(starts, 1):
         name = f"{sheet.name}_part_{number}" if len(starts) > 1 else sheet.name
@@ -44,7 +44,9 @@ def _in_parts(sheet: Sheet) -> Iterator[tuple[str, str]]:
 
 
 def bundle(record: RunRecord) -> dict[str, bytes]:
-    """File name → content."""
+    """Return the name and content of each file. Raises ValueError for unprotected results."""
+    if not (rule := record.plan.disclosure):
+        raise ValueError("only results under disclosure control can be bundled for release")
     texts: dict[str, str] = {}
     descriptions: dict[str, str] = {}
     for sheet in release_request.sheets(record):
@@ -52,7 +54,7 @@ def bundle(record: RunRecord) -> dict[str, bytes]:
             texts[name], descriptions[name] = text, sheet.description
     for figure in release_request.figures(record):
         texts[figure.name], descriptions[figure.name] = figure.svg, figure.description
-    texts["context.txt"] = release_request.context(record, descriptions)
+    texts["context.txt"] = release_request.context(record, rule, descriptions)
     contents = {name: text.encode() for name, text in texts.items()}
     for name, content in contents.items():
         if len(content) > MOST_BYTES:

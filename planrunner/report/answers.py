@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import get_args
 
-from planrunner.combine.disclosure.report import answers as released
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import Phrase, Wording, english_of
 from planrunner.document import names, values
@@ -42,10 +41,6 @@ def _size(subject: Analysed) -> Phrase:
     words, result = subject.words, subject.result
     if (people := people_of(subject)) and people.size:
         return people.size
-    if result.release:
-        return released.who(words, result.release)
-    if result.protected and not any(row.used for row in result.protected.rows):
-        return words("who.all_hidden")
     rows, by_level = result.answers_people.rows, result.answers_people.groups
     arms = by_level.values()
     study = words("who.study", is_partial=bool(rows.withheld))

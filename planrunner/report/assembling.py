@@ -25,12 +25,13 @@ def _has_hooks(part: ReportPart) -> bool:  # TRANSITIONAL
 
 def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:
     """Return one analysis of a run, with the parts of its report."""
-    if result.release:
-        from planrunner.combine.disclosure.report.part import ReleasedPart
+    parts: list[ReportPart] = []
+    if study.disclosure:
+        from planrunner.combine.disclosure.report.part import ProtectedPart, ReleasedPart
 
-        released = ReleasedPart()
-        parts = [released, AnswerPart()] if _has_hooks(released) else [released]
-        return Analysed(study, words, result, parts)
+        if study.disclosure.estimates == "raw":
+            return Analysed(study, words, result, [ReleasedPart(), AnswerPart()])
+        parts.append(ProtectedPart())
     *methods, last = planned_parts(words.analysis)
     sources = {a.effect.source for a in answer_in(result.estimates)}
     if any(part.source in sources and not _has_hooks(part) for part in methods):
@@ -39,7 +40,7 @@ def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:
         analysed(study, words.about(member), result.exposures[member.exposure.variable])
         for member in words.analysis.parts
     ]
-    return Analysed(study, words, result, [*methods, last], members)
+    return Analysed(study, words, result, [*methods, *parts, last], members)
 
 
 def reporting(subject: Analysed) -> list[ReportPart]:

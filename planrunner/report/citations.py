@@ -17,7 +17,6 @@ from planrunner.plan.measures import MEASURES
 from planrunner.report import answers
 
 _EMPTY_UNLESS_GIVEN = {"subgroup": "", "term": ""}
-_SMALLEST_RELEASED_P = 0.001
 _MOST_CANDIDATES = 12
 _NEEDS_NO_QUOTES = re.compile(r"\w[^,\[\]{}:#?\"]*")
 
@@ -61,7 +60,7 @@ def _said(words: Wording, row: Estimate) -> Phrase | None:
 
 def _p_value(words: Wording, row: Estimate, p: float) -> Phrase:
     if values.is_released(row):
-        return words("value.released_p", p=p, is_bound=p <= _SMALLEST_RELEASED_P)
+        return values.released_p(words, row)
     return words("cited.p", p=p)
 
 

@@ -2,17 +2,12 @@
 
 from collections.abc import Iterable, Iterator
 
-from planrunner.core.formatting import NOTHING
 from planrunner.core.participants import Arm, Rows
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document import values
-from planrunner.document.elements import Figure, Paragraph, Section, Table, TableRow, Text, section
+from planrunner.document.elements import Figure, Paragraph, Section, section
 from planrunner.document.figures.participants import Stage, participant_flow
 from planrunner.document.parts import Analysed, People
 from planrunner.document.values import range_of
-from planrunner.results.release import Counted, ProtectedRow, ProtectedTable
-
-_MOST_PROTECTED_ROWS = 500
 
 
 def count(words: Wording, number: float | None) -> Phrase:
@@ -69,17 +64,6 @@ def _arm(words: Wording, level: str, arm: Arm) -> list[Phrase]:
     return _group(words, level, sizes, arm.person_time)
 
 
-def _released_arm(words: Wording, group: Counted) -> list[Phrase]:
-    (level,) = group.levels.values()
-    sizes = words(
-        "participants.released_group",
-        cases=count(words, group.cases),
-        others=count(words, group.non_cases) if words.analysis.outcome.counts_people else None,
-        are_controls=words.analysis.is_case_control,
-    )
-    return _group(words, level, sizes, group.person_time)
-
-
 def people_of(subject: Analysed) -> People | None:
     """Return a part's own account of who was analysed, if one has such an account."""
     return next(filter(None, (part.people(subject) for part in subject.parts)), None)
@@ -115,22 +99,6 @@ def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> 
                 for level in _reference_last(words, told.groups)
             ]
         caption, table = [*caption, *told.caption], told.table
-    elif result.release:
-        groups = {level: g for g in result.release.groups for level in g.levels.values()}
-        arms = [_released_arm(words, groups[level]) for level in _reference_last(words, groups)]
-        caption.append(
-            words(
-                "participants.rounded"
-                if result.release.totals_are_sums
-                else "participants.approximate"
-            )
-        )
-        if result.protected and result.protected.rows:
-            table = _protected_sets(words, result.protected)
-    elif result.protected:
-        arms = arms if result.rows.people != 0 else []
-        caption.append(words("participants.rounded"))
-        table = _protected(words, result.protected)
     account: Figure | Paragraph
     are_counts = not (rows.row_is_person or rows.are_spells)
     if not are_counts or rows.analysed != rows.read or rows.withheld or subject.study.disclosure:
@@ -197,44 +165,3 @@ def _quantiles(subject: Analysed) -> Iterator[Paragraph]:
                 for group in groups
             ]
             yield Paragraph([words("quantiles.groups", variable=name, each=each)])
-
-
-def _title(words: Wording, table: ProtectedTable, row: ProtectedRow) -> Phrase:
-    """A descriptive analysis has an exposure without a name."""
-    levels = [pair for pair in zip(table.variables, row.levels, strict=True) if pair[0]]
-    return words("name.levels", levels=levels) if levels else words("name.everyone")
-
-
-def _protected(words: Wording, table: ProtectedTable) -> Table:
-    rows = [
-        TableRow(
-            [
-                _title(words, table, row),
-                *(count(words, number) for number in row.counts),
-                values.amount(words, row.total) if row.total else NOTHING,
-                words("value.yes_or_no", value=row.used),
-            ]
-        )
-        for row in table.rows[:_MOST_PROTECTED_ROWS]
-    ]
-    notes = [words("protected.listed")]
-    if len(table.rows) > len(rows):
-        notes.append(words("protected.more_rows"))
-    named = list(filter(None, table.variables))
-    head: list[Text] = [
-        words("name.crossed", variables=named) if named else words("head.group"),
-        *(words(f"head.{column.replace('-', '_')}") for column in table.columns),
-        words("protected.head.total"),
-        words("protected.head.used"),
-    ]
-    return Table([words("protected.caption")], head, rows, notes)
-
-
-def _protected_sets(words: Wording, table: ProtectedTable) -> Table:
-    whole = _protected(words, table)
-    return Table(
-        [words("protected.sets")],
-        whole.head[:2],
-        [TableRow(row.cells[:2]) for row in whole.rows],
-        [words("protected.listed_sets")],
-    )

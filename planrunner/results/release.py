@@ -10,7 +10,7 @@ from planrunner.core.base import Number, Record
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings
 from planrunner.messages import Message
-from planrunner.plan.model_errors import ErrorRule
+from planrunner.plan.families import ErrorRule
 from planrunner.plan.study import Analysis
 
 Reason = Literal["few", "solvable", "rare_level", "outlying", "knots", "failed"]

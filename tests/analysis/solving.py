@@ -75,25 +75,30 @@ def merging(strata, variables, subgroup=None):
     return np.array([[key == c for c in columns] for key in keys]) * np.c_[inside] * 1.0
 
 
-def fits(finding, strata, confounders, cases, sizes, on_time):
-    """Which tables give this finding. One that is not written out here rules out none."""
-    step, value = finding["step"], finding["value"]
+def fits(row, strata, confounders, cases, sizes, on_time):
+    """Which tables give this released row. One that is not written out here rules out none."""
+    step = row["step"]
 
     def table(variables, subgroup=None):
         matrix = merging(strata, variables, subgroup)
         return cases @ matrix, sizes @ matrix, on_time
 
-    if step == "crude" or (step, value["method"]) == ("decision", "mantel_haenszel"):
-        return fits_estimate(value, *ratio(*table(finding["adjusted_for"], finding["subgroup"])))
+    if step == "crude" or (step, row.get("made_by")) == ("decision", "mantel_haenszel"):
+        return fits_estimate(row, *ratio(*table(row.get("adjusted_for", ()), row.get("subgroup"))))
     if step == "homogeneity":
         p = homogeneity_p(*table(confounders))
-    elif (step, value["method"]) == ("modification", "woolf"):
-        levels = sorted({stratum[value["term"]] for stratum in strata})
-        each = [ratio(*table(confounders, (value["term"], level))) for level in levels]
+    elif (step, row["method"]) == ("modification", "woolf"):
+        levels = sorted({stratum[row["term"]] for stratum in strata})
+        each = [ratio(*table(confounders, (row["term"], level))) for level in levels]
         p = woolf_p(*np.moveaxis(np.array(each), 1, 0))
     else:
         return np.ones(len(cases), bool)
-    return np.isclose(one_digit(p), value["p_value"])
+    return np.isclose(one_digit(p), row["p_value"])
+
+
+def is_from_raw(row):
+    notes = [note["id"] for note in row.get("notes", ())]
+    return "places" in row and "note.from_rounded" not in notes
 
 
 def published(release, name):
@@ -106,10 +111,10 @@ def with_totals(release, name, tables):
 
 def surviving(release, cases, sizes, on_time):
     strata = [cell["levels"] for cell in release["cells"][::2]]
-    confounders = release["findings"][0]["adjusted_for"]
-    for finding in (f for f in release["findings"] if f["source"] == "raw"):
+    confounders = next(row for row in release["rows"] if row["step"] == "decision")["adjusted_for"]
+    for row in filter(is_from_raw, release["rows"]):
         with np.errstate(all="ignore"):
-            keep = fits(finding, strata, confounders, cases, sizes, on_time)
+            keep = fits(row, strata, confounders, cases, sizes, on_time)
         cases, sizes = cases[keep], sizes[keep]
     return cases
 

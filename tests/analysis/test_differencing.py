@@ -36,7 +36,7 @@ def only(condition):
 )
 def test_which_analyses_can_be_differenced(tmp_path, first, second, why):
     for result in planrunner.run(plan_of(tmp_path, first, second)).to_dict()["analyses"]:
-        texts = [c["text"] for c in result["cautions"] if c["code"] == "differencing"]
+        texts = [c["message"]["english"] for c in result["cautions"] if c["code"] == "differencing"]
         assert [why in text for text in texts] == ([True] if why else [])
 
 

@@ -64,9 +64,7 @@ def test_a_models_answer_is_the_unprotected_one_rounded_and_leads(tmp_path, keys
     files = files_of(released)
     assert "The result comes from the model m." in files["context.txt"]
     assert f",{row.estimate:g}," in files["analysis_1_figure_ratios_data.csv"].splitlines()[1]
-    answer = released.to_dict()["analyses"][0]["answer"]
-    assert not any(answer[key] for key in ("rows", "arms", "table_one", "steps"))
-    assert answer["estimates"][0]["effect"]["standard_error"] is None
+    assert row.standard_error is None and not released.to_dict()["analyses"][0]["of_answer"]
 
 
 def test_the_terminal_leads_with_the_model_and_calls_the_flow_a_comparison(cli, tmp_path):

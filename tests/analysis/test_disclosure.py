@@ -85,7 +85,7 @@ def test_the_attack_succeeds_without_protection(tmp_path):
 
 def test_counts_are_rounded_and_totals_recomputed(tmp_path):
     results = run_tables(tmp_path, [(8, 12, 13, 27), (7, 40, 22, 50)], disclosure="opensafely")
-    table = results.to_dict()["analyses"][0]["protected"]["rows"]
+    table = results.to_dict()["analyses"][0]["details"]["disclosure"]["table"]["rows"]
     assert [(row["counts"], row["total"], row["used"]) for row in table] == [
         ([15, 25], 40, True),
         ([10, 10], 20, True),

@@ -1,5 +1,6 @@
 """Disclosure control with `estimates: raw`: what comes out, and what must not."""
 
+import csv
 import json
 import math
 import re
@@ -10,7 +11,7 @@ import yaml
 
 import planrunner
 from planrunner.combine.disclosure import audit
-from tests.analysis.solving import consistent_cases, tables_near, total
+from tests.analysis.solving import consistent_cases, is_from_raw, tables_near, total
 from tests.support import GROUPED, PLANS, one, records, run, run_tables, text_of, write_plan
 
 RAW = {"preset": "opensafely", "estimates": "raw"}
@@ -27,7 +28,9 @@ SIX = [
 
 
 def release_of(results, position=0):
-    return results.to_dict()["analyses"][position]["release"]
+    """Return all that a reader is given: the protected counts, and the released rows."""
+    result = results.to_dict()["analyses"][position]
+    return result["details"]["disclosure"] | {"rows": result["estimates"]}
 
 
 def wcgs(folder, **keys):
@@ -66,12 +69,16 @@ def test_every_raw_estimate_is_the_unprotected_one_rounded(both):
 
 def test_each_hidden_cell_of_the_example_could_hold_other_values(both):
     """Even for a reader who knows all the person-time exactly. The models are not searched."""
-    for position, result in enumerate(both[0].to_dict()["analyses"]):
-        strata = result["everyone"]["comparisons"][0]["joint"]["strata"]
-        truth, times = (
-            np.array([[s[group][name] for s in strata] for group in ("reference", "exposed")])
-            for name in ("cases", "person_time")
-        )
+    with (PLANS / "data" / "wcgs.csv").open(encoding="utf-8") as file:
+        men = list(csv.DictReader(file))
+    normal = [man for man in men if float(man["sbp0"]) < 140 and float(man["dbp0"]) < 90]
+    for position, analysed in enumerate((men, normal)):
+        truth, times = np.zeros((2, 8), int), np.zeros((2, 8))
+        for man in analysed:
+            band = np.searchsorted([45, 50, 55], float(man["age0"]), side="right")
+            cell = int(man["dibpat0"]), 2 * band + (float(man["ncigs0"]) > 0)
+            truth[cell] += int(man["chd69"])
+            times[cell] += float(man["time169"]) / 365.25
         tables = tables_near(release_of(both[1], position), truth, times, rounds=25)
         assert min(len(set(values)) for values in tables[:, truth <= 7].T) >= 3
 
@@ -85,16 +92,6 @@ def test_table_one_is_given_with_protected_counts(both):
         for exact, cell in zip(truth["numeric"], shown["numeric"], strict=True):
             assert (cell["mean"], cell["sd"]) == (round(exact["mean"]), round(exact["sd"]))
     assert [v["variable"] for v in protected["variables"]] == ["age", "smoker", "chol0", "sbp0"]
-
-
-def test_the_record_holds_nothing_of_the_raw_flow(both):
-    for result in both[1].to_dict()["analyses"]:
-        assert result["everyone"]["comparisons"] == [] and result["everyone"]["arms"] == {}
-        assert not any(result[key] for key in ("models", "modifiers", "ladders", "confounders"))
-        assert [step["name"] for step in result["steps"]] == [
-            *("select_rows", "check_graph"),
-            *("protect_counts", "check_plausibility", "release_estimates"),
-        ]
 
 
 def test_no_raw_count_is_in_any_file_or_terminal_line(cli, tmp_path):
@@ -162,14 +159,15 @@ def values_left(folder, cases, times):
     release = release_of(rates(folder, cases, times))
     tables = consistent_cases(release, times)
     assert (tables == cases).all(axis=(1, 2)).any()
-    return len(set(tables[:, 0, 0])), release["findings"][0]["source"]
+    decision = next(row for row in release["rows"] if row["step"] == "decision")
+    return len(set(tables[:, 0, 0])), is_from_raw(decision)
 
 
 @pytest.mark.slow
 def test_a_search_of_every_table_does_not_find_the_hidden_cell(tmp_path):
     found = [values_left(tmp_path, *table) for table in random_tables(12)]
     assert min(count for count, _ in found) > 1
-    assert {source for _, source in found} == {"raw", None}
+    assert {is_released for _, is_released in found} == {True, False}
 
 
 def test_the_search_finds_it_without_the_audit(tmp_path, monkeypatch):

@@ -12,15 +12,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.data.counts import Array
 from planrunner.plan.audit_blocks import Disclosure
+from planrunner.stats.numeric import Array
 
 LEAST_VARIANCE = 0.3
 """The share of its variance that each hidden cell must keep."""
 LEAST_BITS = 6.0
-"""Counts are whole, so a few equations can fix many. Any set of cells must keep 2**this values,"""
+"""Counts are whole, so a few equations can fix many. A set of cells must keep 2**this values."""
 LEAST_SHARE = 0.6
-"""or else this share of the bits that it started with."""
+"""A set with fewer to start with must keep this share of its bits instead."""
 
 _MOST_CELLS = 200
 _LARGEST_SET = 40
@@ -37,10 +37,13 @@ class Slopes:
 
 
 class Audit:
-    """The cells are flat. Those that are not `open` are taken to be known to the reader."""
+    """What a reader can know of some cells, given the numbers that were admitted so far.
+
+    The cells are flat arrays. Those that are not open are taken to be known to the reader.
+    """
 
     def __init__(self, guess: Array, hidden: Array, is_open: Array, rule: Disclosure) -> None:
-        self.guess, self.rule = guess, rule
+        self.guess = guess
         self.cells = _audited(guess, hidden, is_open)
         self.hidden = hidden[self.cells]
         widths = np.minimum(rule.hide_up_to, 2 * guess[self.cells]) + 1
@@ -48,7 +51,7 @@ class Audit:
         self.covariance = np.diag(self.prior)
 
     def slopes(self, numbers: Callable[[Array], Sequence[float] | None]) -> Slopes | None:
-        """None if the numbers do not exist at the guess, or beside it."""
+        """Return how some numbers move with each cell, or None if any does not exist nearby."""
         values, effects = numbers(self.guess), []
         if values is None:
             return None
@@ -70,7 +73,10 @@ class Audit:
         return True
 
     def _after(self, equations: Array) -> Array:
-        """The covariance, given equations that are each rounded to a whole number."""
+        """Return the covariance, given equations that are each rounded to a whole number.
+
+        Each is a step of the Kalman filter: C − C·a·aᵀ·C / (aᵀ·C·a + 1/12), for slopes a.
+        """
         covariance = self.covariance
         for equation in equations:
             shared = covariance @ equation
@@ -78,7 +84,11 @@ class Audit:
         return covariance
 
     def _fixes_a_set(self, covariance: Array) -> bool:
-        """Grow the set of the best-known cells, each given those before it."""
+        """Return whether some set of cells is left with too few whole solutions.
+
+        The set grows by the best-known cell, given those before it. A cell of variance v has about
+        √(12·v) values, and the logs of those add up to the bits of the set.
+        """
         left = at_first = 0.0
         free = np.ones(len(self.cells), bool)
         for _ in range(min(len(self.cells), _LARGEST_SET)):
@@ -97,7 +107,7 @@ class Audit:
 
 
 def _audited(guess: Array, hidden: Array, is_open: Array) -> Array:
-    """In a large table, some hidden cells and the smallest shown ones. The rest count as known."""
+    """Return the cells to follow: in a large table, some hidden and the smallest shown ones."""
     secret, others = np.flatnonzero(is_open & hidden), np.flatnonzero(is_open & ~hidden)
     others = others[np.argsort(guess[others], kind="stable")]
     others = others[: max(_MOST_CELLS // 2, _MOST_CELLS - len(secret))]

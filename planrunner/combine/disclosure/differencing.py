@@ -24,7 +24,7 @@ _COMPARISONS = {
 
 
 def differencing_cautions(study: Study, analysis: Analysis) -> list[Caution]:
-    """One caution for each way in which this analysis and others can be differenced."""
+    """Return one caution for each way in which this analysis and others can be differenced."""
     partners: dict[str, list[str]] = {}
     for other in study.analyses:
         if other.id != analysis.id and (way := _way(study, analysis, other)):
@@ -37,6 +37,7 @@ def differencing_cautions(study: Study, analysis: Analysis) -> list[Caution]:
 
 
 def _way(study: Study, first: Analysis, second: Analysis) -> str | None:
+    """Return how two analyses differ, if they may share people and their tables differ."""
     conditions = _conditions(first), _conditions(second)
     if any(_exclude_each_other(*pair) for pair in product(*conditions)):
         return None
@@ -52,7 +53,7 @@ def _way(study: Study, first: Analysis, second: Analysis) -> str | None:
 
 
 def _crossed(analysis: Analysis) -> set[str]:
-    """The variables of its finest table. A coarser one's count holds its hidden cell."""
+    """Return the variables of its finest table, whose hidden cells a coarser count would hold."""
     return {*analysis.exposure.names, *analysis.confounders, *analysis.modifiers}
 
 
@@ -76,7 +77,7 @@ def _comparison(node: Node) -> tuple[str, str, object] | None:
 
 
 def _exclude_each_other(first: Node, second: Node) -> bool:
-    """Whether no one can meet both, as far as simple comparisons show it."""
+    """Return whether no one can meet both, as far as simple comparisons show it."""
     if first == Call("not", (second,)) or second == Call("not", (first,)):
         return True
     one, other = _comparison(first), _comparison(second)
@@ -94,7 +95,7 @@ def _exclude_each_other(first: Node, second: Node) -> bool:
 
 
 def _divisions(analysis: Analysis) -> set[tuple[str, ...]]:
-    """Each variable that divides the counts, with the levels that the analysis picks from it."""
+    """Return each variable that divides the counts, with the levels that are picked from it."""
     exposure, outcome = analysis.exposure, analysis.outcome
     names = (*analysis.confounders, *analysis.modifiers, *analysis.table_one)
     return {
@@ -105,14 +106,14 @@ def _divisions(analysis: Analysis) -> set[tuple[str, ...]]:
 
 
 def _needed(study: Study, analysis: Analysis) -> set[str]:
-    """The columns that a row must have to be analysed."""
+    """Return the columns that a row must have to be analysed."""
     roles = ("exposure", "outcome", "person_time", "matched_set", "confounders")
     names = (name for name, path in analysis.uses if path[0] in roles)
     return {column for name in names for column in _columns(study, name)}
 
 
 def _columns(study: Study, name: str) -> set[str]:
-    """The columns of the data that a variable is made from."""
+    """Return the columns of the data that a variable is made from."""
     names = {name}
     for defined, variable in reversed(study.variables.items()):
         if defined in names:

@@ -2,207 +2,196 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from planrunner.combine.disclosure.audit import Audit
-from planrunner.combine.disclosure.cells import Cells, View
-from planrunner.combine.disclosure.counts import all_shown
-from planrunner.combine.disclosure.rounding import DIGITS, places_of, rounded, rounded_p, values_of
+from planrunner.combine.disclosure.cells import Cells, CoarserTable, members_of
+from planrunner.combine.disclosure.rounding import (
+    DIGITS,
+    none_is_hidden,
+    places_for_digits,
+    shown_counts,
+    values_of,
+    with_estimate,
+    with_p_value,
+    withheld,
+)
 from planrunner.core.estimates import Estimate
-from planrunner.data.counts import Array, Groups
-from planrunner.methods.matched.patterns import set_patterns
+from planrunner.core.findings import Findings
+from planrunner.data.sample import Sample
+from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import Setting
-from planrunner.methods.strata import Strata, stratified
-from planrunner.methods.stratified import pooling, standardizing
-from planrunner.methods.stratified.question import Question
-from planrunner.plan.measures import MEASURES
-from planrunner.results.release import Reason, ReleasedValue, Rounded
-from planrunner.stats.estimators import estimator_of
-from planrunner.stats.numeric import Normal, quietly
-
-Numbers = Callable[[Array], Sequence[float] | None]
-"""Some numbers as a function of the audited counts."""
+from planrunner.methods.set_patterns import SetPattern
+from planrunner.stats.measures import estimator_of
+from planrunner.stats.numeric import Array, Normal, quietly
+from planrunner.stats.tables import Tables
 
 _TEST_STEP = 0.04
 """A p-value of one digit fixes the root of a chi-square to about this, at best."""
 
 
 @dataclass(frozen=True)
+class TableMethod:
+    """How to estimate from a table of counts. It is handed in, so that no method is known here."""
+
+    run: Callable[[Setting, Sample, Sequence[str]], Findings]
+    """It analyses a sample on some measures, over the strata of the setting's analysis."""
+    summarize: Callable[[Setting, CrossTable, int, str, str], Estimate]
+    """It gives one summary of a table, for a level, a measure and an estimator, and is quick."""
+
+
+@dataclass(frozen=True)
 class Estimand:
     """What an estimate compares, in terms of the published table."""
 
-    view: View
+    table: CoarserTable
     level: int
     measure: str
-    method: str = "mantel_haenszel"
-    is_standardized: bool = False
+    estimator: str = "mantel_haenszel"
+    """A pooling method or a standard. A model follows Mantel and Haenszel's estimate closely."""
     is_exact: bool = True
     """False if it also depends on what the table does not hold, such as another covariate."""
 
-
-def withheld(finding: ReleasedValue, reason: Reason) -> ReleasedValue:
-    return finding.model_copy(update={"withheld": reason})
-
-
-def given(
-    finding: ReleasedValue, estimate: Estimate, digits: int, source: str = "raw"
-) -> ReleasedValue:
-    value = rounded(estimate, MEASURES[finding.measure].is_ratio, digits)
-    return finding.model_copy(update={"value": value, "source": source})
+    def tables(self, counts: Array) -> Tables:
+        """Return the level against the reference, if the finest table held `counts`."""
+        return self.table.holding(counts).tables(self.level, estimator_of(self.measure))
 
 
+def has_enough_in_both_groups(tables: Tables, cells: Cells) -> bool:
+    """Return whether no total of a side would be hidden, over the strata that hold both groups."""
+    return none_is_hidden([cell[tables.has_both_groups].sum() for cell in tables.cells], cells.rule)
+
+
+@dataclass(frozen=True)
 class Gate:
-    """Numbers are offered in order of importance, for each uses up room that later ones need."""
+    """Decides what may be told of one table.
 
-    def __init__(self, setting: Setting, cells: Cells) -> None:
-        self.setting, self.cells = setting, cells
-        self.audit = self._new_audit()
+    Numbers must be offered in order of importance, since each uses up room that later ones need.
+    """
 
-    def _new_audit(self) -> Audit:
+    setting: Setting
+    cells: Cells
+    method: TableMethod
+
+    @cached_property
+    def audit(self) -> Audit:
+        """The account of what has been told so far."""
         cells = self.cells
         is_open = np.broadcast_to(~cells.empty, cells.counts.shape)
         return Audit(cells.guess.ravel(), cells.hidden.ravel(), is_open.ravel(), cells.rule)
 
-    def has_enough(self, contrast: Estimand) -> bool:
-        """More than the hidden number of cases and of non-cases a side, in strata with both."""
-        strata = contrast.view.strata(self.cells.counts)
-        t = strata.tables(contrast.level, estimator_of(contrast.measure).basis == "rate")
-        sums = np.array([cell[t.has_both_groups].sum() for cell in t.cells])
-        return bool(all_shown(sums, self.cells.rule).all())
+    def estimate(self, row: Estimate, raw: Estimate, estimand: Estimand | None) -> Estimate:
+        """Return a blank row with as many digits of a raw estimate as are safe, or withheld.
 
-    def _table(self, view: View, counts: Array) -> Strata:
-        return view.strata(counts.reshape(self.cells.counts.shape))
+        `estimand` is None for an estimate that is no function of the published table.
+        """
+        if estimand and not self.has_enough(estimand):
+            return withheld(row, "few")
+        digits: int | None = DIGITS[0]
+        if estimand and values_of(raw, row.measure) and self._needs_audit(estimand):
+            digits = self._admitted_digits(estimand)
+        return with_estimate(row, raw, digits) if digits else withheld(row, "solvable")
 
-    def _numbers(self, contrast: Estimand) -> Numbers:
-        """A model stands as the Mantel-Haenszel estimate, which it follows closely."""
+    def test(
+        self, row: Estimate, raw: Estimate, chi_square: Callable[[Array], float] | None
+    ) -> Estimate:
+        """Return a blank row with the rounded p-value of a raw test, or withheld.
 
-        def numbers(counts: Array) -> Sequence[float] | None:
-            strata = self._table(contrast.view, counts)
-            estimate = self.summary(contrast, strata)
-            return values_of(estimate, MEASURES[contrast.measure].is_ratio)
+        `chi_square` gives a statistic like the test's from the finest table's counts. It is None
+        for a test that is no function of them.
+        """
+        if raw.p_value is None:
+            return withheld(row, "few")
+        if chi_square and self.audit.hidden.any() and not self._admits_test(chi_square):
+            return withheld(row, "solvable")
+        return with_p_value(row, raw.p_value)
 
-        return numbers
+    def has_enough(self, estimand: Estimand) -> bool:
+        """Return whether each side has more cases, and non-cases, than would be hidden."""
+        return has_enough_in_both_groups(estimand.tables(self.cells.counts), self.cells)
 
-    def summary(self, contrast: Estimand, strata: Strata) -> Estimate:
-        """The contrast's estimate from another table."""
-        question = Question(self.setting, strata, contrast.level, contrast.measure)
-        if contrast.is_standardized:
-            return standardizing.standardized(question, contrast.method).shown
-        if contrast.method == "inverse_variance":
-            return pooling.deciding_estimate(question, contrast.method)
-        normal = question.estimator.mantel_haenszel(question.tables)
-        usual = self._limits(normal)
-        return pooling.for_small_sample(question, usual) or usual
+    def _needs_audit(self, estimand: Estimand) -> bool:
+        """Return whether there is a hidden count to guard, or an estimate would undo rounding."""
+        is_one_table = estimand.is_exact and estimand.table.has_one_stratum
+        return is_one_table or bool(self.audit.hidden.any())
 
-    def _limits(self, normal: Normal) -> Estimate:
-        limits = normal.limits(self.setting.analysis.rules.confidence)
-        return Estimate(
-            method="mantel_haenszel",
-            estimate=float(limits.estimate),
-            lower=float(limits.lower),
-            upper=float(limits.upper),
-            standard_error=float(np.sqrt(normal.variance)),
+    def _summary(self, estimand: Estimand, counts: Array) -> Estimate:
+        """Return what the estimate would be if the audited cells held `counts`."""
+        strata = estimand.table.holding(counts)
+        return self.method.summarize(
+            self.setting, strata, estimand.level, estimand.measure, estimand.estimator
         )
 
-    def _digits(self, contrast: Estimand) -> int | None:
-        """The most digits that the audit admits."""
-        is_one_table = contrast.is_exact and contrast.view.shape[1] == 1
-        if not self.audit.hidden.any() and not is_one_table:
-            return DIGITS[0]
-        return self._admitted_digits(contrast)
-
-    def _admitted_digits(self, contrast: Estimand) -> int | None:
-        if (slopes := self.audit.slopes(self._numbers(contrast))) is None:
+    def _admitted_digits(self, estimand: Estimand) -> int | None:
+        """Return the most digits that the audit admits, and count them as told."""
+        measure = estimand.measure
+        slopes = self.audit.slopes(
+            lambda counts: values_of(self._summary(estimand, counts), measure)
+        )
+        if slopes is None:
             return None
         for digits in DIGITS:
-            places = places_of(slopes.values.tolist(), MEASURES[contrast.measure].is_ratio, digits)
+            places = places_for_digits(slopes.values.tolist(), measure, digits)
             if self.audit.admit(slopes, [10.0**-place for place in places]):
                 return digits
         return None
 
-    def estimate(
-        self, finding: ReleasedValue, raw: Estimate, contrast: Estimand | None
-    ) -> ReleasedValue:
-        """`contrast` is None for an estimate that is no function of the published table."""
-        if contrast and not self.has_enough(contrast):
-            return withheld(finding, "few")
-        if values_of(raw, MEASURES[finding.measure].is_ratio) is None:
-            return withheld(finding, "failed" if finding.model else "few")
-        digits = self._digits(contrast) if contrast else DIGITS[0]
-        return given(finding, raw, digits) if digits else withheld(finding, "solvable")
-
-    def test(
-        self,
-        finding: ReleasedValue,
-        raw: Estimate,
-        statistic: Callable[[Callable[[View], Strata]], float] | None,
-    ) -> ReleasedValue:
-        """`statistic` gives a chi-square like the test's from views of a table, if there is one."""
-
-        def numbers(counts: Array) -> Sequence[float] | None:
-            assert statistic is not None
-            value = statistic(lambda view: self._table(view, counts))
+    def _admits_test(self, chi_square: Callable[[Array], float]) -> bool:
+        def root(counts: Array) -> list[float] | None:
+            value = chi_square(counts)
             return None if math.isnan(value) else [math.sqrt(max(value, 0))]
 
-        if raw.p_value is None:
-            return withheld(finding, "few")
-        if statistic and self.audit.hidden.any():
-            slopes = self.audit.slopes(numbers)
-            if slopes is None or not self.audit.admit(slopes, [_TEST_STEP]):
-                return withheld(finding, "solvable")
-        value = Rounded(
-            method=finding.value.method, term=finding.value.term, p_value=rounded_p(raw.p_value)
-        )
-        return finding.model_copy(update={"value": value, "source": "raw"})
+        slopes = self.audit.slopes(root)
+        return slopes is not None and self.audit.admit(slopes, [_TEST_STEP])
 
 
+@dataclass(frozen=True)
 class MatchedGate(Gate):
-    """The audited cells are the discordant sets, counted by pattern."""
+    """The gate of matched sets, whose audited cells are the discordant sets of each pattern."""
 
-    def __init__(self, setting: Setting, cells: Cells, groups: Groups) -> None:
-        analysis = setting.analysis
-        self.sets = stratified(groups, analysis.exposure.variable, analysis.stratifiers)
-        patterns = [p for p in set_patterns(self.sets.tables(1, on_time=False)) if p.discordant]
-        self.counts = np.array([p.sets for p in patterns], float)
-        self.products = np.array(
-            [
-                np.array(
-                    [
-                        p.exposed_cases * (p.controls - p.exposed_controls),
-                        p.exposed_controls * (p.cases - p.exposed_cases),
-                    ]
-                )
-                / (p.cases + p.controls)
-                for p in patterns
-            ]
-        ).reshape(-1, 2)
-        super().__init__(setting, cells)
+    discordant: Sequence[SetPattern]
 
-    def _new_audit(self) -> Audit:
+    @cached_property
+    def _sets(self) -> Array:
+        return np.array([pattern.sets for pattern in self.discordant], float)
+
+    @cached_property
+    def _products(self) -> Array:
+        """What a set of each pattern adds above and below the line of Mantel-Haenszel's ratio."""
+        sets = map(members_of, self.discordant)
+        products = [np.array([t[0, 1] * t[1, 0], t[0, 0] * t[1, 1]]) / t.sum() for t in sets]
+        return np.reshape(products, (-1, 2))
+
+    @cached_property
+    def audit(self) -> Audit:
+        """The account of what has been told so far."""
         rule = self.cells.rule
-        published = all_shown(self.counts, rule)
+        published = shown_counts(self._sets, rule)
         guess = np.where(published == 0, rule.hide_up_to / 2, published)
         return Audit(guess, published == 0, np.ones(len(guess), bool), rule)
 
-    def has_enough(self, contrast: Estimand) -> bool:
-        """More than the hidden number of sets that speak for the exposure, and against it."""
-        return bool(all_shown(self.counts @ (self.products > 0), self.cells.rule).all())
+    def has_enough(self, estimand: Estimand) -> bool:
+        """Return whether more sets than would be hidden speak for the exposure, and against it."""
+        return none_is_hidden(self._sets @ (self._products > 0), self.cells.rule)
 
-    def _digits(self, contrast: Estimand) -> int | None:
-        if not self.audit.hidden.any() and (len(self.counts) > 2 or not contrast.is_exact):
-            return DIGITS[0]
-        return self._admitted_digits(replace(contrast, measure="odds_ratio"))
+    def _needs_audit(self, estimand: Estimand) -> bool:
+        # Pairs have two discordant patterns, which are a single table.
+        is_one_table = estimand.is_exact and len(self.discordant) <= 2
+        return is_one_table or bool(self.audit.hidden.any())
 
-    def _numbers(self, contrast: Estimand) -> Numbers:
-        """The Mantel-Haenszel odds ratio, with a variance that is exact for pairs."""
-
-        @quietly
-        def numbers(counts: Array) -> Sequence[float] | None:
-            sums = counts @ self.products
-            variance = (counts @ self.products**2 / sums**2).sum()
-            normal = Normal(np.log(sums[0] / sums[1]), variance, is_ratio=True)
-            return values_of(self._limits(normal), is_ratio=True)
-
-        return numbers
+    @quietly
+    def _summary(self, estimand: Estimand, counts: Array) -> Estimate:
+        """Return the Mantel-Haenszel odds ratio, with a variance that is exact for pairs."""
+        sums = counts @ self._products
+        variance = (counts @ self._products**2 / sums**2).sum()
+        normal = Normal(np.log(sums[0] / sums[1]), variance, is_ratio=True)
+        limits = normal.limits(self.setting.analysis.rules.confidence)
+        return Estimate(
+            method=estimand.estimator,
+            estimate=float(limits.estimate),
+            lower=float(limits.lower),
+            upper=float(limits.upper),
+        )

@@ -1,4 +1,4 @@
-"""The results of a regression model that may be released."""
+"""The rules for releasing the rows of a model: its effects, coefficients, tests and size."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -7,356 +7,396 @@ from functools import cached_property, partial
 import numpy as np
 
 from planrunner.combine.disclosure.cells import Cells
-from planrunner.combine.disclosure.counts import all_shown, shown
-from planrunner.combine.disclosure.gate import Estimand, Gate, withheld
-from planrunner.core.estimates import Estimate
+from planrunner.combine.disclosure.gate import Estimand, Gate, has_enough_in_both_groups
+from planrunner.combine.disclosure.rounding import Reason, blank, none_is_hidden, shown, withheld
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Cautions
 from planrunner.core.keys import term_of
-from planrunner.data.counts import Array, Factor, Groups, combined_codes
-from planrunner.methods.regression.families import contributing
-from planrunner.methods.strata import complete, stratified
+from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
+from planrunner.messages import Message
+from planrunner.methods.cross_table import cross_tabulate
+from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.families import FAMILIES
 from planrunner.plan.levels import level_named
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.results.regression import Coefficient, ModelFit
-from planrunner.results.release import ModelSize, Reason, ReleasedValue, Rounded
+from planrunner.plan.regression import own_measure, places_of
+from planrunner.stats.measures import RATE_RATIO
+from planrunner.stats.numeric import Array
+
+FEWEST_SPARE = 10
+"""A model needs this many more people, or else cases, than it has parameters."""
 
 _FEW_VALUES = 10
-FEWEST_SPARE = 10
-"""A model needs this many more people, or else events, than it has parameters."""
+"""A number with no more values than this divides people as a category does."""
+
+Part = tuple[str, str | None]
+"""A variable of a term, with its level. None is a number, or a category's reference."""
+Place = Mapping[str, str | None]
+"""The values of some covariates. None is a category's reference, or a number's zero."""
 
 
 @dataclass(frozen=True)
-class ModelRelease:
-    """One model of the plan with its raw fit."""
+class ModelPeople:
+    """The people to whom a model was fitted, who are counted to see what rests on few."""
 
-    gate: Gate
     model: Model
-    fit: ModelFit
-    offered: Groups
-    """The analysed rows, with those that lack a variable of the model."""
-    _judged: dict[ReleasedValue, ReleasedValue] = field(default_factory=dict)
-    """The exposure's estimates so far, since each may go through the gates only once."""
+    sample: Sample
+    rule: Disclosure
 
     @cached_property
-    def groups(self) -> Groups:
-        usable = complete(self.offered, self.model.variables)
-        return contributing(usable, self.model.family, self.gate.setting.analysis)
-
-    def size(self) -> ModelSize:
-        """The analysis's totals less those left out, so that a few left out do not show."""
-        cells, rule = self.gate.cells, self.gate.cells.rule
-        totals = cells.totals(cells.everyone())
-        used = [self.groups.cases, self.groups.non_cases]
-        left = [
-            total - shown(counts.sum() - own.sum(), rule)
-            for total, counts, own in zip(totals, cells.counts, used, strict=False)
-            if own is not None
-        ]
-        left = [count if count > rule.hide_up_to else 0 for count in left]
-        names_all = all(self._may_name(c) for c in self.fit.coefficients)
-        return ModelSize(
-            id=self.model.id,
-            people=(sum(left) or None) if cells.counts_people else None,
-            events=None if self.model.response else left[0] or None,
-            parameters=self.fit.parameters if names_all else None,
-            errors=self.fit.errors,
-        )
+    def people(self) -> Array:
+        """The people of each row, or its cases where the data count no others."""
+        return self.sample.people if self.sample.counts_people else self.sample.cases
 
     @cached_property
     def _outcomes(self) -> list[Array]:
         """The counts of which each side of a comparison needs enough."""
-        cases, non_cases = self.groups.cases, self.groups.non_cases
-        if non_cases is None:
-            return [cases]
-        if self.model.response:
-            people = cases + non_cases
-            return [np.where(self._is_uncommon(self.model.response), people, 0.0)]
-        return [cases] if self.model.family in ("cox", "poisson") else [cases, non_cases]
+        sample, response = self.sample, self.model.response
+        if response:
+            return [np.where(self._is_uncommon(response), self.people, 0.0)]
+        if FAMILIES[self.model.family].is_of_rates:
+            return [sample.cases]
+        return [sample.cases, sample.non_cases]
 
-    @cached_property
-    def _people(self) -> Array:
-        groups = self.groups
-        return groups.cases if groups.non_cases is None else groups.cases + groups.non_cases
+    def has_enough(self, keep: Array) -> bool:
+        """Return whether some rows have more of each outcome than would be hidden."""
+        return none_is_hidden([counts[keep].sum() for counts in self._outcomes], self.rule)
+
+    def sides(self, name: str, level: str | None) -> list[Array]:
+        """Return the rows that a variable's part in a term compares, the reference first.
+
+        A number with many values has one side: whoever lacks its commonest value.
+        """
+        if factor := self.sample.factors.get(name):
+            reference = factor.codes == factor.codes.min()
+            return [reference, reference if level is None else factor.among([level])]
+        uncommon = self._is_uncommon(name)
+        return [~uncommon, uncommon] if self._has_two_values(name) else [uncommon]
+
+    def every_side_has_enough(self, parts: Sequence[Part]) -> bool:
+        """Return whether each combination of the sides of a term's parts has enough."""
+        combinations = [np.ones(len(self.sample), bool)]
+        for part in parts:
+            combinations = [rows & side for rows in combinations for side in self.sides(*part)]
+        return all(map(self.has_enough, combinations))
+
+    def every_combination_has_enough(self, names: Sequence[str]) -> bool:
+        """Return whether each combination of levels has enough, as products fit each by itself."""
+        factors = []
+        for name in names:
+            if name in self.sample.factors:
+                factors.append(self.sample.factors[name])
+            elif self._has_two_values(name):
+                factors.append(Factor(("0", "1"), self._is_uncommon(name).astype(np.int64)))
+        codes = combined_codes(factors, len(self.sample))
+        return all(self.has_enough(codes == code) for code in np.unique(codes))
+
+    def may_name(self, parts: Sequence[Part]) -> bool:
+        """Return whether more people than would be hidden have each level that a term names."""
+        named = (self.sides(name, level)[1] for name, level in parts if level is not None)
+        return none_is_hidden([self.people[rows].sum() for rows in named], self.rule)
+
+    def is_outlying(self, name: str, value: float) -> bool:
+        """Return whether few people lie at or beyond a number, on either side.
+
+        Whether it is out of range is not asked, for that would tell of the last person's value.
+        """
+        values = self.sample.numbers[name]
+        sides = (values <= value, values >= value)
+        return not none_is_hidden([self.people[rows].sum() for rows in sides], self.rule)
+
+    def as_categories(self, names: Sequence[str]) -> Sample | None:
+        """Return the sample with each of these variables as a factor, unless a number has many."""
+        sample = self.sample
+        for name in (name for name in names if name not in sample.factors):
+            values, codes = np.unique(sample.numbers[name], return_inverse=True)
+            if len(values) > _FEW_VALUES:
+                return None
+            sample = sample.with_factor(name, Factor(tuple(map(str, values)), codes))
+        return sample
 
     def _is_uncommon(self, name: str) -> Array:
-        """Who lacks a number's commonest value. If they are few, its coefficient is about them."""
-        _, codes = np.unique(self.groups.numbers[name], return_inverse=True)
-        return np.asarray(codes != np.bincount(codes, self._people, 1).argmax())
+        """Return who lacks a number's commonest value. If they are few, its term is about them."""
+        _, codes = np.unique(self.sample.numbers[name], return_inverse=True)
+        return np.asarray(codes != np.bincount(codes, self.people, 1).argmax())
 
-    def _has_enough(self, keep: Array) -> bool:
-        sums = np.array([counts[keep].sum() for counts in self._outcomes])
-        return bool(all_shown(sums, self.gate.cells.rule).all())
+    def _has_two_values(self, name: str) -> bool:
+        return len(np.unique(self.sample.numbers[name])) == 2
 
-    def _sides(self, name: str, level: str | None) -> list[Array]:
-        """The groups that a variable's part in a coefficient compares."""
-        if name in self.groups.factors:
-            factor = self.groups.factors[name]
-            own = factor.levels.index(level) if level is not None else factor.codes.min()
-            return [factor.codes == factor.codes.min(), factor.codes == own]
-        uncommon = self._is_uncommon(name)
-        has_two_values = len(np.unique(self.groups.numbers[name])) == 2
-        return [~uncommon, uncommon] if has_two_values else [uncommon]
 
-    def _every_side_has_enough(self, parts: Sequence[tuple[str, str | None]]) -> bool:
-        sides = [np.ones(len(self.groups.cases), bool)]
-        for name, level in parts:
-            sides = [side & own for side in sides for own in self._sides(name, level)]
-        return all(map(self._has_enough, sides))
+@dataclass(frozen=True)
+class ModelRelease:
+    """Offers the raw rows of one model to a gate. It asks the plan about the model's family."""
 
-    def _may_name(self, coefficient: Coefficient) -> bool:
-        return all(
-            shown(self._people[self._sides(name, level)[1]].sum(), self.gate.cells.rule)
-            for name, level in coefficient.parts
-            if level is not None
-        )
+    gate: Gate
+    fitted: ModelPeople
+    raw: Estimates
+    """The model's raw rows."""
+    cautions: Cautions
+    """The model's raw cautions."""
+    _released: dict[Estimate, Estimate] = field(default_factory=dict)
+    """The exposure's raw rows → what became of them, since each may use up room only once."""
+
+    @property
+    def model(self) -> Model:
+        """The model as the plan has it."""
+        return self.fitted.model
+
+    def answer(self, level: str, measure: str) -> Iterator[Estimate]:
+        """Release the estimate that the analysis's answer repeats."""
+        if measure == self._measure:
+            yield from self._at_place(level, 0)
+        else:
+            yield from self._marginal(self.raw.where(level=level, measure=measure))
+
+    def effects(self) -> Iterator[Estimate]:
+        """Release the effect of each exposed level. In a product, it is that at the first place."""
+        for level in self._levels:
+            yield from self._at_place(level, 0)
+
+    def further_effects(self) -> Iterator[Estimate]:
+        """Release the effects at further places, and then the marginal contrasts."""
+        for position in range(1, len(self._places)):
+            for level in self._levels:
+                yield from self._at_place(level, position)
+        yield from self._marginal(self.raw)
+
+    def hazards_tests(self) -> Iterator[Estimate]:
+        """Release the tests of proportional hazards for the exposure and for the whole model."""
+        for test in () if self._obstacle else self.raw.where(step="model_check"):
+            is_wanted = test.parts in ((), ((self._exposure, None),))
+            if test.estimator == "proportional_hazards" and is_wanted:
+                yield self.gate.test(self._blank(test), test, chi_square=None)
+
+    def coefficients(self) -> Iterator[Estimate]:
+        """Release the exposure's coefficients in a product, and then those of the other terms.
+
+        A term with a level that few people have is left out, name and all.
+        """
+        at_zero = Message("note.holds_at", place=Message("name.at_zero"))
+        for level in self._levels if self._places else ():
+            for raw in self._effects(level, ""):
+                released = self._of_exposure(raw, dict.fromkeys(self._partners))
+                yield released.remarking(at_zero) if released.places else released
+        for raw in () if self._obstacle else self._coefficients:
+            if self.fitted.may_name(raw.parts):
+                yield self._coefficient(raw)
+
+    def size(self) -> Iterator[Estimate]:
+        """Release the people, events and parameters.
+
+        People and events are the published totals less the rounded number left out. Rounded by
+        themselves, they would show by subtraction that a few were left out.
+        """
+        cells, sample = self.gate.cells, self.fitted.sample
+        used = [sample.cases, sample.non_cases] if cells.counts_people else [sample.cases]
+        totals = zip(cells.totals(cells.everyone()), cells.counts, used, strict=True)
+        left = [total - shown(raw.sum() - kept.sum(), cells.rule) for total, raw, kept in totals]
+        left = [count if count > cells.rule.hide_up_to else 0 for count in left]
+        row = partial(count_row, model=self.model.id, method=self.model.id)
+        if cells.counts_people and any(left):
+            yield row(sum(left), step="model_check", term="people")
+        if not self.model.response and left[0]:
+            yield row(left[0], step="model_check", term="events")
+        # Their number would count the levels that are not named.
+        if self._parameters and all(self.fitted.may_name(c.parts) for c in self._coefficients):
+            yield row(self._parameters, step="model_size", term="parameters")
+
+    @property
+    def _exposure(self) -> str:
+        return self.gate.cells.exposure
+
+    @property
+    def _levels(self) -> Sequence[str]:
+        return self.gate.cells.exposure_levels[1:]
+
+    @cached_property
+    def _measure(self) -> str:
+        return own_measure(self.model, self.gate.setting.analysis)
 
     @cached_property
     def _partners(self) -> tuple[str, ...]:
-        return self.model.partners(self.gate.cells.exposure)
+        return self.model.partners(self._exposure)
+
+    @cached_property
+    def _places(self) -> list[dict[str, str]]:
+        """Where the exposure's effect was estimated, if it depends on the covariates."""
+        planned = places_of(self.model, self._exposure) if self._partners else ()
+        return [at for at in planned if self.raw.where(step="model", term=_term_at(at))]
+
+    @cached_property
+    def _coefficients(self) -> list[Estimate]:
+        return [row for row in self.raw.where(step="model", level="") if row.parts]
+
+    @cached_property
+    def _parameters(self) -> float:
+        row = self.raw.first(step="model_size", term="parameters")
+        return (row.estimate if row else None) or 0
 
     @cached_property
     def _obstacle(self) -> Reason | None:
-        if not len(self.groups.cases) or not self._has_enough(self._people > 0):
+        """Why nothing of the model may leave, if that is so."""
+        people = self.fitted.people
+        if not len(people) or not self.fitted.has_enough(people > 0):
             return "few"
-        if self.fit.failure:
+        if self.cautions.where(code="model_failed"):
             return "failed"
-        if self._people.sum() - (self.fit.parameters or 0) < FEWEST_SPARE:
-            return "few"
-        return None
+        return "few" if people.sum() - self._parameters < FEWEST_SPARE else None
 
     @cached_property
     def _gates(self) -> list[Gate]:
-        """A model of a few categories is a function of its own table, which is audited too."""
-        gate, groups, names = self.gate, self.groups, self.model.adjusts_for
-        analysis = gate.setting.analysis
+        """The analysis's gate and, for a model of a few other categories, that of its own table."""
+        gate, names = self.gate, self.model.adjusts_for
         is_published = set(names) <= set(gate.cells.factors) - set(self.model.as_numbers)
-        if self.model.response or analysis.matched_set or is_published:
+        if self.model.response or gate.setting.analysis.matched_set or is_published:
             return [gate]
-        factors = dict(groups.factors)
-        for name in (name for name in names if name not in factors):
-            values, codes = np.unique(groups.numbers[name], return_inverse=True)
-            if len(values) > _FEW_VALUES:
-                return [gate]
-            factors[name] = Factor(tuple(map(str, values)), codes)
-        own = analysis.model_copy(update={"confounders": names, "modifiers": ()})
-        cells = Cells.of(own, replace(groups, factors=factors), gate.cells.rule)
-        return [gate, Gate(gate.setting, cells)]
+        if not (sample := self.fitted.as_categories(names)):
+            return [gate]
+        return [gate, replace(gate, cells=Cells.by(sample, self._exposure, names, gate.cells.rule))]
+
+    def _blank(self, raw: Estimate) -> Estimate:
+        """Return a row with a raw one's key. A term is made of the plan's names and of levels."""
+        made_by = "marginal" if raw.term == "marginal" and raw.level else self.model.family
+        names = {"made_by": made_by, "parts": raw.parts, "shape": raw.shape}
+        return blank(raw, self.model.id, raw.term).model_copy(update=names)
 
     def _through_gates(
-        self, finding: ReleasedValue, raw: Estimate, contrast_in: Callable[[Cells], Estimand | None]
-    ) -> ReleasedValue:
-        """With the fewest digits that a gate allows."""
+        self, row: Estimate, raw: Estimate, estimand_in: Callable[[Cells], Estimand | None]
+    ) -> Estimate:
+        """Return the row with the fewest digits that any gate allows."""
         passed = []
         for gate in self._gates:
-            passed.append(gate.estimate(finding, raw, contrast_in(gate.cells)))
-            if passed[-1].withheld:
+            passed.append(gate.estimate(row, raw, estimand_in(gate.cells)))
+            if not passed[-1].places:
                 return passed[-1]
-        return min(passed, key=lambda each: each.value.places)
+        return min(passed, key=lambda released: released.places)
 
-    def _contrast(
-        self, cells: Cells, by: str, level: int, measure: str, at: Mapping[str, str | None]
+    def _effects(self, level: str, term: str) -> Estimates:
+        """Return a level's raw effect with this term. A failed fit may have none."""
+        return self.raw.where(step="model", level=level, measure=self._measure, term=term)
+
+    def _at_place(self, level: str, position: int) -> Iterator[Estimate]:
+        """Release a level's effect at one of the places or, if there are none, its only one."""
+        place = self._places[position] if self._places else {}
+        at = {name: value for name, value in place.items() if name in self._partners}
+        for raw in self._effects(level, _term_at(place) if self._places else ""):
+            yield self._of_exposure(raw, at).keyed(is_main=position == 0)
+
+    def _marginal(self, rows: Estimates) -> Iterator[Estimate]:
+        """Release the standardized contrasts among some rows, without the risks compared."""
+        for raw in rows.where(step="model", exposure=self._exposure, term="marginal"):
+            yield self._of_exposure(raw, {}).keyed(is_main=True)
+
+    def _of_exposure(self, raw: Estimate, at: Place) -> Estimate:
+        if raw not in self._released:
+            row, level = self._blank(raw), self.gate.cells.exposure_levels.index(raw.level)
+            if reason := self._obstacle or self._exposure_obstacle(raw, level, at):
+                self._released[raw] = withheld(row, reason)
+            else:
+                self._released[raw] = self._through_gates(
+                    row, raw, lambda cells: self._estimand(cells, (self._exposure, level), raw, at)
+                )
+        return self._released[raw]
+
+    def _exposure_obstacle(self, raw: Estimate, level: int, at: Place) -> Reason | None:
+        """Return why too few people stand behind one of the exposure's estimates, if they do."""
+        fitted, exposed = self.fitted, (self._exposure, raw.level)
+        if not fitted.every_side_has_enough([exposed]) or not self._is_compared_in_strata(level):
+            return "few"
+        at_references = [exposed, *((name, None) for name in self._partners)]
+        if not (raw.term and self._partners):
+            return None if fitted.every_side_has_enough(at_references) else "rare_level"
+        for name, value in at.items():
+            if value and name in fitted.sample.numbers and fitted.is_outlying(name, float(value)):
+                return "outlying"
+        first, *others = self._partners
+        factor = fitted.sample.factors.get(first)
+        if not others and factor and (value := at.get(first)):
+            inside = factor.among([level_named(value, factor.levels)])
+            has_enough = all(fitted.has_enough(side & inside) for side in fitted.sides(*exposed))
+        else:  # An average has a part of every combination of levels.
+            is_full = fitted.every_combination_has_enough([self._exposure, *self._partners])
+            has_enough = is_full and fitted.every_side_has_enough(at_references)
+        return None if has_enough else "rare_level"
+
+    def _is_compared_in_strata(self, level: int) -> bool:
+        """Return whether enough cases are in the model's `strata` that hold both groups."""
+        if not self.model.strata:
+            return True
+        strata = cross_tabulate(self.fitted.sample, self._exposure, self.model.strata)
+        return has_enough_in_both_groups(strata.tables(level, RATE_RATIO), self.gate.cells)
+
+    def _coefficient(self, raw: Estimate) -> Estimate:
+        row = self._blank(raw)
+        if reason := self._coefficient_obstacle(raw.parts):
+            return withheld(row, reason)
+        released = self._through_gates(row, raw, partial(self._coefficient_estimand, raw))
+        if released.places and row.shape:
+            return released.remarking(Message("shape.units", units=row.shape))
+        return released
+
+    def _coefficient_obstacle(self, parts: Sequence[Part]) -> Reason | None:
+        """Return why a term's coefficient may not leave, if the people behind it show that."""
+        names, splines, cells = {name for name, _ in parts}, self.model.splines, self.gate.cells
+        if any(name in splines and not splines[name].at for name in names):
+            return "knots"
+        if not self.fitted.every_side_has_enough(parts):
+            return "rare_level"
+        crossed = {n for product in self.model.products if names & set(product) for n in product}
+        if crossed and not self.fitted.every_combination_has_enough(sorted(crossed)):
+            return "rare_level"
+        # The audit has nothing like a product of the table's variables to follow.
+        if len(crossed & set(cells.factors)) > 1 and cells.hidden.any():
+            return "solvable"
+        return None
+
+    def _estimand(
+        self, cells: Cells, compared: tuple[str, int], raw: Estimate, at: Place
     ) -> Estimand | None:
-        """The nearest thing in a table to one of the model's estimates. None is a reference."""
-        if MEASURES[measure].basis == "mean":
+        """Return the nearest thing in a table to one of the model's estimates.
+
+        `compared` is a variable and the code of its level. A mean has nothing like it in a table.
+        """
+        if MEASURES[raw.measure].basis == "mean":
             return None
         keep = cells.everyone()
         for name, value in ((name, at[name]) for name in at if name in cells.factors):
             levels = cells.factors[name].levels
             if value is None:
-                keep &= cells.having(name, self._first_code(cells, name))
-            elif (own := level_named(value, levels)) in levels:
-                keep &= cells.having(name, levels.index(own))
+                keep &= cells.having(name, self._reference_code(cells, name))
+            elif (level := level_named(value, levels)) in levels:
+                keep &= cells.factors[name].among([level])
+        by, code = compared
         named = (cells.exposure, *self.model.adjusts_for)
         variables = [name for name in named if name in cells.factors and name != by]
-        measure = MEASURES[measure].comparable_with or measure
-        is_exact = self.model.family != "cox" and set(named) <= set(cells.factors)
-        return Estimand(cells.view(variables, keep, by), level, measure, is_exact=is_exact)
-
-    def _first_code(self, cells: Cells, name: str) -> int:
-        """The code, in a table, of a variable's reference in the model."""
-        published = cells.factors[name]
-        if factor := self.groups.factors.get(name):
-            return published.levels.index(factor.levels[factor.codes.min()])
-        return int(published.codes[published.codes >= 0].min())
-
-    def _finding(self, measure: str, term: str = "", **names: object) -> ReleasedValue:
-        return ReleasedValue.model_validate(
-            {
-                "step": "model",
-                "measure": measure,
-                "model": self.model.id,
-                "value": Rounded(method=self.model.family, term=term),
-            }
-            | names
+        has_own_times = "own_time" in FAMILIES[self.model.family].needs
+        return Estimand(
+            cells.coarser(variables, keep, by),
+            code,
+            MEASURES[raw.measure].comparable_with or raw.measure,
+            is_exact=not has_own_times and set(named) <= set(cells.factors),
         )
 
-    def _of_exposure(
-        self, finding: ReleasedValue, raw: Estimate, at: Mapping[str, str | None]
-    ) -> ReleasedValue:
-        if finding in self._judged:
-            return self._judged[finding]
-        level = self.gate.setting.analysis.exposure.levels.index(finding.level)
-        if reason := self._exposure_obstacle(finding, level, at):
-            judged = withheld(finding, reason)
-        else:
-            names = {"method": self.model.family, "term": finding.value.term}
-            judged = self._through_gates(
-                finding,
-                raw.model_copy(update=names),
-                lambda cells: self._contrast(cells, cells.exposure, level, finding.measure, at),
-            )
-        self._judged[finding] = judged
-        return judged
-
-    def _exposure_obstacle(
-        self, finding: ReleasedValue, level: int, at: Mapping[str, str | None]
-    ) -> Reason | None:
-        own = (self.gate.cells.exposure, finding.level)
-        if self._obstacle:
-            return self._obstacle
-        if not self._every_side_has_enough([own]) or not self._is_compared_in_strata(level):
-            return "few"
-        if finding.place is not None or (finding.value.term == "marginal" and self._partners):
-            return self._place_obstacle(own, at)
-        parts = [own, *((name, None) for name in self._partners)]
-        return None if self._every_side_has_enough(parts) else "rare_level"
-
-    def _is_compared_in_strata(self, level: int) -> bool:
-        """A Cox model learns nothing of the exposure from a stratum that lacks one group."""
-        if not self.model.strata:
-            return True
-        strata = stratified(self.groups, self.gate.cells.exposure, self.model.strata)
-        tables = strata.tables(level, on_time=True)
-        sums = np.array([cell[tables.has_both_groups].sum() for cell in tables.cells])
-        return bool(all_shown(sums, self.gate.cells.rule).all())
-
-    def _place_obstacle(self, own: tuple[str, str], at: Mapping[str, str | None]) -> Reason | None:
-        """Products fit each combination's own counts, and an average has a part of every one."""
-        factors, numbers = self.groups.factors, self.groups.numbers
-        for name, value in at.items():
-            if value and name in numbers and self._is_outlying(numbers[name], float(value)):
-                return "outlying"
-        first, *others = self._partners
-        if not others and first in factors and (value := at.get(first)):
-            inside = np.array(factors[first].levels) == level_named(value, factors[first].levels)
-            sides = (side & inside[factors[first].codes] for side in self._sides(*own))
-            return None if all(map(self._has_enough, sides)) else "rare_level"
-        parts = [own, *((name, None) for name in self._partners)]
-        is_full = self._is_full([own[0], *self._partners])
-        return None if is_full and self._every_side_has_enough(parts) else "rare_level"
-
-    def _is_outlying(self, values: Array, chosen: float) -> bool:
-        """Not whether it is out of range, which would tell of the last person's value."""
-        sides = (values <= chosen, values >= chosen)
-        return not all(shown(self._people[side].sum(), self.gate.cells.rule) for side in sides)
-
-    def _effect(self, level: str, place: int = 0) -> ReleasedValue:
-        """In a product, the effect at one of the plan's places, or else at the means."""
-        if not (self._partners and self.fit.at):
-            finding = self._finding(self.fit.measure, level=level)
-            return self._of_exposure(finding, self.fit.effects[level], {})
-        values, effects = self.fit.at[place].values, self.fit.at[place].effects
-        finding = self._finding(
-            self.fit.measure,
-            term_of(values) or "means",
-            level=level,
-            place=place,
-            parts=tuple(values.items()),
-        )
-        at = {name: value for name, value in values.items() if name in self._partners}
-        return self._of_exposure(finding, effects[level], at)
-
-    def _marginal(self, level: str, measure: str) -> ReleasedValue:
-        contrasts = next(entry.contrasts for entry in self.fit.marginal if entry.level == level)
-        finding = self._finding(measure, "marginal", level=level)
-        return self._of_exposure(finding, contrasts[measure], {})
-
-    def answer(self, level: str, measure: str) -> ReleasedValue:
-        is_own = measure == self.fit.measure
-        return self._effect(level) if is_own else self._marginal(level, measure)
-
-    def effects(self) -> Iterator[ReleasedValue]:
-        """The exposure's estimates."""
-        return map(self._effect, self.fit.effects)
-
-    def elsewhere(self) -> Iterator[ReleasedValue]:
-        """Those at the further entries of `at`."""
-        for place in range(1, len(self.fit.at)) if self._partners else ():
-            yield from (self._effect(level, place) for level in self.fit.effects)
-
-    def marginal(self) -> Iterator[ReleasedValue]:
-        """The standardized contrasts, without the risks that they compare."""
-        for entry in self.fit.marginal:
-            yield from (self._marginal(entry.level, measure) for measure in entry.contrasts)
-
-    def at_zero(self) -> Iterator[ReleasedValue]:
-        """The coefficients of an exposure in a product."""
-        for level, effect in self.fit.effects.items() if self._partners and self.fit.at else ():
-            finding = self._finding(self.fit.measure, level=level, is_at_zero=True)
-            yield self._of_exposure(finding, effect, dict.fromkeys(self._partners))
-
-    def checks(self) -> Iterator[ReleasedValue]:
-        """The tests of proportional hazards for the exposure and for the whole model."""
-        for test in self.fit.proportional_hazards:
-            if test.term in ("", self.gate.cells.exposure) and not self._obstacle:
-                finding = self._finding(
-                    self.fit.measure,
-                    f"{test.method}: {test.term}" if test.term else test.method,
-                    step="model_check",
-                    parts=[(test.term, None)] if test.term else [],
-                )
-                yield self.gate.test(finding, test, None)
-
-    def coefficients(self) -> Iterator[ReleasedValue]:
-        """Those of a level that few people have are left out, name and all."""
-        if self._obstacle:
-            return
-        for coefficient in filter(self._may_name, self.fit.coefficients):
-            finding = self._finding(
-                self.fit.measure,
-                coefficient.estimate.term,
-                parts=coefficient.parts,
-                shape=coefficient.shape,
-            )
-            if reason := self._coefficient_obstacle(coefficient):
-                yield withheld(finding, reason)
-            else:
-                contrast_in = partial(self._coefficient_contrast, coefficient)
-                yield self._through_gates(finding, coefficient.estimate, contrast_in)
-
-    def _coefficient_obstacle(self, coefficient: Coefficient) -> Reason | None:
-        names = [name for name, _ in coefficient.parts]
-        if any(name in self.model.splines and not self.model.splines[name].at for name in names):
-            return "knots"
-        if not self._every_side_has_enough(coefficient.parts):
-            return "rare_level"
-        crossed = {
-            n for product in self.model.products if set(names) & set(product) for n in product
-        }
-        if crossed and not self._is_full(sorted(crossed)):
-            return "rare_level"
-        cells = self.gate.cells
-        if len(crossed & set(cells.factors)) > 1 and cells.hidden.any():
-            return "solvable"
-        return None
-
-    def _is_full(self, names: Sequence[str]) -> bool:
-        """Whether each combination has enough. Products fit each one's own counts."""
-        factors = []
-        for name in names:
-            if name in self.groups.factors:
-                factors.append(self.groups.factors[name])
-            elif len(np.unique(self.groups.numbers[name])) == 2:
-                factors.append(Factor(("0", "1"), self._is_uncommon(name).astype(np.int64)))
-        codes = combined_codes(factors, len(self.groups.cases))
-        return all(self._has_enough(codes == code) for code in np.unique(codes))
-
-    def _coefficient_contrast(self, coefficient: Coefficient, cells: Cells) -> Estimand | None:
-        """A level against the first, if the table is divided by its variable."""
-        (name, level), *others = coefficient.parts
+    def _coefficient_estimand(self, raw: Estimate, cells: Cells) -> Estimand | None:
+        """Return a level against the reference, if the table is divided by the term's variable."""
+        (name, level), *others = raw.parts
         if others or name not in cells.factors:
             return None
-        published, first = cells.factors[name], self._first_code(cells, name)
-        code = int(published.codes.max()) if level is None else published.levels.index(level)
-        contrast = self._contrast(cells, name, code, self.fit.measure, {})
-        return contrast and replace(contrast, view=contrast.view.against(first), level=code - first)
+        factor, reference = cells.factors[name], self._reference_code(cells, name)
+        code = int(factor.codes.max()) if level is None else factor.levels.index(level)
+        if not (estimand := self._estimand(cells, (name, code), raw, {})):
+            return None
+        return replace(estimand, table=estimand.table.against(reference), level=code - reference)
+
+    def _reference_code(self, cells: Cells, name: str) -> int:
+        """Return the code, in a table, of a variable's reference in the model."""
+        in_table = cells.factors[name]
+        if in_model := self.fitted.sample.factors.get(name):
+            return in_table.levels.index(in_model.levels[in_model.codes.min()])
+        return int(in_table.codes[in_table.codes != MISSING].min())
+
+
+def _term_at(place: Mapping[str, str]) -> str:
+    """Return the term of the rows of an effect at some values of the covariates."""
+    return term_of(place) or "means"

@@ -1,163 +1,141 @@
-"""An analysis of the raw data → the part of it that may leave a secure environment.
+"""Turns the table of an analysis of the raw data into the table that may leave.
 
-The result is built afresh from named numbers that have passed the gate. No record, step, note or
-sentence of the raw analysis is copied into it.
+It reads the raw rows by their keys, the plan, and the samples, in which it counts the people behind
+a row. It knows no method. Only the kinds of row that `_in_order` asks for are looked at, so a row
+of any other kind stays inside, as do the raw trail, cautions and details.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from enum import StrEnum, auto
+from collections.abc import Iterator, Sequence
 
-from planrunner.combine.disclosure import stratified
-from planrunner.combine.disclosure.answer import released_answer
-from planrunner.combine.disclosure.cells import Cells
-from planrunner.combine.disclosure.gate import Gate, MatchedGate
-from planrunner.combine.disclosure.models import ModelRelease
+from planrunner.combine.answer import chosen_in
+from planrunner.combine.disclosure.cells import Cells, raw_patterns
+from planrunner.combine.disclosure.gate import Gate, MatchedGate, TableMethod
+from planrunner.combine.disclosure.models import ModelPeople, ModelRelease
 from planrunner.combine.disclosure.protecting import rounded_sets
-from planrunner.combine.disclosure.table_one import protected_table_one
-from planrunner.core.engine import END, Done, Flow, Step, always
-from planrunner.core.findings import Caution
-from planrunner.core.participants import TableOne
-from planrunner.core.record import AnalysisResult
-from planrunner.data.counts import AnalysisData
+from planrunner.combine.disclosure.rounding import blank, is_from_raw, withheld
+from planrunner.combine.disclosure.tables import TableRelease
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Caution, Cautions, Findings
+from planrunner.document.answered import main_rows
 from planrunner.messages import Message
-from planrunner.methods.method import Setting
+from planrunner.methods.method import Context
+from planrunner.methods.model_rows import contributing
 from planrunner.plan.audit_blocks import Disclosure
-from planrunner.results.answer import Answer
-from planrunner.results.release import Release, ReleasedValue
+from planrunner.plan.regression import regressions_of
+from planrunner.plan.study import Analysis
 
-# The raw analysis's cautions that are passed on, by their code, in words that hold no number.
-_CAUTIONS = {
-    *("sparse", "modification_possible", "assumption_contradicted", "overlap_only"),
-    *("standard_skipped", "few_events", "overdispersion", "terms_lost"),
-    *("hazards_not_proportional", "conditional_effect", "model_disagrees"),
+_PASSED_ON = {
+    "sparse",
+    "modification_possible",
+    "assumption_contradicted",
+    "overlap_only",
+    "standard_skipped",
+    "few_events",
+    "overdispersion",
+    "terms_lost",
+    "hazards_not_proportional",
+    "conditional_effect",
+    "model_disagrees",
 }
+"""The codes of the raw cautions that are passed on, each as `passed_on.<code>`, with no number."""
 _DOUBTS = {"few_events", "overdispersion", "hazards_not_proportional"}
-"""In the model that answers, these belong on the first page."""
+"""The codes of those that belong on the first page if they concern the model that answers."""
 
 
-@dataclass
-class Releasing:
-    """The raw data and their results, which are never stored, and what may leave of them."""
+def release(raw: Findings, context: Context, rule: Disclosure, method: TableMethod) -> Findings:
+    """Return the rounded rows and the cautions that may leave of what was found in `context`."""
+    analysis, data = context.analysis, context.data
+    cells = Cells.of(analysis, data.sample, rule)
+    gate, sets = Gate(context.setting, cells, method), None
+    if analysis.matched_set:
+        discordant = [p for p in raw_patterns(analysis, data.sample) if p.discordant]
+        gate = MatchedGate(context.setting, cells, method, discordant)
+        sets = rounded_sets(analysis, data.sample, rule)
+    tables = TableRelease(gate, raw.estimates.where(model=""), raw.cautions.where(model=""), sets)
+    models = []
+    for model in regressions_of(analysis):
+        complete = data.model_samples[model.id].complete(model.variables)
+        fitted = ModelPeople(model, contributing(complete, model.family, analysis), rule)
+        rows, cautions = raw.estimates.where(model=model.id), raw.cautions.where(model=model.id)
+        models.append(ModelRelease(gate, fitted, rows, cautions))
 
-    setting: Setting
-    rule: Disclosure
-    data: AnalysisData
-    raw: AnalysisResult
-    release: Release | None = None
-    answer: Answer | None = None
-    table_one: TableOne | None = None
-
-
-class Released(StrEnum):
-    RELEASED = auto()
-
-
-def release_estimates(state: Releasing) -> Done:
-    setting, rule, raw = state.setting, state.rule, state.raw
-    analysis = setting.analysis
-    cells = Cells.of(analysis, state.data.groups, rule)
-    is_matched = bool(analysis.matched_set)
-    gate = MatchedGate(setting, cells, state.data.groups) if is_matched else Gate(setting, cells)
-    models = [
-        ModelRelease(gate, model, fit, state.data.model_groups[model.id])
-        for model, fit in zip(analysis.models, raw.models, strict=True)
-    ]
-    findings = tuple(dict.fromkeys(_findings(gate, state, models)))
-    found = Release(
-        groups=tuple(
-            cells.counted(cells.having(cells.exposure, code), {cells.exposure: level})
-            for code, level in enumerate(analysis.exposure.levels)
-        ),
-        cells=tuple(cells.listed()) if len(cells.factors) > 1 else (),
-        findings=findings,
-        models=tuple(model.size() for model in models),
-        totals_are_sums=True,
-    )
-    state.release, state.table_one = found, protected_table_one(analysis, state.data, cells)
-    state.answer = raw.answer and released_answer(analysis, raw.answer, found)
-    withheld = sum(bool(finding.withheld) for finding in findings)
-    return Done(
-        branch=Released.RELEASED,
-        rule=Message("release.rule"),
-        observed=Message("release.observed", released=len(findings) - withheld, withheld=withheld),
-        reason=Message("release.reason"),
-        cautions=list(dict.fromkeys(_cautions(raw, found))),
+    answers = Estimates(chosen_in(analysis, raw.estimates))
+    # A model's answer comes again among its other estimates.
+    released = Estimates(dict.fromkeys(_in_order(analysis, answers, tables, models)))
+    return Findings(
+        Estimates((*released, *_without_rule(answers, released))),
+        cautions=Cautions(dict.fromkeys(_cautions(analysis, tables, models, released))),
     )
 
 
-RELEASE_FLOW: Flow[Releasing] = Flow(
-    Step("release_estimates", release_estimates, always(Released, END), is_working=True)
-)
-
-
-def _findings(gate: Gate, state: Releasing, models: list[ModelRelease]) -> Iterator[ReleasedValue]:
-    """The most important first. A model's answer comes again among its estimates."""
-    raw = state.raw
-    for model in (model for model in models if model.model.id == raw.answer_model):
-        for answered in raw.answer.estimates if raw.answer else ():
-            yield model.answer(answered.level, answered.measure)
-    comparisons = raw.everyone.comparisons
-    is_matched = bool(gate.setting.analysis.matched_set)
-    sets = rounded_sets(gate.setting.analysis, state.data.groups, gate.cells.rule)
-    answers = [
-        stratified.matched_summary(gate, c, sets)
-        if is_matched
-        else stratified.summary(gate, c, c.joint)
-        for c in comparisons
-    ]
-    yield from answers
+def _in_order(
+    analysis: Analysis, answers: Estimates, tables: TableRelease, models: Sequence[ModelRelease]
+) -> Iterator[Estimate]:
+    """Offer the rows to their gates, the most important first."""
+    for model in models:
+        for answer in answers.where(model=model.model.id):
+            yield from model.answer(answer.level, answer.measure)
+    summaries = [tables.summary(decision) for decision in tables.decisions()]
+    yield from summaries
     for model in models:
         yield from model.effects()
-    for comparison, answer in zip(comparisons, answers, strict=True):
-        yield stratified.crude(gate, comparison, answer)
-    if not is_matched:
-        for comparison, answer in zip(comparisons, answers, strict=True):
-            if answer.source == "raw":
-                yield from stratified.homogeneity_test(gate, comparison)
-            yield from stratified.strata(gate, comparison)
-        if any(answer.source for answer in answers):
-            yield from stratified.trend_tests(gate, raw.everyone)
-    yield from _further_findings(gate, raw, models)
-
-
-def _further_findings(
-    gate: Gate, raw: AnalysisResult, models: list[ModelRelease]
-) -> Iterator[ReleasedValue]:
-    for modifier in raw.modifiers:
-        yield from stratified.modification_tests(gate, modifier)
-    for modifier in raw.modifiers:
-        yield from stratified.subgroups(gate, modifier)
-    for comparison in raw.everyone.comparisons:
-        for flow in comparison.singly:
-            yield stratified.summary(gate, comparison, flow)
+    yield from map(tables.crude, summaries)
+    if not analysis.matched_set:
+        for summary in summaries:
+            yield from tables.homogeneity_test(summary)
+            yield from tables.strata(summary)
+        if any(summary.places for summary in summaries):
+            yield from tables.trend_tests()
+    for modifier in analysis.modifiers:
+        yield from tables.modification_tests(modifier)
+    for modifier in analysis.modifiers:
+        yield from tables.subgroups(modifier)
+    yield from tables.confounders_alone()
     for model in models:
-        yield from model.elsewhere()
-        yield from model.marginal()
-        yield from model.checks()
+        yield from model.further_effects()
+        yield from model.hazards_tests()
     for model in models:
-        yield from model.at_zero()
         yield from model.coefficients()
+    for model in models:
+        yield from model.size()
 
 
-def _cautions(raw: AnalysisResult, found: Release) -> Iterator[Caution]:
-    """Those on an estimate that was released from the raw data."""
-    for comparison, answer in zip(raw.everyone.comparisons, found.of("decision"), strict=False):
-        for caution in comparison.joint.cautions:
-            if answer.source == "raw" and caution.code in _CAUTIONS:
-                yield _of_flow(caution.code, is_a_check=raw.answer_model is not None)
-    for fit in raw.models:
-        is_released = any(f.source and f.level for f in found.of("model", fit.id))
-        for code in (caution.code for caution in fit.cautions):
-            if is_released and code in _CAUTIONS:
-                own = Message(f"passed_on.{code}")
-                message = Message("passed_on.of_model", model=fit.id, caution=own)
-                is_doubt = fit.id == raw.answer_model and code in _DOUBTS
-                yield Caution(code="answer_in_doubt" if is_doubt else code, message=message)
+def _without_rule(answers: Sequence[Estimate], released: Estimates) -> Iterator[Estimate]:
+    """Yield a withheld row for each answer that no rule has seen, so that none takes its place."""
+    for raw in answers:
+        if not main_rows(released, raw.model, raw.level).where(measure=raw.measure):
+            yield withheld(blank(raw, raw.model or "withheld"), "no_rule").keyed(is_main=True)
 
 
-def _of_flow(code: str, is_a_check: bool) -> Caution:
-    own = Message(f"passed_on.{code}")
-    if is_a_check:
-        return Caution(code="of_the_check", message=Message("passed_on.of_check", caution=own))
-    return Caution(code=code, message=own)
+def _cautions(
+    analysis: Analysis, tables: TableRelease, models: Sequence[ModelRelease], released: Estimates
+) -> Iterator[Caution]:
+    """Yield the cautions on the estimates that were released from the raw data, in new words."""
+    for raw in tables.decisions():
+        if not is_from_raw(main_rows(released, "", raw.level).one(measure=raw.measure)):
+            continue
+        raised = tables.cautions.where(
+            source=raw.source,
+            level=raw.level,
+            measure=raw.measure,
+            adjusted_for=raw.adjusted_for,
+            subgroup=None,
+        )
+        for code, message in _reworded(raised):
+            if analysis.answer_model:
+                of_check = Message("passed_on.of_check", caution=message)
+                yield Caution(code="of_the_check", message=of_check)
+            else:
+                yield Caution(code=code, message=message)
+    for each in models:
+        rows = released.where(step="model", model=each.model.id)
+        is_released = any(row.places and row.level for row in rows)
+        for code, message in _reworded(each.cautions) if is_released else ():
+            is_doubt = each.model == analysis.answer_model and code in _DOUBTS
+            of_model = Message("passed_on.of_model", model=each.model.id, caution=message)
+            yield Caution(code="answer_in_doubt" if is_doubt else code, message=of_model)
+
+
+def _reworded(cautions: Cautions) -> list[tuple[str, Message]]:
+    codes = (caution.code for caution in cautions if caution.code in _PASSED_ON)
+    return [(code, Message(f"passed_on.{code}")) for code in codes]

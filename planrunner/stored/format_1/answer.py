@@ -10,13 +10,16 @@ from planrunner.core.record import AnalysisResult
 from planrunner.document.answered import ANSWER, BASIS
 from planrunner.plan.study import FLOW, Analysis
 from planrunner.results.answer import Answer
-from planrunner.stored.format_1 import frequencies, stratified
+from planrunner.stored.format_1 import disclosure, frequencies, stratified
 from planrunner.stored.format_1.stratified import rows_of, trail_of
 from planrunner.stored.format_1.texts import Json
 
 
 def findings(old: Json, analysis: Analysis) -> Findings:
     """Return the rows of the answer, and the step that chose it."""
+    if old.get("release"):
+        # Its stored copy lacks the decimal places, and only repeats what was released.
+        return Findings(answer_of(analysis, disclosure.findings(old, analysis).estimates).estimates)
     if not (answer := old.get("answer")):
         # Release 1.0.0 stored none, and always led with the flow. It took no step to choose.
         return Findings(answer_of(analysis, stratified.findings(old, analysis).estimates).estimates)

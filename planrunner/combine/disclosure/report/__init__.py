@@ -1,1 +1,1 @@
-"""The results that disclosure control has released one by one."""
+"""What a report says of disclosure control: the protected counts, and what was released."""

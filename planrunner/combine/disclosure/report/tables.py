@@ -1,169 +1,98 @@
-"""The tables of an analysis whose results disclosure control has released one by one."""
+"""The tables of the rows that were released from the raw data, with why others are withheld."""
 
 from collections.abc import Iterator, Sequence
 
-from planrunner.combine.disclosure.report import answers
+from planrunner.combine.disclosure.report.counts import MOST_ROWS
+from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.elements import RowKind, Table, TableKind, TableRow, Text, heading_row
-from planrunner.document.parts import Planned
-from planrunner.document.shells import planned_levels, shell
-from planrunner.methods.regression.report import sentences
-from planrunner.methods.regression.report.tables import term_name
+from planrunner.document.elements import (
+    Cell,
+    RowKind,
+    Table,
+    TableKind,
+    TableRow,
+    Text,
+    heading_row,
+)
+from planrunner.document.models import adjustment, place_of, term_name
+from planrunner.document.parts import Analysed, Planned
+from planrunner.document.tables import planned_levels, shell
 from planrunner.plan.method_blocks import Model
-from planrunner.report.participants import count
-from planrunner.results.release import Counted, ModelSize, Release, ReleasedValue
-
-_MOST_ROWS = 500
 
 
-def _counts(words: Wording, entry: Counted) -> dict[str, Phrase]:
-    """By the key of their column's head."""
-    analysis, cells = words.analysis, {"cases": count(words, entry.cases)}
-    if analysis.outcome.counts_people:
-        cells["controls" if analysis.is_case_control else "non_cases"] = count(
-            words, entry.non_cases
-        )
-    if analysis.person_time:
-        cells["person_time"] = values.amount(words, entry.person_time)
-    return cells
+def why_withheld(words: Wording, row: Estimate) -> Phrase | None:
+    """Return the reason why a row has no numbers, or None if it has some."""
+    note = row.note_of(values.WITHHELD)
+    return words.phrase(note.arguments["reason"]) if note else None
 
 
-def counts_table(words: Wording, release: Release) -> Table | None:
-    if not release.cells:
+def how_summarized(words: Wording, summary: Estimate) -> Phrase:
+    """Return how a summary of strata was obtained, or why there is none."""
+    if reason := why_withheld(words, summary):
+        return names.capitalised(reason)
+    is_standardized = summary.method == "standardize"
+    how = words(
+        "released.how",
+        variables=summary.adjusted_for,
+        matched=bool(words.analysis.matched_set),
+        standard=summary.estimator if is_standardized else None,
+        method=summary.estimator if summary.adjusted_for and not is_standardized else None,
+    )
+    return names.with_ages(words, how, summary)
+
+
+def for_whom(words: Wording, model: Model, effect: Estimate) -> Phrase | None:
+    """Return for whom a model's effect holds, or None if it holds for everyone."""
+    exposure = effect.exposure
+    if effect.estimator == "marginal" or not model.partners(exposure):
         return None
-    first = release.cells[0]
-    rows = [
-        TableRow([words("name.levels", levels=entry.levels), *_counts(words, entry).values()])
-        for entry in release.cells[:_MOST_ROWS]
-    ]
-    notes = [words("protected.listed"), words("released.hidden_counts_used")]
-    if len(release.cells) > len(rows):
-        notes.append(words("protected.more_rows"))
-    head = [
-        words("name.crossed", variables=first.levels),
-        *(words(f"head.{key}") for key in _counts(words, first)),
-    ]
-    return Table([words("protected.caption")], head, rows, notes)
+    if not effect.term:
+        return None if effect.is_main else words("name.at_zero")
+    at = {name: value or "" for name, value in effect.parts}
+    return words.phrase(place_of(model, exposure, at))
 
 
-def _row(words: Wording, name: Text, found: ReleasedValue, remark: Text = "") -> TableRow:
-    if found.withheld:
-        remark = answers.how(words, found)
-    return TableRow([name, answers.cell(words, found), remark], RowKind.INDENTED)
-
-
-def _head(words: Wording) -> list[Phrase]:
-    return [words("released.head.result"), words("head.estimate"), words("released.head.remark")]
-
-
-def _table(words: Wording, caption: Phrase, rows: Sequence[TableRow], *notes: Phrase) -> Table:
-    return Table([caption], _head(words), rows, notes, TableKind.PROSE)
-
-
-def _like(answer: ReleasedValue, others: Sequence[ReleasedValue]) -> list[ReleasedValue]:
-    return [f for f in others if (f.level, f.measure) == (answer.level, answer.measure)]
-
-
-def _test_name(words: Wording, found: ReleasedValue) -> Phrase:
-    return words("subgroups.test", method=found.value.method, of_reversal=False)
-
-
-def estimates_table(words: Wording, release: Release) -> Table:
+def estimates_table(subject: Analysed) -> Table:
+    """Return each summary of everyone with its test, its crude form and its strata."""
+    words, released = subject.words, subject.result.estimates.where(subgroup=None, model="")
     rows = []
-    for answer in answers.answers_of(words, release):
-        rows.append(heading_row(names.with_unit(words, answer.level, answer.measure)))
-        rows += _comparison_rows(words, release, answer)
+    for summary in _summaries(subject):
+        rows.append(heading_row(names.with_unit(words, summary.level, summary.measure)))
+        alike = released.where(level=summary.level, measure=summary.measure)
+        rows += _comparison_rows(words, summary, alike)
     # Beside a model's answer, a test from the tables would pass for the model's own.
-    for trend in () if words.analysis.answer_model else release.of("association"):
-        rows += [
-            heading_row(words("released.all_levels")),
-            _row(words, words("released.trend"), trend),
-        ]
+    for trend in () if subject.answer_model else released.where(step="association"):
+        rows.append(heading_row(words("released.all_levels")))
+        rows.append(_row(words, words("released.trend"), trend))
     return _table(words, words("released.estimates"), rows)
 
 
-def _summary_name(words: Wording) -> Phrase:
-    if not words.analysis.answer_model:
-        return words("released.the_result")
-    is_stratified = bool(words.analysis.stratifiers)
-    return names.capitalised(words("name.the_check") if is_stratified else names.crude(words))
+def subgroups_table(subject: Analysed, modifier: str) -> Table:
+    """Return the summaries within the levels of a modifier, and the test of their equality."""
+    words, rows = subject.words, []
+    for summary in _summaries(subject):
+        rows.append(heading_row(names.with_unit(words, summary.level, summary.measure)))
+        alike = subject.result.estimates.where(level=summary.level, measure=summary.measure)
+        for row in alike:
+            if row.subgroup and row.subgroup[0] == modifier:
+                name = words("head.level", variable=modifier, level=row.subgroup[1])
+                rows.append(_row(words, name, row, how_summarized(words, row)))
+        for test in () if subject.answer_model else alike.where(step="modification", term=modifier):
+            rows.append(_row(words, _test_name(words, test), test, words("released.equality")))
+    return _table(words, words("released.subgroups", modifier=modifier), rows)
 
 
-def _comparison_rows(words: Wording, release: Release, answer: ReleasedValue) -> Iterator[TableRow]:
-    yield _row(words, _summary_name(words), answer, answers.how(words, answer))
-    if not answer.adjusted_for and not words.analysis.modifiers:
-        return
-    for found in _like(answer, release.of("homogeneity")):
-        yield _row(words, words("released.homogeneity"), found, _test_name(words, found))
-    for found in _like(answer, release.of("crude")) if answer.adjusted_for else ():
-        yield _row(words, names.capitalised(names.crude(words)), found)
-    for found in _like(answer, release.of("decision")):
-        if found is not answer:
-            name = words("released.alone", variables=found.adjusted_for)
-            yield _row(words, name, found, answers.how(words, found))
-    for found in _like(answer, release.of("stratum"))[:_MOST_ROWS]:
-        yield _row(
-            words, words("name.levels", levels=found.parts), found, words("released.stratum")
-        )
-
-
-def subgroups_table(words: Wording, release: Release, name: str) -> Table:
-    subgroups = [f for f in release.findings if f.subgroup and f.subgroup[0] == name]
-    tests = [f for f in release.of("modification") if f.value.term == name]
-    rows = []
-    for answer in answers.answers_of(words, release):
-        rows.append(heading_row(names.with_unit(words, answer.level, answer.measure)))
-        for found in _like(answer, subgroups):
-            assert found.subgroup is not None
-            label = words("head.level", variable=name, level=found.subgroup[1])
-            rows.append(_row(words, label, found, answers.how(words, found)))
-        for found in () if words.analysis.answer_model else _like(answer, tests):
-            rows.append(_row(words, _test_name(words, found), found, words("released.equality")))
-    return _table(words, words("released.subgroups", modifier=name), rows)
-
-
-def _model_rows(
-    words: Wording, release: Release, model: Model, size: ModelSize
-) -> Iterator[TableRow]:
-    yield heading_row(
-        words(
-            "released.model",
-            model=model.id,
-            family=model.family,
-            response=model.response,
-            adjustment=sentences.adjustment(words, model),
-        )
-    )
-    for found in (f for f in release.of("model", model.id) if f.level):
-        message = "released.least_size" if release.totals_are_sums else "released.size"
-        remark = words(message, people=size.people, events=size.events)
-        if found.value.term == "marginal":
-            remark = words("released.marginal")
-        elif found.is_at_zero:
-            remark = words("released.coefficient")
-        name = names.with_unit(words, found.level, found.measure)
-        if place := answers.place(words, model, found):
-            name = words("released.placed", name=name, place=place)
-        yield _row(words, name, found, remark)
-    for found in release.of("model_check", model.id):
-        scope = words("released.scope", of_exposure=bool(found.parts))
-        yield _row(words, words("released.hazards"), found, scope)
-    for found in (f for f in release.of("model", model.id) if not f.level):
-        name = term_name(words, found.parts, found.shape)
-        yield _row(words, name, found, words("released.covariate"))
-
-
-def models_table(words: Wording, release: Release) -> Table | None:
-    if not release.models:
-        return None
-    pairs = zip(words.analysis.models, release.models, strict=True)
-    rows = [row for model, size in pairs for row in _model_rows(words, release, model, size)]
-    return _table(words, words("released.models"), rows, words("released.covariates_are"))
+def models_table(subject: Analysed) -> Table | None:
+    """Return each model's effects, tests and coefficients, or None if there is no model."""
+    words = subject.words
+    rows = [row for model in subject.analysis.models for row in _model_rows(subject, model)]
+    note = words("released.covariates_are")
+    return _table(words, words("released.models"), rows, note) if rows else None
 
 
 def shells(planned: Planned) -> Iterator[Table]:
-    """These tables in a protocol, in place of those that stay inside."""
+    """Yield these tables without their numbers, for the protocol."""
     words, analysis = planned.words, planned.analysis
     compared = [
         names.with_unit(words, level, measure)
@@ -177,3 +106,78 @@ def shells(planned: Planned) -> Iterator[Table]:
     if analysis.models:
         titles = [words("head.model_named", model=model.id) for model in analysis.models]
         yield shell(words("released.models"), _head(words), titles)
+
+
+def _summaries(subject: Analysed) -> Estimates:
+    return subject.result.estimates.where(step="decision", is_main=True)
+
+
+def _head(words: Wording) -> list[Phrase]:
+    return [words("released.head.result"), words("head.estimate"), words("released.head.remark")]
+
+
+def _table(words: Wording, caption: Phrase, rows: Sequence[TableRow], *notes: Phrase) -> Table:
+    return Table([caption], _head(words), rows, notes, TableKind.PROSE)
+
+
+def _row(words: Wording, name: Text, row: Estimate, remark: Text = "") -> TableRow:
+    """Return an estimate or a p-value with a remark, or with the reason why it is withheld."""
+    if reason := why_withheld(words, row):
+        remark = names.capitalised(reason)
+    cell = values.cell(words, row) if row.p_value is None else Cell(values.released_p(words, row))
+    return TableRow([name, cell, remark], RowKind.INDENTED)
+
+
+def _test_name(words: Wording, test: Estimate) -> Phrase:
+    return words("subgroups.test", method=test.method, of_reversal=False)
+
+
+def _comparison_rows(words: Wording, summary: Estimate, alike: Estimates) -> Iterator[TableRow]:
+    """Yield the rows of one level and measure."""
+    name = words("released.the_result")
+    if words.analysis.answer_model:
+        check = words("name.the_check") if summary.adjusted_for else names.crude(words)
+        name = names.capitalised(check)
+    yield _row(words, name, summary, how_summarized(words, summary))
+    for test in alike.where(step="homogeneity"):
+        yield _row(words, words("released.homogeneity"), test, _test_name(words, test))
+    for crude in alike.where(step="crude") if summary.adjusted_for else ():
+        yield _row(words, names.capitalised(names.crude(words)), crude)
+    for row in alike.where(step="decision", is_main=False):
+        name = words("released.alone", variables=row.adjusted_for)
+        yield _row(words, name, row, how_summarized(words, row))
+    for row in alike.where(step="stratum")[:MOST_ROWS]:
+        yield _row(words, words("name.levels", levels=row.parts), row, words("released.stratum"))
+
+
+def _model_rows(subject: Analysed, model: Model) -> Iterator[TableRow]:
+    words, released = subject.words, subject.result.estimates.where(model=model.id)
+    yield heading_row(
+        words(
+            "released.model",
+            model=model.id,
+            family=model.family,
+            response=model.response,
+            adjustment=adjustment(words, model),
+        )
+    )
+    for effect in released.where(step="model", exposure=subject.analysis.exposure.variable):
+        name = names.with_unit(words, effect.level, effect.measure)
+        if place := for_whom(words, model, effect):
+            name = words("released.placed", name=name, place=place)
+        yield _row(words, name, effect, _remark_on(subject, effect))
+    for test in (row for row in released if row.kind == "test"):
+        scope = words("released.scope", of_exposure=bool(test.parts))
+        yield _row(words, words("released.hazards"), test, scope)
+    for coefficient in released.where(step="model", exposure=""):
+        yield _row(words, term_name(words, coefficient), coefficient, words("released.covariate"))
+
+
+def _remark_on(subject: Analysed, effect: Estimate) -> Phrase:
+    """Return what kind of estimate a model's is, or for an ordinary one the model's size."""
+    if effect.estimator == "marginal":
+        return subject.words("released.marginal")
+    if not (effect.term or effect.is_main):
+        return subject.words("released.coefficient")
+    people, events = (subject.count(effect.model, term) for term in ("people", "events"))
+    return subject.words("released.least_size", people=people, events=events)
