@@ -19,9 +19,8 @@ from planrunner.data.passes import Passes
 from planrunner.data.query.request import Request
 from planrunner.data.rate_reading import read_rates
 from planrunner.data.rate_table import RateTable
-from planrunner.data.sources.durations import require_days
-from planrunner.data.sources.finding import unread_files
-from planrunner.data.sources.opening import open_source
+from planrunner.data.sources.files import unread_files
+from planrunner.data.sources.opening import open_source, require_days
 from planrunner.data.split_passes import needs_own_passes, split_analysis
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.data.unnamed_columns import UnnamedColumns
@@ -47,7 +46,7 @@ def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
             table = join_files(plan, table, stack)
         require_days(plan, table)
         rates = _rate_tables(plan, stack)
-        return table.with_care(lambda: _reduce(plan, table, rates, is_frame=frame is not None))
+        return _reduce(plan, table, rates, is_frame=frame is not None)
 
 
 def _rate_tables(plan: Plan, stack: ExitStack) -> RateTables:
@@ -74,7 +73,7 @@ def _reduce(plan: Plan, table: SourceTable, rates: RateTables, is_frame: bool) -
         notes += _unread(plan, data)
     origin = replace(
         origin,
-        detected=_detected(origin, styles.detected),
+        detected={**origin.detected, **styles.detected},
         notes=notes,
         rate_tables=tuple(rates[block].origin for block in plan.study.rate_tables),
     )
@@ -109,7 +108,7 @@ def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
         if plain
         else ()
     )
-    found: dict[str, AnalysisData] = {}
+    analyses: dict[str, AnalysisData] = {}
     unnamed = UnnamedColumns(passes)
     for analysis in planned:
         if needs_own_passes(study, analysis):
@@ -117,10 +116,10 @@ def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
         else:
             data = replace(next(shared), clustered_by=counted_person(study.data, analysis))
         data = data.with_signs(*unnamed.doubts(analysis, data.account))
-        if whole := found.get(analysis.id):
+        if whole := analyses.get(analysis.id):
             data = replace(whole, parts={**whole.parts, analysis.exposure.variable: data})
-        found[analysis.id] = data
-    return found
+        analyses[analysis.id] = data
+    return analyses
 
 
 def _join_doubts(table: SourceTable, data: Data) -> tuple[Doubt | Message, ...]:
@@ -129,10 +128,6 @@ def _join_doubts(table: SourceTable, data: Data) -> tuple[Doubt | Message, ...]:
 
     assert isinstance(table, JoinedTable)
     return tuple(join_doubts(table, data))
-
-
-def _detected(origin: Origin, in_values: Mapping[str, str]) -> dict[str, str]:
-    return {**origin.detected, **in_values}
 
 
 def _unread(plan: Plan, source: Reading) -> tuple[Message, ...]:
@@ -144,21 +139,21 @@ def _unread(plan: Plan, source: Reading) -> tuple[Message, ...]:
 def _joined(plan: Plan, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin]:
     """Yield each joined file's origin, held against its pin, with what its values showed."""
     for index, (joined, file) in enumerate(zip(origin.joined, styles.table.joined, strict=True)):
-        join, own = plan.study.data.join[index], joined.origin
-        _require_pin(plan, ("data", "join", index), join, own)
-        detected = _detected(own, styles.detected_in(file))
-        notes = own.notes + _unread(plan, join)
-        yield replace(joined, origin=replace(own, detected=detected, notes=notes))
+        join, of_file = plan.study.data.join[index], joined.origin
+        _require_pin(plan, ("data", "join", index), join, of_file)
+        detected = {**of_file.detected, **styles.detected_in(file)}
+        notes = of_file.notes + _unread(plan, join)
+        yield replace(joined, origin=replace(of_file, detected=detected, notes=notes))
 
 
 def _require_pin(plan: Plan, key: KeyPath, source: Reading, origin: Origin) -> None:
     """Refuse data whose SHA-256 is not the one that the plan pins."""
     pinned = source.sha256
     if pinned and pinned not in (origin.sha256, origin.text_sha256):
-        found = (
+        theirs = (
             "" if plan.study.disclosure else f": theirs is {origin.text_sha256 or origin.sha256}"
         )
         which = f" of {source.name}" if isinstance(source, FurtherFile) else ""
-        message = f"the data{which} do not have the SHA-256 that the plan pins{found}"
+        message = f"the data{which} do not have the SHA-256 that the plan pins{theirs}"
         hint = "Restore the data, or amend the plan if they were meant to change."
         raise DataError(plan.source.problem((*key, "sha256"), message, hint))

@@ -9,8 +9,7 @@ import math
 import numpy as np
 
 from planrunner.data.query.column_signs import is_identifier
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import Column
 from planrunner.plan.source_blocks import Data
 
@@ -20,7 +19,7 @@ _STANDARD_ERRORS = 4.5
 
 def sample_identifiers(query: Query, data: Data) -> dict[Column, str]:
     """Add a key for each column that looks like an identifier, unless the plan names its own."""
-    if not (query.table.is_large or query.table.is_long) or data.id or data.person or data.pairs:
+    if not query.table.is_large or data.id or data.person or data.pairs:
         return {}
     keys = {}
     for column in filter(is_identifier, query.table.columns):
@@ -30,7 +29,7 @@ def sample_identifiers(query: Query, data: Data) -> dict[Column, str]:
     return keys
 
 
-def fewest_values(answer: Answer, key: str) -> float:
+def fewest_values(answer: QueryAnswer, key: str) -> float:
     """Return a lower limit for the number of different values in a column that was sampled."""
     drawn = len(np.unique(answer.columns[key])) - 1
     return _ONE_IN * max(drawn - _STANDARD_ERRORS * math.sqrt(drawn), 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.variables import Variables
 from planrunner.data.sample import MISSING, Factor
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import suggest
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.fields import is_number
@@ -36,11 +36,11 @@ class ModelRequest:
                 *(variables.number(n, path) for n in (model.entry, model.exit))
             )
         self.start_key = self._start(tally) if "origin" in FAMILIES[model.family].options else None
-        duration, apart = "", []
+        duration, apart, needs = "", [], FAMILIES[model.family].needs
         if self.needs_own_time:
             duration = tally.time_for_risks if model.family == PROPENSITY else tally.own_time
-        elif "person_time" in FAMILIES[model.family].needs and tally.cases:
-            duration, apart = tally.own_time, [tally.cases]
+        elif "own_count" in needs or ("person_time" in needs and tally.cases):
+            duration, apart = tally.own_time, [tally.cases] if tally.cases else []
         sampling = variables.analysis.sampling
         if model.family == PROPENSITY and sampling and sampling.weight:
             # The effective size needs each person's weight, so unlike weights stay apart.
@@ -52,7 +52,8 @@ class ModelRequest:
     def needs_rows(self) -> bool:
         """Whether counts by category cannot feed it."""
         is_dosed = self.variables.analysis.exposure.kind == "number"
-        return is_dosed or bool(self.number_keys) or self.needs_own_time
+        of_family = FAMILIES[self.model.family].needs_rows or self.needs_own_time
+        return is_dosed or bool(self.number_keys) or of_family
 
     @property
     def needs_own_time(self) -> bool:
@@ -86,10 +87,10 @@ class ModelRequest:
             "Correct it, or leave the row out with an 'include' rule.",
         )
 
-    def numbers(self, answer: Answer) -> dict[str, Array]:
+    def numbers(self, answer: QueryAnswer) -> dict[str, Array]:
         return {name: answer.numbers(key) for name, key in self.number_keys.items()}
 
-    def lacking(self, answer: Answer, factors: Mapping[str, Factor]) -> dict[str, Array]:
+    def lacking(self, answer: QueryAnswer, factors: Mapping[str, Factor]) -> dict[str, Array]:
         """Each of its variables → the groups without a value of it."""
         found = {name: factors[name].codes == MISSING for name in self.categories}
         if self.model.origin and self.start_key:

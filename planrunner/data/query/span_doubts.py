@@ -24,9 +24,10 @@ from planrunner.data.query.time_signs import (
     as_yaml,
     quoted,
 )
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.plan.families import FAMILIES
 from planrunner.stats.numeric import Array
 
 _NAME_THE_UNIT = "If the times are in days or months, say so: 'unit: days' under person_time."
@@ -66,7 +67,7 @@ class SpanDoubts:
                 signs, exit.name, exit.sql, LATE_DATES if exit.kind == "date" else codes
             )
 
-    def find(self, answer: Answer, keep: Array) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, keep: Array) -> Iterator[Doubt]:
         """Yield one doubt on impossible times, or else one for each end with a placeholder."""
         too_long = f"follow-up lasts over {LONGEST_LIFE} years"
         described = {
@@ -136,13 +137,13 @@ class EntryDoubts:
         self._models = {
             position: model.id
             for position, model in enumerate(signs.analysis.models)
-            if model.family == "cox" and not (model.origin or model.entry)
+            if "origin" in FAMILIES[model.family].options and not (model.origin or model.entry)
         }
         self._is_on_a_scale = bool(self._models and signs.time.entry and span.kind == "number")
         if self._is_on_a_scale and not keys:
             self._range = [signs.query.aggregate(end, span.entry) for end in ("min", "max")]
 
-    def find(self, answer: Answer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
         """Yield the doubts on where each person's time starts."""
         if self._is_on_a_scale:
             starts = [rows.first_entry] if rows else list(map(answer.numbers, self._range))
@@ -169,7 +170,9 @@ class EntryDoubts:
             caution=Message("slip.own_entry", models=list(self._models.values()), entry=entry),
         )
 
-    def _unknown_starts(self, answer: Answer, keep: Array, rows: PersonRows) -> Iterator[Doubt]:
+    def _unknown_starts(
+        self, answer: QueryAnswer, keep: Array, rows: PersonRows
+    ) -> Iterator[Doubt]:
         """A row that ends before any other starts is the first, though it lacks its entry."""
         assert self.keys is not None
         faulty = np.isnan(rows.entry) & (rows.exit <= rows.first_entry + SAME_MOMENT)
@@ -186,7 +189,9 @@ class EntryDoubts:
                 caution=Message("slip.unknown_entry", models=list(self._models.values())),
             )
 
-    def _ancient_starts(self, answer: Answer, keep: Array, rows: PersonRows) -> Iterator[Doubt]:
+    def _ancient_starts(
+        self, answer: QueryAnswer, keep: Array, rows: PersonRows
+    ) -> Iterator[Doubt]:
         """A row that is left out still starts the time, and its entry may be a placeholder."""
         signs, keys = self.signs, self.keys
         assert keys is not None

@@ -7,11 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from planrunner.data.query.outcome_counts import Tally
-from planrunner.data.sources.layout import folded
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
-from planrunner.data.sql.row_errors import row_problem
-from planrunner.data.sql.table import Column
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sql.query import Query, QueryAnswer
+from planrunner.data.sql.table import Column, row_problem
 from planrunner.data.totals import TOTAL_WORDS, Labels, Total, find_totals
 from planrunner.errors import DataError
 from planrunner.plan.formula import name_in_formula, text_in_formula
@@ -49,7 +47,7 @@ class TotalRows:
         self.tally, self.selection, self.query = tally, tally.selection, tally.query
         self.scope = tally.selection.scope
 
-    def verify(self, answer: Answer) -> None:
+    def verify(self, answer: QueryAnswer) -> None:
         tally, analysis, searched = self.tally, self.selection.analysis, self.scope.reader.searched
         asked = repr((analysis.include, analysis.outcome, analysis.person_time))
         if not tally.sums or asked in searched:
@@ -101,12 +99,9 @@ class TotalRows:
         names = list(dict.fromkeys([*always, *texts.values()]))
         sets = ", ".join(f"({', '.join(dict.fromkeys([*always, name]))})" for name in names[1:])
         sums = ", ".join(f"sum({count})" for count in counts)
-        found = query.table.fetch_whole(
-            lambda relation: (
-                f"select {', '.join(names)}, {sums} from {query.rows(relation=relation)}"
-                f" group by grouping sets ({sets}) limit {_MOST_SUMS}"
-            ),
-            query.table.columns,
+        found = query.table.engine.fetch(
+            f"select {', '.join(names)}, {sums} from {query.rows()}"
+            f" group by grouping sets ({sets}) limit {_MOST_SUMS}"
         )
         cells, numbers = dict(zip(names, found, strict=False)), _numbers(found[len(names) :])
         for column, name in texts.items():
@@ -212,7 +207,7 @@ def _counts_twice(total: Total, codes: Array, is_kept: Array) -> bool:
 
 
 def _numbers(columns: Sequence[Array]) -> Array:
-    answer = Answer({str(place): column for place, column in enumerate(columns)})
+    answer = QueryAnswer({str(place): column for place, column in enumerate(columns)})
     return np.column_stack([answer.numbers(name) for name in answer.columns])
 
 
