@@ -13,9 +13,8 @@ from planrunner.data.query.column_signs import (
 )
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.scope import Scope
-from planrunner.data.sources.identifiers import is_name_of_a_person
-from planrunner.data.sources.layout import folded
-from planrunner.data.sql.builder import Query
+from planrunner.data.sources.column_names import folded, is_name_of_a_person
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column
 from planrunner.doubts import Doubt
 from planrunner.plan.study import Analysis

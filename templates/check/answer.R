@@ -36,7 +36,9 @@ check_impact <- function(key, found, x, level, measure) {
   if (measure$basis == "hazard" && share_of_cases(x) > 0.15 * (1 + 1e-12)) ratio[] <- (1 - 0.5^sqrt(ratio)) / (1 - 0.5^sqrt(1 / ratio))
   check_e_values(key, ratio)
   if (is.null(found$for_the_exposed)) return()
-  cases <- if (is.null(measure$risk_at)) sum_by(x$cases * x$weight, x$exposure) else tally(x, x$exposure, measure)$total
+  cases <- if (is.null(measure$risk_at)) sum_by(x$cases * x$weight, x$exposure)
+           else if (is.null(x$unit)) tally(x, x$exposure, measure)$total # without a sampling design
+           else sum_by(or_zero(outcome_of(x, measure, x$exposure)) * x$weight, x$exposure)
   if (any(cases[c(1, match(level, levels(x$exposure)))] == 0)) return()
   check_fractions(key, found$for_the_exposed, cases[levels(x$exposure) == level] / sum(cases))
 }

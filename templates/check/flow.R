@@ -131,7 +131,7 @@ small_sample <- function(t, weights, usual, measure, plan, standard = NULL, is_s
     is_small <- if (is_plain) is.finite(log(usual[1])) && (is_small || has_few_non_cases)
                 else is.null(measure$risk_at) && has_few_non_cases && (!is_stratified || is.finite(log(usual[1])))
   } else is_small <- is_sparse || has_few(t, measure, plan)
-  if (!is.null(measure$risk_at)) is_small <- is_small || is_thin_comparison(t, usual, measure, is_stratified)
+  if (!is.null(measure$risk_at)) is_small <- is_small || is_thin_comparison(t, usual, measure, is_stratified, plan)
   if (!is_small) return(NULL)
   if (!is_plain) return(weighted_difference(t, weights, standard, usual, measure, plan))
   if (is.null(standard)) score_limits(t, weights, usual[1], measure, plan) else mover_limits(t, weights, measure, plan)

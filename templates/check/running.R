@@ -26,7 +26,7 @@ analyse <- function(x, plan) {
     x <- sampled_units(x, plan$sampling)
     plan$design <- design_of_sample(x, plan$sampling)
     plan$unstratified <- without_case_strata(x, is_analysed[x$row], plan)
-    class(plan) <- "sampled" # which chooses the methods of the survey package
+    class(plan) <- c("sampled", oldClass(plan)) # which chooses the methods of the survey package
     check_design(x[is_analysed[x$row], ], plan)
   }
   x <- x[is_analysed[x$row], ]

@@ -36,7 +36,10 @@ check_design <- function(x, plan) {
              weighted_size = sum(entering$weight * if (is.null(x$people)) entering$time else 1))
   for (name in names(found)) compare(keyed(plan$key, step = "sampling", method = name), result(found[name]))
 }
-outcome_of <- function(x, measure) if (measure$basis == "mean") x$value else x$cases
+outcome_of <- function(x, measure, cell = 1) { # a risk at a time is estimated within each `cell`
+  if (measure$basis == "mean") x$value else if (is.null(measure$risk_at)) x$cases else pseudo_outcomes(x, cell, measure$risk_at)
+}
+or_zero <- function(values) replace(values, is.na(values), 0)
 
 # Weighted totals of each column of `amounts` in each stratum, with their covariance.
 # With a working model for few clusters, `per_case` is what one more case in a row would add to each amount.
@@ -92,6 +95,9 @@ frequency_with_limits <- function(value, error, measure, plan) {
 }
 crude_frequency.sampled <- function(x, measure, plan) {
   if (sum(size_of(x, measure)) == 0) return(result(NA))
+  if (!is.null(measure$risk_at) && is.null(plan$own)) {
+    return(standardized_frequency(x, rep(TRUE, nrow(x)), factor(rep(1, nrow(x))), 1, FALSE, measure, plan))
+  }
   if (!is.null(plan$own)) {
     everyone <- plan$own$everyone
     everyone[names(x)][match(x$unit, everyone$unit), ] <- x # whose time may be its expected cases
@@ -102,26 +108,40 @@ crude_frequency.sampled <- function(x, measure, plan) {
 }
 standardized_frequency.sampled <- function(everyone, inside, by, weights, is_total, measure, plan) {
   size <- size_of(everyone, measure)
+  outcome <- replace(numeric(nrow(everyone)), inside, outcome_of(everyone[inside, ], measure, by[inside]))
+  if (anyNA(outcome[weights[by] > 0])) return(result(NA))
   small <- if (!is.null(plan$own)) working_model(everyone, plan$own$holds, size, paste(inside, by), plan, is_forced = TRUE)
-  cells <- totals_by(everyone, list(total = outcome_of(everyone, measure) * inside, size = size * inside, all = size), by, plan,
+  cells <- totals_by(everyone, list(total = or_zero(outcome), size = size * inside, all = size), by, plan,
                      small = small, per_case = list(inside, 0, 0), level = inside)
   found <- linearized(cells, k = list(which(weights > 0)), list(function(n) {
     w <- if (is_total) n$all else weights[weights > 0]
     sum(w * n$total / n$size) / sum(w)
   }))
   if (found$is_adjusted) plan$df <- found$df
+  if (!is.null(measure$risk_at)) {
+    own <- tally(everyone[inside, ], by[inside], measure)[weights > 0, ]
+    shares <- weights[weights > 0]
+    if (is_thin_risk(own, shares)) return(sampled_thin_risk(found$centres, found$errors, own, shares, plan))
+  }
   frequency_with_limits(found$centres, found$errors, measure, plan)
 }
 
 sampled_cells <- function(x, by, level, measure, plan) {
-  outcome <- outcome_of(x, measure)
+  outcome <- outcome_of(x, measure, paste(x$exposure, by))
+  has_outcome <- !is.na(outcome) # those of a cell that was not followed so long count only in a standard
+  outcome <- or_zero(outcome)
   if (measure$basis == "mean") outcome <- outcome - median(outcome) # which changes no difference
   size <- size_of(x, measure)
-  exposed <- x$exposure == level
-  reference <- x$exposure == levels(x$exposure)[1]
+  exposed <- x$exposure == level & has_outcome
+  reference <- x$exposure == levels(x$exposure)[1] & has_outcome
   totals_by(x, list(total1 = outcome * exposed, size1 = size * exposed, total0 = outcome * reference, size0 = size * reference,
                     all = size - outcome * plan$is_case_control), by, plan, measure$is_ratio,
-            working_model(x, x$exposure, size, paste(x$exposure, by), plan), list(exposed, 0, reference, 0, -plan$is_case_control))
+            working_model(x, x$exposure, size, paste(as.integer(x$exposure) * has_outcome, by), plan),
+            list(exposed, 0, reference, 0, -plan$is_case_control))
+}
+weighted_totals <- function(t, plan) { # those of `sampled_cells`, in the strata of `t`
+  totals <- matrix(coef(plan$cells$totals), ncol = length(plan$cells$names), dimnames = list(NULL, plan$cells$names))
+  as.data.frame(totals[t$k, , drop = FALSE])
 }
 summary_of <- function(f, t, measure, plan) {
   found <- linearized(plan$cells, list(f), list(t$k))
@@ -160,14 +180,14 @@ weighted_difference.sampled <- function(t, weights, standard, usual, measure, pl
   zero <- function(n) sum(shares(n) * n$total0 / n$size0)
   found <- linearized(plan$cells, list(one, zero, function(n) contrast(one(n), zero(n), measure)), rep(list(t$k), 3))
   if (found$df[3] < 1) return(NULL)
-  totals <- matrix(coef(plan$cells$totals), ncol = length(plan$cells$names), dimnames = list(NULL, plan$cells$names))
-  squares <- shares(as.data.frame(totals[t$k, , drop = FALSE]))^2
-  sizes <- 1 / c(sum(squares / t$size1), sum(squares / t$size0))
+  squares <- shares(weighted_totals(t, plan))^2
+  counted <- function(plain, timed) t[paste0(if (is.null(measure$risk_at)) plain else timed, 1:0)]
+  sizes <- unname(1 / colSums(squares / counted("size", "worth")))
   values <- found$centres[1:2]
-  cases <- c(sum(t$total1), sum(t$total0))
+  cases <- unname(colSums(counted("total", "seen")))
   is_rate <- measure$basis == "rate"
   spread <- if (is_rate) values else pmax(values * (1 - values), 0)
-  least <- spread^2 * (1 / cases + if (is_rate) 0 else 1 / (c(sum(t$size1), sum(t$size0)) - cases))
+  least <- spread^2 * (1 / cases + if (is_rate) 0 else 1 / (unname(colSums(counted("size", "known"))) - cases))
   varies <- is.finite(least)
   variances <- pmax(found$errors[1:2]^2, least)
   effect <- max((variances * sizes / spread)[varies], 1)

@@ -35,20 +35,34 @@ timed_tally <- function(x, by, horizon) {
   data.frame(total = size * found[1, ], size, spread = size^2 * found[2, ], seen = found[3, ], people,
              known = found[4, ], staying = found[5, ], worth = found[6, ], row.names = NULL)
 }
+weighted_risk <- function(x, w, horizon) { # of one group, with its derivative in each person's weight
+  fit <- survfit(Surv(time, ending) ~ 1, cbind(endings(x), w), weights = w, influence = TRUE)
+  at <- findInterval(horizon * (1 + 1e-9), fit$time)
+  state <- match("case", fit$states)
+  list(risk = c(0, fit$pstate[, state])[at + 1], slopes = fit$influence.pstate[, at + 1, state])
+}
 weighted_risks <- function(x, horizon) { # as `weighted_means`, with the weights as fixed
   influence <- matrix(0, nrow(x), 2)
   means <- c(NA, NA)
   for (k in 1:2) {
     own <- x$a == 2 - k & x$w > 0
     if (!is_followed(x[own, ], horizon)) next
-    people <- cbind(endings(x[own, ]), w = x$w[own])
-    fit <- survfit(Surv(time, ending) ~ 1, people, weights = w, influence = TRUE)
-    at <- findInterval(horizon * (1 + 1e-9), fit$time)
-    state <- match("case", fit$states)
-    means[k] <- c(0, fit$pstate[, state])[at + 1]
-    influence[own, k] <- people$w * fit$influence.pstate[, at + 1, state]
+    fit <- weighted_risk(x[own, ], x$w[own], horizon)
+    means[k] <- fit$risk
+    influence[own, k] <- x$w[own] * fit$slopes
   }
   list(means = means, influence = influence)
+}
+# What stands for each person's outcome under a sampling design. The weighted mean of these in a cell is
+# its risk, and has that risk's linearized variance. NA in a cell that was not followed so long.
+pseudo_outcomes <- function(x, cell, horizon) {
+  outcomes <- rep(NA, nrow(x))
+  for (rows in split(seq_len(nrow(x)), cell, drop = TRUE)) {
+    if (!is_followed(x[rows, ], horizon)) next
+    fit <- weighted_risk(x[rows, ], x$weight[rows], horizon)
+    outcomes[rows] <- if (fit$risk > 1 - 1e-12) 1 else fit$risk + sum(x$weight[rows]) * fit$slopes
+  }
+  outcomes
 }
 
 # Of one group's `timed_tally`: whether most were lost and few are left, or its strata have a few people each.
@@ -62,16 +76,24 @@ averaged_risk <- function(own, weights, plan) { # with score limits at its effec
   size <- min(1 / sum(weights^2 / own$worth), if (risk * (1 - risk) > 1e-15) risk * (1 - risk) / sum(weights^2 * own$spread / own$size^2))
   score_ends(risk, size, FALSE, plan$confidence)
 }
+# The same for a `risk` with its `error` under a sampling design, but never below that of the counts.
+sampled_thin_risk <- function(risk, error, own, weights, plan) {
+  spread <- max(risk * (1 - risk), 0)
+  least <- spread^2 * sum(1 / c(sum(own$seen), sum(own$known - own$seen)))
+  size <- if (is.finite(least) && spread > 1e-15) spread / max(error^2, least) else 1 / sum(proportions(weights)^2 / own$worth)
+  if (plan$df < 1) result(risk) else result(score_ends(risk, size, FALSE, plan$confidence, plan$df))
+}
 timed_arm <- function(t, suffix) setNames(t[endsWith(names(t), suffix)], sub(".$", "", names(t)[endsWith(names(t), suffix)]))
 has_few.timed <- function(t, measure, plan) {
   if (is.null(measure$risk_at)) return(NextMethod())
   with(t, min(sum(seen1), sum(seen0), sum(known1 - seen1), sum(known0 - seen0)) < 15)
 }
-is_thin_comparison <- function(t, usual, measure, is_stratified) {
+is_thin_comparison <- function(t, usual, measure, is_stratified, plan) {
   if (measure$is_ratio && is_stratified && !is.finite(log(usual[1]))) return(FALSE)
+  sizes <- if (inherits(plan, "sampled")) weighted_totals(t, plan) else t
   any(sapply(c("1", "0"), function(suffix) {
     own <- timed_arm(t, suffix)
-    is_thin_risk(own, 1 / (1 / t$size1 + 1 / t$size0)) || sum(own$known - own$seen) < min(5, sum(own$seen))
+    is_thin_risk(own, 1 / (1 / sizes$size1 + 1 / sizes$size0)) || sum(own$known - own$seen) < min(5, sum(own$seen))
   }))
 }
 weighted_difference.timed <- function(t, weights, standard, usual, measure, plan) {

@@ -63,6 +63,30 @@ def test_a_case_cohort_sample(cli, tmp_path):
     assert_agrees(cli, tmp_path, people, sampling={"weight": "w", "strata": "y"}, analyses=SAMPLED)
 
 
+AT_A_TIME = [
+    analysis | {"person_time": {"variable": "t", "risk_at": time}, "id": f"{analysis['id']}{time}"}
+    for analysis in SAMPLED[:2]
+    for time in (3, 9)  # by the later time few are left, and some strata have no one
+]
+
+
+@pytest.mark.parametrize("arms", [(3, 7), (16, 16)])
+def test_risks_at_a_time_in_a_cluster_trial(cli, tmp_path, arms):
+    people = [p | {"w": 1 + k % 5} for k, p in enumerate(villages(arms))]
+    plan = {"sampling": {"cluster": "village", "weight": "w"}, "analyses": AT_A_TIME}
+    assert_agrees(cli, tmp_path, people, **plan)
+
+
+def test_risks_at_a_time_in_a_case_cohort_sample_with_competing_events(cli, tmp_path):
+    people = [
+        p | {"w": 1 if p["y"] else 6, "end": p["y"] or 2 * (p["v"] > 1)} for p in villages((3, 7))
+    ]
+    people = [p | {"t": min(p["t"], 8)} if p["x"] and p["age"] == "old" else p for p in people]
+    plan = {"sampling": {"weight": "w", "strata": "y"}, "analyses": AT_A_TIME}
+    outcome = {"variable": "end", "case": 1, "competing": 2}
+    assert_agrees(cli, tmp_path, people, outcome=outcome, **plan)
+
+
 def test_counts_of_each_person(cli, tmp_path):
     people = [p | {"id": k, "n": p["y"] * (1 + k % 4)} for k, p in enumerate(villages((2, 3)))]
     plan = {"data": {"path": "data.csv", "id": "id"}, "outcome": {"case_count": "n"}}

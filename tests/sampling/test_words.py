@@ -63,7 +63,10 @@ def test_one_cluster_in_all_gives_no_limits(tmp_path):
         ),
         ({"disclosure": "opensafely"}, "disclosure control does not cover"),
         ({"data": {"path": "survey.csv", "count": "w"}}, "both a count of people and their weight"),
-        ({"design": "matched_case_control", "matched_set": "psu"}, "not built for matched sets"),
+        (
+            {"design": "matched_case_control", "matched_set": "psu"},
+            "no place for a person's own weight",
+        ),
         (
             {"sampling": {"weight": "w"}, "outcome": {"case_count": "y", "total_count": "t"}},
             "are groups",

@@ -1,4 +1,4 @@
-"""Bad input names its place and cause, and what is not built says so."""
+"""Bad input names its place and cause, and what is refused says why."""
 
 import pytest
 
@@ -70,14 +70,13 @@ def competing(*levels):
         (PERSON | {"measures": ["risk_ratio"]}, "a person has several rows"),
         (PERSON | AT_TWO | {"measures": ["rate_ratio"]}, "'risk_at' needs groups that are fixed"),
         ({"data": PERSON["data"] | {"count": "x"}}, "both 'person' and 'count'"),
-        (AT_TWO | {"measures": ["odds_ratio"]}, "odds ratio of risks at a time"),
+        (AT_TWO | {"measures": ["odds_ratio"]}, "lost before 'risk_at' is neither"),
         (AT_TWO | {"rules": {"intervals": ["score"]}}, "needs plain counts"),
         (AT_TWO | {"rules": {"homogeneity": ["resampling"]}}, "needs plain counts"),
-        (AT_TWO | {"sampling": {"cluster": "id"}}, "not built for 'sampling'"),
         (AT_TWO | {"outcome": {"case_count": "y", "total_count": "id"}}, "own outcome and time"),
         (AT_TWO | {"disclosure": "opensafely"}, "does not cover risks at a time"),
         (AT_TWO | model(family="log_binomial"), "ignores censoring"),
-        (AT_TWO | model(family="propensity", use="doubly_robust", covariates=["s"]), "not built"),
+        (AT_TWO | model(family="propensity", use="doubly_robust", covariates=["s"]), "is lost"),
         (competing("1"), "another role"),
         (competing("0") | {"person_time": None, "measures": ["risk_ratio"]}, "ends follow-up"),
         (competing("0") | {"disclosure": "opensafely"}, "does not cover competing events"),

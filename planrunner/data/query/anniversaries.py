@@ -4,8 +4,8 @@ A year counts as 365.25 days, so a birthday falls up to a day short of its age, 
 whole number of years decides something, the calendar has the last word.
 """
 
-from planrunner.data.sql.builder import Query
 from planrunner.data.sql.dialects import DATES_WITHIN_DAYS
+from planrunner.data.sql.query import Query
 from planrunner.plan.data_blocks import DAYS_IN
 
 YEAR = DAYS_IN["years"]

@@ -10,7 +10,7 @@ from planrunner.data.parsing.recoding import Levels
 from planrunner.data.parsing.values import Recodable, Term, Value
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.sample import MISSING, Factor
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.data.sql.table import Column
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.plan.levels import is_band, is_plain_number, natural_order, same_level, tidy_text
@@ -48,7 +48,7 @@ class Category:
     def _problem(self, message: str, hint: str) -> Problem:
         return self.selection.scope.plan.source.problem(self.path, message, hint)
 
-    def require_few_levels(self, answer: Answer) -> None:
+    def require_few_levels(self, answer: QueryAnswer) -> None:
         """Refuse a continuous column or an identifier. Part of the groups is enough to tell."""
         stored, codes = answer.coded(self.key)
         present = np.unique(codes[self.selection.reaching(answer)])
@@ -76,7 +76,7 @@ class Category:
                 self._problem(f"'{self.name}' has more than {limit}, too many to group by", hint)
             )
 
-    def require_named_levels(self, answer: Answer, one_will_do: bool = False) -> None:
+    def require_named_levels(self, answer: QueryAnswer, one_will_do: bool = False) -> None:
         """A level that a role names must occur in the data, or be one the plan defines."""
         assert self.role is not None
         stored, _ = answer.coded(self.key)
@@ -96,7 +96,7 @@ class Category:
                 problem = self._problem(f"'{self.name}' has no level '{level}'", hint)
                 raise PlanError(problem) if order else DataError(problem)
 
-    def factor(self, answer: Answer, order: Sequence[str] = ()) -> Factor:
+    def factor(self, answer: QueryAnswer, order: Sequence[str] = ()) -> Factor:
         """The levels among eligible groups, and each group's code."""
         stored, codes = answer.coded(self.key)
         eligible = self.selection.reaching(answer)
@@ -145,7 +145,7 @@ class Category:
                 raise DataError(self._problem(message, "Give each of the two a label."))
 
     def _require_whole_names(
-        self, answer: Answer, eligible: Array, level_of: dict[int, str | None]
+        self, answer: QueryAnswer, eligible: Array, level_of: dict[int, str | None]
     ) -> None:
         """A long identifier that was once a number has lost the digits that tell it from others."""
         stored, codes = answer.coded(self.key)
@@ -166,7 +166,7 @@ class Category:
             )
 
     def _in_order(
-        self, answer: Answer, eligible: Array, level_of: dict[int, str | None]
+        self, answer: QueryAnswer, eligible: Array, level_of: dict[int, str | None]
     ) -> list[str]:
         code_of = {level: code for code, level in level_of.items() if level is not None}
         alike: dict[str, int] = {}

@@ -13,7 +13,7 @@ from planrunner.data.query.rate_doubts import table_doubts
 from planrunner.data.query.regrouping import FineGroups
 from planrunner.data.query.request import Request
 from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
 
@@ -22,7 +22,7 @@ MOST_SAMPLED_CELLS = 1_000
 MOST_SUBGROUPS = 100
 
 
-def collect(request: Request, answer: Answer) -> AnalysisData:
+def collect(request: Request, answer: QueryAnswer) -> AnalysisData:
     """Check the answer and cut the analysis's tables from it."""
     analysis = request.analysis
     request.totals.verify(answer)
@@ -38,7 +38,7 @@ def collect(request: Request, answer: Answer) -> AnalysisData:
 class _Fine:
     """The query's own groups, before any is left out or merged."""
 
-    def __init__(self, request: Request, answer: Answer) -> None:
+    def __init__(self, request: Request, answer: QueryAnswer) -> None:
         self.request, self.answer, self.analysis = request, answer, request.analysis
         self.groups, self.lacking = request.tally.collect(answer)
         if request.sampling:

@@ -5,9 +5,8 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from planrunner.data.parsing.values import Reader
-from planrunner.data.sources.identifiers import is_name_of_an_identifier
-from planrunner.data.sources.layout import FREQUENCY_NAMES, folded
-from planrunner.data.sql.builder import Query
+from planrunner.data.sources.column_names import FREQUENCY_NAMES, folded, is_name_of_an_identifier
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column
 from planrunner.plan.loading import Plan
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from planrunner.data.parsing.values import Merged, Recodable
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.errors import nearest
 from planrunner.messages import Message
@@ -31,7 +30,7 @@ def merged_codes(merged: Merged) -> Doubt:
 
 
 def absent_values(
-    checks: Sequence[Recodable], query: Query, answer: Answer
+    checks: Sequence[Recodable], query: Query, answer: QueryAnswer
 ) -> Iterator[Doubt | Message]:
     """A value that no row holds is a slip if the rows hold one like it. If not, it may be rare.
 

@@ -4,7 +4,7 @@ import re
 
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.sample import Sample
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
 
@@ -16,7 +16,9 @@ _NAMES_A_COUNT = re.compile(
 _MANY_ROWS, _LARGE_COUNT = 200, 20
 
 
-def count_doubts(tally: Tally, sample: Sample, answer: Answer, keep: Array) -> tuple[Doubt, ...]:
+def count_doubts(
+    tally: Tally, sample: Sample, answer: QueryAnswer, keep: Array
+) -> tuple[Doubt, ...]:
     """Return a doubt if `data.count` is named like a weight, or is spread like one."""
     count, sampling = tally.selection.scope.plan.study.data.count, tally.selection.analysis.sampling
     if not count or (sampling and sampling.weight):
@@ -41,7 +43,7 @@ def count_doubts(tally: Tally, sample: Sample, answer: Answer, keep: Array) -> t
     return (doubt,)
 
 
-def _are_people(sample: Sample, answer: Answer, keep: Array) -> bool:
+def _are_people(sample: Sample, answer: QueryAnswer, keep: Array) -> bool:
     """Whether many rows with large counts look like single people, each with a weight.
 
     A true table has about as many rows of cases as of non-cases, and fewer people in them. Among

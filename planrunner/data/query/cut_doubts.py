@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.query.time_signs import Signs, as_operand, as_yaml, quoted
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.plan.clocks import Clock
 from planrunner.plan.fields import moment_tree
@@ -24,7 +24,7 @@ class CutDoubts:
         self._on_cut = signs.query.flag(timeline.leaves_on_cut(clock))
         self._shown = {self._since: timeline.origin(clock)} if self._since else {}
 
-    def find(self, answer: Answer, cases: Array) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, cases: Array) -> Iterator[Doubt]:
         """`cases` are the analysed ones of each group. The first cut in doubt speaks for all."""
         if self._is_moved_already():
             return

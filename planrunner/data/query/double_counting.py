@@ -7,10 +7,8 @@ from planrunner.data.parsing.recoding import MissingCodes
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.scope import Scope
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.builder import Query
-from planrunner.data.sql.row_errors import row_problem
-from planrunner.data.sql.table import Column
+from planrunner.data.sql.query import Query, QueryAnswer
+from planrunner.data.sql.table import Column, row_problem
 from planrunner.data.totals import SURELY_A_TOTAL
 from planrunner.errors import DataError
 from planrunner.messages import Message
@@ -34,14 +32,14 @@ class TotalsBelowPeople:
                 f"case when {lacks} then coalesce({is_total}, false) else false end"
             )
 
-    def verify(self, answer: Answer, keep: Array) -> None:
+    def verify(self, answer: QueryAnswer, keep: Array) -> None:
         """With no levels of an exposure to lack, it would pass for a person."""
         if self._flag and (faulty := keep & answer.flags(self._flag)).any():
             message = f"the column '{self._column.name}' marks a row of totals, which is no person"
             hint = "Delete the row, or leave it out with 'include'."
             raise DataError(self._selection.problem(answer, faulty, [self._flag], message, hint))
 
-    def doubts(self, answer: Answer) -> tuple[Message, ...]:
+    def doubts(self, answer: QueryAnswer) -> tuple[Message, ...]:
         if not (self._flag and answer.flags(self._flag).any()):
             return ()
         return (Message("slip.row_of_totals", column=self._column.name),)

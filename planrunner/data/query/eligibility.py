@@ -18,8 +18,8 @@ from planrunner.data.parsing.values import (
 )
 from planrunner.data.query import comparisons, spelling_notes
 from planrunner.data.query.scope import Scope
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.row_errors import locate, row_problem
+from planrunner.data.sql.query import QueryAnswer, locate
+from planrunner.data.sql.table import row_problem
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
@@ -101,12 +101,12 @@ class Selection:
         flag = self.query.flag(f"coalesce({condition}, false)")
         self.forbidden.append(Forbidden(flag, tuple(shown), message, hint))
 
-    def reaching(self, answer: Answer, rule: int | None = None) -> Array:
+    def reaching(self, answer: QueryAnswer, rule: int | None = None) -> Array:
         """The groups that the rules before this one kept. By default, the eligible ones."""
         stage = answer.numbers(self.key)
         return (stage == 0) | (stage > 2 * (len(self.rules) if rule is None else rule))
 
-    def rule_counts(self, answer: Answer) -> tuple[RuleCount, ...]:
+    def rule_counts(self, answer: QueryAnswer) -> tuple[RuleCount, ...]:
         stage, rows = answer.numbers(self.key), answer.numbers("n")
         return tuple(
             RuleCount(rule.label, *(int(rows[stage == 2 * k + i].sum()) for i in (1, 2)))
@@ -116,7 +116,7 @@ class Selection:
 
     def problem(
         self,
-        answer: Answer,
+        answer: QueryAnswer,
         faulty: Array,
         keys: Sequence[str],
         message: Complaint,
@@ -130,7 +130,7 @@ class Selection:
         columns = self.query.columns_behind(shown or keys)
         return row_problem(self.query.table, row, text, hint, columns)
 
-    def verify(self, answer: Answer) -> None:
+    def verify(self, answer: QueryAnswer) -> None:
         """Raise one DataError for every check that fails."""
         eligible = self.reaching(answer)
         found = [
@@ -150,7 +150,7 @@ class Selection:
         if found:
             raise DataError(*dict.fromkeys(found))
 
-    def doubts(self, answer: Answer) -> tuple[Doubt | Message, ...]:
+    def doubts(self, answer: QueryAnswer) -> tuple[Doubt | Message, ...]:
         """Readings that the plan may not mean. A comparison that no row meets is often a slip."""
         found: list[Doubt | Message] = [c.message for c in self.checks if isinstance(c, Remark)]
         # These quote values of the data, which disclosure control must not let out.
@@ -175,7 +175,7 @@ class Selection:
         is_of_rule = rule < len(self.analysis.include)
         return replace(doubt, at=("include", rule, "where")) if is_of_rule else doubt
 
-    def _unreadable(self, answer: Answer, check: Readable, scope: Array) -> Problem | None:
+    def _unreadable(self, answer: QueryAnswer, check: Readable, scope: Array) -> Problem | None:
         if not (faulty := scope & answer.flags(check.fault)).any():
             return None
         what = f"the column '{check.name}'" if check.column else check.name
@@ -194,7 +194,7 @@ class Selection:
             hint += f" Its decimal mark was taken to be '{mark}' (see data.decimal)."
         return self.problem(answer, faulty, [check.fault], message, hint, [check.raw])
 
-    def _unfitting(self, answer: Answer, check: Recodable, scope: Array) -> Problem | None:
+    def _unfitting(self, answer: QueryAnswer, check: Recodable, scope: Array) -> Problem | None:
         if not check.value.has_levels:
             return None
         stored, codes = answer.coded(check.key)
@@ -212,7 +212,7 @@ class Selection:
         return None
 
     def ambiguous(
-        self, answer: Answer, check: Recodable, scope: Array, twins: Sequence[int]
+        self, answer: QueryAnswer, check: Recodable, scope: Array, twins: Sequence[int]
     ) -> Problem:
         """Two spellings differ in letter case alone, and nothing says if they are one level."""
         stored, codes = answer.coded(check.key)

@@ -10,7 +10,7 @@ from planrunner.data.query.splitting import SAME_MOMENT, Timeline, band_of
 from planrunner.data.query.variables import Variables
 from planrunner.data.rate_table import RateColumn, RateTable
 from planrunner.data.sample import MISSING
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import DataError, suggest
 from planrunner.plan.clocks import MOST_BANDS, Clock
 from planrunner.plan.data_blocks import DAYS_IN
@@ -83,7 +83,7 @@ class RatesRequest:
         """Return the key that holds a variable's band, or else its level."""
         return (self.banded.get(name) or self.variables.categories[name]).key
 
-    def lacking(self, answer: Answer) -> dict[str, Array]:
+    def lacking(self, answer: QueryAnswer) -> dict[str, Array]:
         """Each of its variables → the groups without a value of it."""
         return {
             name: np.isnan(answer.numbers(self.banded[name].key))
@@ -92,7 +92,7 @@ class RatesRequest:
             for name in self.table.columns
         }
 
-    def rates(self, answer: Answer, at_risk: Array) -> Array:
+    def rates(self, answer: QueryAnswer, at_risk: Array) -> Array:
         """By group, for each unit of person-time. Every group that is `at_risk` must have one."""
         cells = np.array([self._places(answer, name, at_risk) for name in self.table.columns]).T
         distinct, inverse = np.unique(cells[at_risk], axis=0, return_inverse=True)
@@ -113,7 +113,7 @@ class RatesRequest:
         assert rates is not None and time is not None
         return (DAYS_IN[time.unit] / DAYS_IN[rates.unit] if rates.unit else 1.0) / rates.per
 
-    def _places(self, answer: Answer, name: str, at_risk: Array) -> Array:
+    def _places(self, answer: QueryAnswer, name: str, at_risk: Array) -> Array:
         """Each group's position among the levels of the table's column."""
         if not (banded := self.banded.get(name)):
             return self._matched(answer, name, at_risk)
@@ -127,7 +127,7 @@ class RatesRequest:
             raise self._uncovered(answer, faulty, message, hint)
         return np.minimum(reached, len(edges)) - 1
 
-    def _matched(self, answer: Answer, name: str, at_risk: Array) -> Array:
+    def _matched(self, answer: QueryAnswer, name: str, at_risk: Array) -> Array:
         category, levels = self.variables.categories[name], self.table.columns[name].levels
         factor = category.factor(answer)
         codes = {same_level(label): code for code, label in category.value.labels.items()}
@@ -143,12 +143,14 @@ class RatesRequest:
             places[code] = levels.index(own)
         return np.asarray(places[factor.codes])
 
-    def _uncovered(self, answer: Answer, faulty: Array, message: str, hint: str = "") -> DataError:
+    def _uncovered(
+        self, answer: QueryAnswer, faulty: Array, message: str, hint: str = ""
+    ) -> DataError:
         keys = list(map(self.key_of, self.table.columns))
         hint = f"{hint} Extend the table, {_LEAVE}".strip()
         return DataError(self.selection.problem(answer, faulty, keys, message, hint))
 
-    def open_bands(self, answer: Answer, time: Array) -> tuple[OpenBand, ...]:
+    def open_bands(self, answer: QueryAnswer, time: Array) -> tuple[OpenBand, ...]:
         """`time` is each group's analysed person-time."""
         found = []
         for name, banded in self.banded.items():

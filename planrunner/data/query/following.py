@@ -10,7 +10,7 @@ from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.people import PersonRows
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.sample import Factor, Sample
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
 
@@ -40,7 +40,7 @@ class FollowUpRequest:
 
     def collect(
         self,
-        answer: Answer,
+        answer: QueryAnswer,
         sample: Sample,
         exposure: Factor,
         keep: Array,
@@ -90,7 +90,7 @@ class FollowUpRequest:
             },
         )
 
-    def _levels(self, answer: Answer, exposure: Factor) -> tuple[list[Array], Array]:
+    def _levels(self, answer: QueryAnswer, exposure: Factor) -> tuple[list[Array], Array]:
         """For each level of the exposure, the groups that pass through it; and each one's last."""
         if not (self._last_band and self._exposure):
             return [exposure.codes == k for k in range(len(exposure.levels))], exposure.codes

@@ -7,7 +7,7 @@ import numpy as np
 from planrunner.data.query.people import PersonKeys, PersonRows
 from planrunner.data.query.splitting import SAME_MOMENT
 from planrunner.data.query.time_signs import Example, Signs, as_yaml, quoted
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
 
@@ -16,7 +16,9 @@ _FEWEST_GAPS = 10
 _ROUNDING = 1e-6
 
 
-def gap_doubts(signs: Signs, answer: Answer, keys: PersonKeys, rows: PersonRows) -> Iterator[Doubt]:
+def gap_doubts(
+    signs: Signs, answer: QueryAnswer, keys: PersonKeys, rows: PersonRows
+) -> Iterator[Doubt]:
     """Yield the doubt where `data.person` ties the spells together."""
     earlier, later = rows.order[:-1], rows.order[1:]
     goes_on = rows.people[earlier] == rows.people[later]
@@ -42,7 +44,7 @@ class ClusterGaps:
         self._last = query.aggregate("max", span.exit)
         self._time = query.aggregate("sum", f"{span.exit} - {span.entry}")
 
-    def find(self, answer: Answer, keep: Array, clusters: Array) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, keep: Array, clusters: Array) -> Iterator[Doubt]:
         """`clusters` numbers the cluster of each group."""
         signs, own, size = self.signs, clusters[keep], clusters.max() + 1
         first, last = np.full((2, size), np.nan)

@@ -3,7 +3,7 @@
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.precision import is_rough
 from planrunner.data.query.regrouping import Parts
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.stats.numeric import Array
 
 
@@ -21,7 +21,7 @@ class Measurement:
         weight = people or "1"
         self._sums = query.exact_sum(f"{weight} * {x}"), query.exact_sum(f"{weight} * {x} * {x}")
 
-    def collect(self, answer: Answer, people: Array, known: Array) -> dict[str, Parts]:
+    def collect(self, answer: QueryAnswer, people: Array, known: Array) -> dict[str, Parts]:
         """Return each group's sums of the distances from `centre`, and of their squares."""
         first, second = (tuple(answer.numbers(half, 0) for half in sums) for sums in self._sums)
         if not self._is_centred and (size := people[known].sum()) > 0:

@@ -6,7 +6,7 @@ from planrunner.data.analysis_data import Moments
 from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.precision import is_rough
 from planrunner.data.sample import Sample
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.stats.numeric import Array
 
 _ROUNDING = 1e-14
@@ -43,7 +43,7 @@ class Summary:
         }
 
     def collect(
-        self, answer: Answer, sample: Sample, columns: list[tuple[Array, bool | None]]
+        self, answer: QueryAnswer, sample: Sample, columns: list[tuple[Array, bool | None]]
     ) -> tuple[Moments, ...]:
         """Each column is some groups, and their cases (True), non-cases (False) or everyone."""
         if self.tally.non_cases:

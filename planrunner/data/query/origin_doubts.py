@@ -20,7 +20,7 @@ from planrunner.data.query.time_signs import (
     unit_named,
 )
 from planrunner.data.query.variables import Variables
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
 from planrunner.plan.data_blocks import Variable
@@ -166,7 +166,7 @@ class OriginDoubts:
             self._misses_cuts = signs.flag(f"coalesce(not {is_young}, true)")
             self._meets_them_otherwise = signs.flag(f"{at_exit} > {signs.number(cuts[0] * year)}")
 
-    def find(self, answer: Answer, keep: Array) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, keep: Array) -> Iterator[Doubt]:
         """Yield the doubts that the analysed rows raise."""
 
         def rows(flag: str) -> Array:

@@ -9,8 +9,8 @@ from planrunner.data.query.measurements import Measurement
 from planrunner.data.query.regrouping import FineGroups, Parts
 from planrunner.data.query.splitting import Timeline
 from planrunner.data.sample import MISSING, Factor
-from planrunner.data.sources.layout import folded
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sources.column_names import folded
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.data.sql.table import Kind
 from planrunner.errors import DataError
 from planrunner.messages import Message
@@ -118,7 +118,7 @@ class Tally:
                 "time_reciprocals": query.exact_sum(f"{if_timed} 1 / {self.own_time} end"),
             }
 
-    def collect(self, answer: Answer) -> tuple[FineGroups, dict[str, Array]]:
+    def collect(self, answer: QueryAnswer) -> tuple[FineGroups, dict[str, Array]]:
         """Return the groups' totals, and for each needed variable the groups that lack it."""
         lacking = {name: answer.flags(flag) for name, flag in self._lacks.items()}
         sums = {sql: answer.numbers(name, 0) for sql, name in self.sums.items()}
@@ -147,7 +147,7 @@ class Tally:
             columns |= self._times(answer, has_cases=columns["cases"][0] > 0)
         return FineGroups(columns), lacking
 
-    def _times(self, answer: Answer, has_cases: Array) -> dict[str, Parts]:
+    def _times(self, answer: QueryAnswer, has_cases: Array) -> dict[str, Parts]:
         """Return the columns of person-time. A case without any is refused."""
         faulty = self.selection.reaching(answer) & answer.flags(self._no_time) & has_cases
         if faulty.any():
@@ -165,7 +165,7 @@ class Tally:
             )
         return columns
 
-    def _status(self, answer: Answer, category: Category) -> Factor:
+    def _status(self, answer: QueryAnswer, category: Category) -> Factor:
         """The outcome of each group. It may have one level besides those of events."""
         factor, outcome = category.factor(answer), self.selection.analysis.outcome
         events = (outcome.case or "", *outcome.competing)

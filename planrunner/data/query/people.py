@@ -10,8 +10,7 @@ from planrunner.data.query.spans import Span
 from planrunner.data.query.splitting import SAME_MOMENT
 from planrunner.data.query.variables import Variables
 from planrunner.data.sample import MISSING
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.row_errors import locate
+from planrunner.data.sql.query import QueryAnswer, locate
 from planrunner.errors import DataError
 from planrunner.plan.levels import spelled
 from planrunner.stats.numeric import Array
@@ -27,7 +26,7 @@ class PersonKeys:
         self.entry, self.exit = variables.own_key(span.entry), variables.own_key(span.exit)
         self._any_entry = self.selection.query.key(span.entry) if needs_start else self.entry
 
-    def collect(self, answer: Answer) -> "PersonRows":
+    def collect(self, answer: QueryAnswer) -> "PersonRows":
         selection, eligible = self.selection, self.selection.reaching(answer)
         people = self.category.factor(answer).codes
         if (faulty := eligible & (people == MISSING)).any():
@@ -39,7 +38,7 @@ class PersonKeys:
         np.fmin.at(earliest, people, answer.numbers(self._any_entry))
         return PersonRows(people, entry, exit, earliest[people], self.span.unit)
 
-    def require_no_overlap(self, answer: Answer, rows: "PersonRows") -> None:
+    def require_no_overlap(self, answer: QueryAnswer, rows: "PersonRows") -> None:
         """Of an answer that is not split."""
         order = rows.order[rows.exit[rows.order] > rows.entry[rows.order]]
         earlier, later = order[:-1], order[1:]
@@ -52,7 +51,7 @@ class PersonKeys:
         if len(twice):
             raise self._overlap(answer, twice[0], twice[0])
 
-    def require_last(self, answer: Answer, rows: "PersonRows", competes: Array) -> None:
+    def require_last(self, answer: QueryAnswer, rows: "PersonRows", competes: Array) -> None:
         """No one is at risk after a competing event."""
         earlier, later = rows.order[:-1], rows.order[1:]
         goes_on = (rows.people[earlier] == rows.people[later]) & competes[earlier]
@@ -64,7 +63,7 @@ class PersonKeys:
             keys = [self.category.key, self.entry, self.exit]
             raise DataError(self.selection.problem(answer, faulty, keys, message, hint))
 
-    def _overlap(self, answer: Answer, earlier: int, later: int) -> DataError:
+    def _overlap(self, answer: QueryAnswer, earlier: int, later: int) -> DataError:
         selection, span = self.selection, self.span
         keys, groups = [self.category.key, self.entry, self.exit], np.arange(len(answer))
         row, times = locate(selection.query, answer, groups == earlier, keys, span.stored)

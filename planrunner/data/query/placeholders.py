@@ -8,7 +8,7 @@ import numpy as np
 from planrunner.data.parsing.values import EPOCH
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.time_signs import Example, Signs
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.data.sql.table import Kind
 from planrunner.stats.numeric import Array
 
@@ -69,7 +69,7 @@ class Placeholders:
         self._key = query.key(f"case when {is_near} then case {whole} {arms} else 0 end else 0 end")
         self._ends = [query.aggregate(end, sql) for end in ("min", "max")]
 
-    def find(self, answer: Answer, keep: Array) -> Example | None:
+    def find(self, answer: QueryAnswer, keep: Array) -> Example | None:
         """Return a row with the nearest placeholder that stands apart, among the analysed ones."""
         convention, places = self.convention, answer.numbers(self._key)
         for place in np.unique(places[keep & (places > 0)]).astype(int):

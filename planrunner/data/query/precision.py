@@ -1,7 +1,7 @@
 """When sums of values and of their squares can give a variance."""
 
 from planrunner.data.parsing.codes import EXACT_BELOW
-from planrunner.data.sql.builder import GRID
+from planrunner.data.sql.query import GRID
 
 # The sum of squares over the spread. The variance loses as many digits as this ratio has.
 _MOST_CANCELLATION = 1e8

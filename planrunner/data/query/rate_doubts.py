@@ -12,7 +12,7 @@ from planrunner.data.query.rate_bands import absent_edges, lack_lower_edges, low
 from planrunner.data.query.splitting import SAME_MOMENT, band_of
 from planrunner.data.query.time_signs import Signs, as_yaml, quoted, unit_named
 from planrunner.data.rate_table import RateColumn
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.plan.data_blocks import DAYS_IN, Variable
 from planrunner.plan.levels import spelled
@@ -75,7 +75,7 @@ class FixedColumnDoubts:
         at_exit = query.let(f"{self._number} + {length}")
         return f"{band_of(query, at_exit, points)} > {band_of(query, self._number, points)}"
 
-    def find(self, answer: Answer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
+    def find(self, answer: QueryAnswer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
         """Yield one doubt at most."""
         if self._outlasts and (faulty := keep & answer.flags(self._outlasts)).any():
             yield self._stands_still(answer, faulty, [self._outlasts])
@@ -88,7 +88,7 @@ class FixedColumnDoubts:
         elif self._scale and self._number:
             yield from self._coarser_bands(answer, keep)
 
-    def _stays_too_long(self, answer: Answer, keep: Array, rows: PersonRows) -> Array:
+    def _stays_too_long(self, answer: QueryAnswer, keep: Array, rows: PersonRows) -> Array:
         """Short spells can each repeat the age at entry. No one stays longer than a band lasts."""
         _, bands = answer.coded(key := self.rates.key_of(self.column.name))
         if self._number:
@@ -98,7 +98,7 @@ class FixedColumnDoubts:
         # An age that is brought up to date once a year can lag by as much.
         return np.asarray(keep & (time[stay] > self._widest + 1 + _LEEWAY))
 
-    def _stands_still(self, answer: Answer, faulty: Array, keys: list[str]) -> Doubt:
+    def _stands_still(self, answer: QueryAnswer, faulty: Array, keys: list[str]) -> Doubt:
         signs, name = self.signs, self.column.name
         evidence = signs.example(answer, faulty, keys, signs.span.required).evidence
         sign = (
@@ -129,7 +129,7 @@ class FixedColumnDoubts:
             mend += " It must then be a number, and the table hold each band's lower edge."
         return mend
 
-    def _unlisted(self, answer: Answer, faulty: Array) -> Doubt:
+    def _unlisted(self, answer: QueryAnswer, faulty: Array) -> Doubt:
         name, flag = self.column.name, self._is_unlisted
         example = self.signs.example(answer, faulty, [flag], {name: self._number}, "number")
         return _doubt(
@@ -142,7 +142,7 @@ class FixedColumnDoubts:
             " table's lower edges.",
         )
 
-    def _coarser_bands(self, answer: Answer, keep: Array) -> Iterator[Doubt]:
+    def _coarser_bands(self, answer: QueryAnswer, keep: Array) -> Iterator[Doubt]:
         """Data in ten-year bands would meet only the first half of each in a five-year table."""
         name = self.column.name
         reached = answer.numbers(self.rates.key_of(name), 0)[keep]
@@ -159,7 +159,7 @@ class FixedColumnDoubts:
 
 
 def table_doubts(
-    rates: RatesRequest, answer: Answer, time: Array, expected: Expected
+    rates: RatesRequest, answer: QueryAnswer, time: Array, expected: Expected
 ) -> Iterator[Doubt]:
     """Yield the doubts on the table's bands and its scale. `time` is each group's analysed one."""
     far = {band.variable: band for band in expected.open_bands if band.far_edge > band.edge}

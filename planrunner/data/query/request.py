@@ -20,7 +20,7 @@ from planrunner.data.query.time_doubts import TimeDoubts
 from planrunner.data.query.total_rows import TotalRows
 from planrunner.data.query.variables import Variables
 from planrunner.data.rate_table import RateTable
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.plan.clocks import Clock
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
@@ -187,6 +187,6 @@ class Request:
             )
         return ranges
 
-    def require_few_levels(self, answer: Answer) -> None:
+    def require_few_levels(self, answer: QueryAnswer) -> None:
         for category in self.variables.categories.values():
             category.require_few_levels(answer)

@@ -10,7 +10,7 @@ from planrunner.data.query.outcome_counts import Tally
 from planrunner.data.query.regrouping import FineGroups, Parts
 from planrunner.data.query.variables import Variables
 from planrunner.data.sample import MISSING, Sample
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import DataError
 from planrunner.plan.levels import natural_order
 from planrunner.plan.sampling_block import Sampling
@@ -64,7 +64,9 @@ class SamplingRequest:
         )
         return weight
 
-    def collect(self, answer: Answer, groups: FineGroups, lacking: dict[str, Array]) -> FineGroups:
+    def collect(
+        self, answer: QueryAnswer, groups: FineGroups, lacking: dict[str, Array]
+    ) -> FineGroups:
         """Return the groups with their weighted totals and their design."""
         counted = groups.sample
         known = self.variables.selection.reaching(answer) & ~np.any([*lacking.values()], 0)
@@ -84,7 +86,7 @@ class SamplingRequest:
             alike=() if self.sampling.cluster else alike,
         )
 
-    def _weighted(self, answer: Answer, counted: Sample) -> dict[str, Parts]:
+    def _weighted(self, answer: QueryAnswer, counted: Sample) -> dict[str, Parts]:
         """Return the weighted people, by their outcome, and the weighted person-time."""
 
         def parts(names: tuple[str, str], keep: Array | bool = True) -> Parts:
@@ -102,7 +104,7 @@ class SamplingRequest:
             columns["person_time"] = parts(self._time)
         return columns
 
-    def _codes(self, answer: Answer, role: str) -> tuple[list[str], Array]:
+    def _codes(self, answer: QueryAnswer, role: str) -> tuple[list[str], Array]:
         """Of every row, eligible or not: a subpopulation's variance needs the whole sample."""
         if not (category := self.categories.get(role)):
             return [""], np.zeros(len(answer), np.int64)
@@ -119,7 +121,7 @@ class SamplingRequest:
             raise DataError(selection.problem(answer, faulty, [category.key], message, hint))
         return levels, codes
 
-    def _design(self, answer: Answer, sizes: Array) -> Design:
+    def _design(self, answer: QueryAnswer, sizes: Array) -> Design:
         (names, strata), (ids, within) = (self._codes(answer, r) for r in ("strata", "cluster"))
         people = np.where((strata != MISSING) & (within != MISSING), sizes, 0.0)
         strata, clusters = np.maximum(strata, 0), None
@@ -133,7 +135,7 @@ class SamplingRequest:
         self._names = names
         return Design(people, strata, drawn, clusters, self.sampling.single_cluster)
 
-    def _require_whole_people(self, answer: Answer, design: Design) -> None:
+    def _require_whole_people(self, answer: QueryAnswer, design: Design) -> None:
         """A person in two clusters would count as two independent people."""
         if not self.person or design.clusters is None:
             return
@@ -146,7 +148,9 @@ class SamplingRequest:
             if len(divided):
                 raise self._divided(answer, self.person, role, np.isin(people, divided))
 
-    def _divided(self, answer: Answer, person: Category, role: str, faulty: Array) -> DataError:
+    def _divided(
+        self, answer: QueryAnswer, person: Category, role: str, faulty: Array
+    ) -> DataError:
         selection, name = self.variables.selection, self.sampling.roles[role]
         unit = "cluster" if role == "cluster" else "stratum"
 

@@ -15,7 +15,7 @@ from planrunner.data.parsing.recoding import (
 from planrunner.data.parsing.values import KindError, Reader, Term, Value
 from planrunner.data.query import quantiles
 from planrunner.data.query.formulas import Compiler
-from planrunner.data.sources.layout import folded
+from planrunner.data.sources.column_names import folded
 from planrunner.data.sql.table import Column, Kind
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.messages import Message

@@ -13,7 +13,7 @@ from planrunner.data.parsing.values import EPOCH, Term, Value
 from planrunner.data.query.anniversaries import days_since
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.spans import Span
-from planrunner.data.sql.builder import Query
+from planrunner.data.sql.query import Query
 from planrunner.errors import PlanError
 from planrunner.plan.clocks import MOST_BANDS, Clock
 from planrunner.plan.data_blocks import DAYS_IN

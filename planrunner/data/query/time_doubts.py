@@ -17,7 +17,7 @@ from planrunner.data.query.splitting import Timeline
 from planrunner.data.query.time_signs import Signs
 from planrunner.data.query.variables import Variables
 from planrunner.data.sample import Sample
-from planrunner.data.sql.answer import Answer
+from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
 from planrunner.stats.numeric import Array
 
@@ -51,7 +51,7 @@ class TimeDoubts:
             self._gaps = ClusterGaps(signs, [part.key for part in sampling.categories.values()])
 
     def find(
-        self, answer: Answer, keep: Array, sample: Sample, rows: PersonRows | None
+        self, answer: QueryAnswer, keep: Array, sample: Sample, rows: PersonRows | None
     ) -> Iterator[Doubt]:
         """`keep` marks the analysed groups."""
         yield from self._span.find(answer, keep)

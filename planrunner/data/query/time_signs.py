@@ -11,9 +11,8 @@ from planrunner.data.parsing.values import EPOCH
 from planrunner.data.query.anniversaries import YEAR
 from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.spans import Span
-from planrunner.data.sql.answer import Answer
-from planrunner.data.sql.row_errors import locate, row_problem
-from planrunner.data.sql.table import Kind
+from planrunner.data.sql.query import QueryAnswer, locate
+from planrunner.data.sql.table import Kind, row_problem
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
@@ -118,7 +117,7 @@ class Signs:
 
     def example(
         self,
-        answer: Answer,
+        answer: QueryAnswer,
         faulty: Array,
         keys: Sequence[str],
         shown: Mapping[str, str],

@@ -28,7 +28,10 @@ def sampling_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mist
             hint = f"Use {names[0]}, the default." if names else "Remove it: limits are Student's."
             yield ("rules", key), message, hint, _RESTS_ON
     if entry.design == "matched_case_control":
-        message = "'sampling' is not built for matched sets, whose analysis is conditional"
+        message = (
+            "'sampling' does not go with matched sets: their analysis is conditional on each set, "
+            "and has no place for a person's own weight"
+        )
         yield ("sampling",), message, "Remove it, or use 'design: case_control'.", ("design",)
     elif entry.outcome and entry.outcome.case_count and not sampling.cluster:
         message = "without 'cluster' each person is a unit, and these rows are groups"
@@ -36,13 +39,19 @@ def sampling_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mist
         yield ("sampling",), message, hint, ("outcome",)
     for position, model in enumerate(entry.models):
         if not FAMILIES[model.family].suits_sampling and not entry.matched_set:
-            message = f"model '{model.id}': {model.family} is not built for 'sampling'"
+            message = (
+                f"model '{model.id}': {model.family} takes people as independent and alike, so not "
+                "with 'sampling'"
+            )
             yield ("models", position, "family"), message, "Use a regression family.", _RESTS_ON
     if document.data and document.data.count and document.data.count == sampling.weight:
         message = f"'{sampling.weight}' is both a count of people and their weight"
         yield ("sampling", "weight"), message, "Remove data.count, if a row is one person.", ()
     if document.disclosure:
-        message = "disclosure control does not cover 'sampling', as it protects unweighted counts"
+        message = (
+            "disclosure control does not cover 'sampling': it protects counts of people, and a "
+            "weighted total can give away a person's weight, and so the count"
+        )
         yield ("sampling",), message, "Remove one of the two.", ()
 
 

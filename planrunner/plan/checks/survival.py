@@ -10,11 +10,12 @@ from planrunner.plan.measures import MEASURES
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.reference_block import SMR
 from planrunner.plan.resolve import entries
+from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import AnalysisEntry, Document
 from planrunner.plan.vocabulary import applies
 
 _FOR_VALUES = {
-    "homogeneity": ("woolf", "wald"),
+    "homogeneity": ("woolf", "wald", DESIGN_WALD),
     "pooling": ("mantel_haenszel", "inverse_variance"),
     "intervals": (),
 }
@@ -80,11 +81,12 @@ def _risk_at(entry: AnalysisEntry) -> Iterator[Mistake]:
     if entry.design not in (None, "cohort", "trial"):
         yield path, "'risk_at' needs a cohort or a trial", "Remove it.", ("design",)
     risks = [name for name in entry.measures if MEASURES[name].basis == "risk"]
-    if entry.sampling:
-        yield path, "risks at a time are not built for 'sampling'", "Use rates, or cox.", ()
     for position, name in enumerate(entry.measures):
         if MEASURES[name].basis == "odds":
-            message = "an odds ratio of risks at a time is not built"
+            message = (
+                "an odds ratio counts cases and non-cases, and someone who is lost before "
+                "'risk_at' is neither"
+            )
             yield ("measures", position), message, "Use risk_ratio.", rests_on
     compared = [name for name in risks if not MEASURES[name].is_frequency]
     for key, allowed in _FOR_VALUES.items():
@@ -104,7 +106,10 @@ def _models_at_a_time(entry: AnalysisEntry) -> Iterator[Mistake]:
         at, rests_on = ("models", position), ("person_time",)
         is_timed = model.family == PROPENSITY or "person_time" in FAMILIES[model.family].needs
         if model.use == "doubly_robust":
-            message = f"model '{model.id}': a doubly robust risk at a time is not built"
+            message = (
+                f"model '{model.id}': a doubly robust risk fits a logistic model of the outcome, "
+                "which is unknown for someone who is lost before 'risk_at'"
+            )
             yield (*at, "use"), message, "Write 'use: weights'.", rests_on
         elif not (is_timed or model.response):
             message = f"model '{model.id}': {model.family} ignores censoring, and so 'risk_at'"

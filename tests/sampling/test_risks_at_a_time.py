@@ -1,0 +1,112 @@
+"""Risks at a time under a sampling design. risks_at_a_time.R makes the expected values."""
+
+import csv
+
+import pytest
+
+from tests.sampling.support import FOLDER, PEOPLE, TWO_ARMS, survey, villages
+
+KEY = ("analysis", "exposure", "measure", "adjusted_for", "step", "method", "term")
+NUMBERS = ("estimate", "lower", "upper", "statistic", "p_value")
+MEASURES = ["risk_ratio", "risk_difference", "risk"]
+
+
+def by_key(results):
+    return {tuple(getattr(r, name) for name in KEY): r for r in results.estimates if not r.subgroup}
+
+
+def test_every_step_of_the_flow_against_r(tmp_path):
+    people = [p | {"end": 1 if p["y"] == "1" else 2 * (float(p["u"] or 0) > 1)} for p in PEOPLE]
+    mine = {"name": "mine", "weights": {"young": 5, "middle": 3, "old": 2}}
+    results = survey(
+        tmp_path,
+        people,
+        include={"label": "Adults", "where": "adult = 1"},
+        outcome={"variable": "end", "case": 1, "competing": 2},
+        person_time={"variable": "t", "risk_at": 4},
+        measures=MEASURES,
+        analyses=[
+            {
+                "id": "by_age",
+                "confounders": ["age"],
+                "rules": {"standard": ["exposed", "total", mine]},
+            },
+            {"id": "by_sex", "modifiers": ["sex"]},
+        ],
+    )
+    rows = by_key(results)
+    with (FOLDER / "risks_at_a_time.csv").open(encoding="utf-8") as file:
+        expected = list(csv.DictReader(file))
+    assert len(expected) == 15
+    for due in expected:
+        key = tuple(due[name] for name in KEY)
+        for name in filter(due.get, NUMBERS):
+            assert getattr(rows[key], name) == pytest.approx(float(due[name]), rel=1e-7), (
+                key,
+                name,
+            )
+
+
+@pytest.mark.parametrize("arms", [(3, 7), (16, 16)], ids=["few clusters", "many clusters"])
+def test_without_censoring_they_are_plain_weighted_risks(tmp_path, arms):
+    people = [
+        p | {"w": 1 + k % 5, "t": min(p["t"], 4) if p["y"] else 5}
+        for k, p in enumerate(villages(arms))
+    ]
+    plan = {
+        "sampling": {"cluster": "village", "weight": "w"},
+        "exposure": TWO_ARMS,
+        "confounders": ["age"],
+        "measures": MEASURES,
+        "rules": {"standard": ["exposed", "total"]},
+    }
+    plain = by_key(survey(tmp_path, people, **plan))
+    timed = by_key(survey(tmp_path, people, person_time={"variable": "t", "risk_at": 5}, **plan))
+    steps = {
+        "crude",
+        "stratum",
+        "pooled",
+        "standardized",
+        "small_sample",
+        "homogeneity",
+        "decision",
+    }
+    compared = [key for key in plain if key[4] in steps]
+    assert len(compared) >= 16
+    for key in compared:
+        for name in NUMBERS:
+            due = getattr(plain[key], name)
+            assert getattr(timed[key], name) == pytest.approx(due, rel=1e-9), (key, name)
+
+
+def test_a_stratum_that_was_not_followed_so_long_is_left_out_and_named(tmp_path):
+    def is_cut_short(person):
+        return person["age"] == "old" and person["x"] == "1"
+
+    people = [p | {"t": 1 if p["y"] == "1" else 2} if is_cut_short(p) else p for p in PEOPLE]
+    plan = {
+        "confounders": ["age"],
+        "person_time": {"variable": "t", "risk_at": 4},
+        "rules": {"standard": ["total"]},
+    }
+    rows = by_key(survey(tmp_path, people, **plan))
+    younger = by_key(
+        survey(tmp_path, people, include={"label": "Younger", "where": "age <> 'old'"}, **plan)
+    )
+
+    def key(step, method, term="", level="x=1"):
+        return "primary", level, "risk_ratio", "age", step, method, term
+
+    for whole, part in [
+        (key("pooled", "mantel_haenszel"), key("pooled", "mantel_haenszel")),
+        (key("standardized", "total", "overlap"), key("standardized", "total")),
+    ]:
+        for name in ("estimate", "lower", "upper"):
+            assert getattr(rows[whole], name) == pytest.approx(getattr(younger[part], name))
+    for lacking in (key("stratum", "wald", "age=old"), key("standardized", "total")):
+        assert rows[lacking].estimate is None
+        assert "followed" in rows[lacking].note
+    # The other exposed level has every stratum, and its standard still counts those of this one.
+    as_followed = by_key(survey(tmp_path, PEOPLE, **plan))
+    other = key("standardized", "total", level="x=2")
+    assert rows[other].upper == pytest.approx(as_followed[other].upper)
