@@ -68,8 +68,10 @@ class Analysed:
 
     def count(self, model: str, term: str) -> int | None:
         """Return a model's number of `rows`, `people`, `events` or `events_by_then`, if known."""
-        row = self.result.estimates.first(model=model, term=term, level="", exposure="")
-        return None if row is None or row.estimate is None else round(row.estimate)
+        # A covariate may have such a name too, and its coefficient is no count.
+        rows = self.result.estimates.where(model=model, term=term, level="")
+        counts = (row.estimate for row in rows if row.kind == "count")
+        return next((round(count) for count in counts if count is not None), None)
 
     @property
     def people_followed(self) -> dict[str, int]:

@@ -28,7 +28,8 @@ def test_odds_that_double_with_each_unit(tmp_path):
 def test_the_curve_is_against_the_median(tmp_path):
     """Of the 510 people, 190 are below the dose 3 and 310 are at or below it."""
     results = of_counts(tmp_path, [(dose, 10 * 2**dose, 40) for dose in range(5)])
-    dose = results.to_dict()["analyses"][0]["models"][0]["dose_response"]
+    models = results.to_dict()["analyses"][0]["details"]["regression"]["models"]
+    (dose,) = (model["dose_response"] for model in models.values())
     assert dose["reference"] == 3
     for point in dose["curve"]:
         assert point["estimate"] == pytest.approx(2 ** (point["value"] - 3), rel=1e-6)

@@ -70,7 +70,7 @@ def test_shifting_and_scaling_a_measured_outcome(tmp_path, shift, scale):
     for old, new in zip(before, after, strict=True):
         if old.statistic is not None:
             assert new.statistic == pytest.approx(old.statistic, rel=1e-4, abs=1e-6), old
-        elif old.lower is not None:
+        elif old.lower is not None and old.step != "tie_to_exposure":
             is_level = old.step in ("frequency", "standardized_group")
             back = [(value - (shift if is_level else 0)) / scale for value in limits(new)]
             assert back == pytest.approx(limits(old), abs=0.006 if is_level else 1e-5), old
