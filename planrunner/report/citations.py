@@ -65,7 +65,7 @@ def _p_value(words: Wording, row: Estimate, p: float) -> Phrase:
 
 
 def _count(words: Wording, row: Estimate) -> Phrase:
-    if row.step == "conmeanting" or row.term == "outside_overlap":
+    if row.step == "confounding" or row.term == "outside_overlap":
         return words("value.percent", share=row.estimate)
     if (row.step, row.method) == ("frequency", "expected"):
         return words("smr.expected", cases=row.estimate)
