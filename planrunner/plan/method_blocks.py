@@ -205,7 +205,7 @@ class Model(Block):
     )
     errors: Literal["estimated_weights", "fixed_weights", "model"] = key(
         "For `use: weights`: whether the limits allow for the score's being estimated. For "
-        "`linear` and `poisson`: `model` gives the classical errors.",
+        "a linear model or a model of counts: `model` gives the classical errors.",
         default="estimated_weights",
     )
     groups: int = key("For `use: strata`: the number of quantiles.", default=5, ge=2, le=100)

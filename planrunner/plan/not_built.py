@@ -1,14 +1,22 @@
 """Methods that epidemiologists know and planrunner lacks, by the names that a plan might use."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
+
+from planrunner.errors import nearest
+from planrunner.plan.families import FAMILIES
 
 
 @dataclass(frozen=True)
 class Lacking:
+    """Something that planrunner does not offer."""
+
     what: str
-    names: str
+    names: str = ""
+    """The words that ask for it, with spaces between them."""
     instead: str = ""
+    """What a plan can do in its place."""
 
 
 _LACKING = (
@@ -47,12 +55,7 @@ _LACKING = (
         " multinomial_logistic",
         "Give each pair of levels an entry in 'analyses'.",
     ),
-    Lacking(
-        "that kind of regression",
-        "negative_binomial negbin nbreg quasi_poisson quasipoisson zero_inflated probit cloglog"
-        " quantile_regression tobit gamma gam firth exact_logistic lasso ridge bayesian weibull"
-        " exponential gompertz aft royston_parmar flexible_parametric aalen additive_hazards",
-    ),
+    Lacking("penalized, exact or Bayesian regression", "firth exact_logistic lasso ridge bayesian"),
     Lacking(
         "mediation analysis or instrumental variables",
         "mediation mediator mediators instrument instruments instrumental_variable iv"
@@ -99,13 +102,8 @@ _SYNONYMS = {
     "risk": "attack_rate cumulative_incidence incidence_proportion",
     "rate": "incidence_rate",
     "smr": "sir standardized_mortality_ratio standardized_incidence_ratio",
-    "fine_gray": "crr stcrreg competing_risks subdistribution",
-    "logistic": "logit",
-    "conditional_logistic": "clogit",
-    "cox": "coxph stcox proportional_hazards",
-    "linear": "ols lm",
-    "propensity": "propensity_score iptw ipw psm",
     "doubly_robust": "aipw",
+    **{name: " ".join(family.other_names) for name, family in FAMILIES.items()},
 }
 
 
@@ -127,7 +125,7 @@ _AS_SAMPLING = {
 
 
 def as_sampling(word: str) -> str | None:
-    """How to write it with `sampling`."""
+    """Return how to write a design or a key with `sampling`, if that is how it is written."""
     return next(
         (how for names, how in _AS_SAMPLING.items() if _folded(word) in names.split()), None
     )
@@ -137,10 +135,19 @@ def _folded(word: str) -> str:
     return re.sub(r"[\s_-]+", "_", word.strip().casefold())
 
 
-def lacking(word: str) -> Lacking | None:
-    return next((entry for entry in _LACKING if _folded(word) in entry.names.split()), None)
+def lacking(word: str, choices: Collection[str] = ()) -> Lacking | None:
+    """Return what a word asks for that is not built. `choices` are the values allowed in its place.
+
+    There are too many kinds of regression to list, so any unknown family counts as one, unless it
+    is a misspelling or another name of a family that is built.
+    """
+    if listed := next((entry for entry in _LACKING if _folded(word) in entry.names.split()), None):
+        return listed
+    is_family = set(choices) == set(FAMILIES) and _folded(word).isidentifier()
+    is_built = own_name(word) in FAMILIES or nearest(word, FAMILIES)
+    return Lacking("that kind of regression") if is_family and not is_built else None
 
 
 def own_name(word: str) -> str | None:
-    """What planrunner calls a thing that goes by several names."""
+    """Return what planrunner calls a thing that goes by several names."""
     return next((own for own, names in _SYNONYMS.items() if _folded(word) in names.split()), None)
