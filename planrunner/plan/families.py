@@ -126,7 +126,6 @@ _FAMILIES = (
         needs=("non_cases", "person_time", "own_time", "competing"),
         error_rules=("own_censoring",),
         is_robust=True,
-        suits_sampling=False,
     ),
     Family(
         name="linear",

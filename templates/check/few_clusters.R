@@ -72,16 +72,16 @@ for_group <- function(plan, everyone, inside, key, size) {
 
 # A fitted model's contrasts, one a row, of its working coefficients. NULL where the design's own errors stand.
 small_sample_fit <- function(fit, X, x, model, plan) {
-  is_cox <- inherits(fit, "coxph")
+  has_intercept <- !inherits(fit, c("coxph", "crr"))
   X <- X[, tail(!is.na(coef(fit)), ncol(X)), drop = FALSE]
-  size <- if (model$family %in% c("cox", "poisson")) x$time else x$people
+  size <- if (model$is_of_rates) x$time else x$people
   working <- working_model(x, if (is.factor(x$exposure)) x$exposure else x$quartile, size, as.integer(factor(x$set)), plan, X,
                            is.factor(x$exposure))
   if (is.null(working)) return(NULL)
-  influence <- if (is_cox) cox_influence(fit, X, x, model) else glm_influence(fit)
+  influence <- if (has_intercept) glm_influence(fit) else if (inherits(fit, "crr")) fit$influence else cox_influence(fit, X, x, model)
   centred <- X - apply(X, 2, function(column) ave(working$w * column, x$set, FUN = sum) / ave(working$w, x$set, FUN = sum))
   forward <- centred %*% solve(crossprod(centred, working$w * centred))
-  multipliers <- function(rows) forward %*% t(if (is_cox) rows else rows[, -1, drop = FALSE])
+  multipliers <- function(rows) forward %*% t(if (has_intercept) rows[, -1, drop = FALSE] else rows)
   list(model = working,
        errors = function(rows) adjusted_errors(working, influence %*% t(rows), multipliers(rows)),
        adjustment = function(row) adjustment(working, c(influence %*% row), c(multipliers(t(row)))))

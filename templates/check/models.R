@@ -16,39 +16,69 @@ follow_up <- function(x, each, model) {
   entry <- unbanded(model$entry)[x$row][each$at]
   Surv(entry, if (is.null(model$exit)) entry + time else unbanded(model$exit)[x$row][each$at], each$case)
 }
-# Each person's influence on Fine and Gray's score. For the part that passes through a group's censoring curve, crr
-# counts that group's cases alone, which moves its errors by about 1% at most. Here every case counts.
-fine_gray_scores <- function(X, time, status, group, beta) {
+# By distinct time and group: who is still followed, the hazard of censoring, and the chance G of being uncensored.
+censoring_of <- function(time, status, group, weight) {
   times <- sort(unique(time))
   at <- match(time, times)
-  counts <- function(keep) matrix(table(factor(at[keep], seq_along(times)), group[keep]), length(times))
-  staying <- apply(counts(TRUE), 2, function(n) rev(cumsum(rev(n))))
-  hazard <- counts(status == 0) / pmax(staying, 1)
-  G <- (staying > 0) * apply(1 - hazard, 2, function(kept) cumprod(c(1, head(kept, -1))))
-  code <- as.integer(group)
+  totals <- function(keep) tapply(weight * keep, list(at, group), sum, default = 0)
+  staying <- apply(totals(TRUE), 2, function(n) rev(cumsum(rev(n))))
+  hazard <- ifelse(staying > 0, totals(status == 0) / staying, 0)
+  list(at = at, code = as.integer(group), staying = staying, hazard = hazard,
+       G = (staying > 0) * apply(1 - hazard, 2, function(kept) cumprod(c(1, head(kept, -1)))))
+}
+# Each person's influence on Fine and Gray's score. For the part that passes through a group's censoring curve, crr
+# counts that group's cases alone, which moves its errors by about 1% at most. Here every case counts.
+fine_gray_scores <- function(X, status, weight, censoring, beta) with(censoring, {
   risk <- c(exp(X %*% beta)) / ifelse(status == 2, G[cbind(at, code)], 1)
   scores <- from_now_on <- 0 * X
-  for (u in rev(seq_along(times))) {
+  for (u in rev(seq_len(nrow(G)))) {
     lingers <- status == 2 & at < u
     if (any(dying <- status == 1 & at == u)) {
       w <- risk * ifelse(status == 2, G[cbind(pmax(at, u), code)], at >= u)
-      gaps <- sweep(X, 2, colSums(w * X) / sum(w))
-      from_now_on <- from_now_on + gaps * w * sum(dying) / sum(w)
+      gaps <- sweep(X, 2, colSums(weight * w * X) / sum(weight * w))
+      from_now_on <- from_now_on + gaps * w * sum(weight * dying) / sum(weight * w)
       scores <- scores + gaps * dying
     }
     if (!any(hazard[u, ] > 0)) next
-    owed <- rowsum(from_now_on * lingers, code) / pmax(staying[u, ], 1)
+    owed <- rowsum(from_now_on * lingers * weight, code) / ifelse(staying[u, ] > 0, staying[u, ], 1)
     scores <- scores + owed[code, , drop = FALSE] * ((status == 0 & at == u) - (at >= u) * hazard[u, code])
   }
   scores - from_now_on
-}
-fine_gray <- function(X, x, case, model) {
+})
+# crr takes no weights, so this solves the weighted estimating equation by Newton's method.
+weighted_crr <- function(X, status, weight, censoring) with(censoring, {
+  by_time <- function(values) rowsum(values, at)
+  running <- function(values) matrix(apply(values, 2, cumsum), nrow(values))
+  at_risk <- function(values) Reduce(`+`, lapply(seq_len(ncol(G)), function(group) {
+    competed <- by_time(values * (status == 2 & code == group) / G[cbind(at, code)])
+    G[, group] * (running(competed) - competed)
+  }), running(by_time(values)[nrow(G):1, , drop = FALSE])[nrow(G):1, , drop = FALSE])
+  events <- c(by_time(weight * (status == 1)))
+  pairs <- X[, rep(seq_len(ncol(X)), ncol(X)), drop = FALSE] * X[, rep(seq_len(ncol(X)), each = ncol(X)), drop = FALSE]
+  beta <- numeric(ncol(X))
+  for (step in 1:50) {
+    risk <- weight * c(exp(X %*% beta))
+    everyone <- c(at_risk(cbind(risk)))
+    means <- at_risk(risk * X) / everyone
+    inverse <- solve(matrix(colSums(events * at_risk(risk * pairs) / everyone), ncol(X)) - crossprod(means, events * means))
+    move <- c(inverse %*% (colSums(weight * (status == 1) * X) - colSums(events * means)))
+    beta <- beta + move / max(1, abs(X %*% move) / 2)
+    if (max(abs(move)) < 1e-10) break
+  }
+  list(coef = beta, invinf = inverse)
+})
+fine_gray <- function(X, x, case, model, design = NULL) { # of one row for each person
   time <- signif(x$time / x$people, 12)
   status <- ifelse(case, 1, 2 * x$is_competing)
   group <- if (model$errors == "own_censoring") droplevels(x$exposure) else factor(rep(1, nrow(x)))
-  fit <- cmprsk::crr(time, status, X, cengroup = as.integer(group), gtol = 1e-10, maxiter = 100)
-  if (nlevels(group) > 1) fit$var <- crossprod(fine_gray_scores(X, time, status, group, fit$coef) %*% fit$invinf)
-  structure(list(coefficients = fit$coef, var = fit$var), class = "crr")
+  censoring <- censoring_of(time, status, group, x$weight)
+  fit <- if (is.null(design)) cmprsk::crr(time, status, X, cengroup = as.integer(group), gtol = 1e-10, maxiter = 100)
+         else weighted_crr(X, status, x$weight, censoring)
+  if (nlevels(group) > 1 || !is.null(design)) {
+    fit$influence <- fine_gray_scores(X, status, x$weight, censoring, fit$coef) %*% fit$invinf
+    fit$var <- if (is.null(design)) crossprod(fit$influence) else unname(vcov(svytotal(fit$influence, design)))
+  }
+  structure(list(coefficients = fit$coef, var = fit$var, influence = fit$influence * x$weight), class = "crr")
 }
 fit_in_r <- function(X, x, model, plan) UseMethod("fit_in_r", plan)
 fit_in_r.default <- function(X, x, model, plan) {
@@ -72,6 +102,25 @@ fit_in_r.default <- function(X, x, model, plan) {
     conditional_logistic = coxph(on("Surv(rep(1, length(case)), case)", "strata(set)"), ties = "exact"),
     fine_gray = fine_gray(X, x[each$at, ], case, model),
     cox = coxph(on("follow_up(x, each, model)", "strata(set)"), ties = model$ties, x = TRUE))
+}
+fit_in_r.sampled <- function(X, x, model, plan) {
+  design <- domain(x, plan, model$is_ratio)
+  if (model$family == "fine_gray") return(fine_gray(X, x, x$cases > 0, model, design))
+  design$variables <- data.frame(X = I(X), y = if (is.null(model$response)) x$cases else unbanded(model$response)[x$row])
+  if (model$family == "cox") {
+    design$variables$y <- follow_up(x, data.frame(at = seq_len(nrow(x)), case = x$cases > 0), model)
+    design$variables$set <- x$set
+    # svycoxph stops at an aliased term. After more than one step, a diverging one may pass for that.
+    is_fitted <- !is.na(coef(coxph(y ~ X + strata(set), design$variables, iter.max = 1)))
+    design$variables$X <- X[, is_fitted, drop = FALSE]
+    fit <- eval(bquote(svycoxph(y ~ X + strata(set), design, method = .(model$ties))))
+    fit$coefficients <- replace(rep(NA, ncol(X)), is_fitted, coef(fit))
+    return(fit)
+  }
+  design$variables$known <- if (model$is_of_rates) log(x$time) else 0
+  family <- switch(model$family, logistic = quasibinomial(), log_binomial = quasibinomial("log"), linear = gaussian(), quasipoisson())
+  start <- if (model$family == "log_binomial") c(log(weighted.mean(x$cases, x$weight)), rep(0, ncol(X)))
+  eval(bquote(svyglm(y ~ X + offset(known), design, family = .(family), start = .(start), control = glm.control(1e-12, 200))))
 }
 hc2_inflation <- function(fit) ifelse(hatvalues(fit) > 1 - 1e-9, 0, 1 / (1 - hatvalues(fit)))
 # Satterthwaite's degrees of freedom, where by them limits on the residual ones would cover under 93.5%.
@@ -346,7 +395,7 @@ check_model <- function(x, model, plan) {
   x <- everyone <- having(x, c(values, origins[names(origins) == model$id]))
   if (model$family == "fine_gray" && sum(x$people) > 20000) return(leave_model(plan, model, "there are too many people for crr"))
   x$set <- if (plan$is_matched) plan$factors[[plan$stratifiers]][x$row] else stratum_of(x, list(factors = values), model$strata)
-  x <- x[if (model$family == "poisson") x$time > 0 else x$people > 0, ]
+  x <- x[if (model$counts_people) x$people > 0 else x$time > 0, ]
   if (plan$is_matched) x <- x[ave(x$cases, x$set, FUN = sum) > 0 & ave(x$people - x$cases, x$set, FUN = sum) > 0, ]
   values <- lapply(values[model$covariates], function(value) value[x$row, drop = TRUE])
   values <- c(setNames(list(x$exposure), plan$exposure), values)

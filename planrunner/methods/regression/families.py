@@ -111,6 +111,11 @@ class FineGrayRegression(Regression):
         levels = data.sample.factors[data.analysis.exposure.variable].codes
         return fine_gray(x, data.totals.spells, levels if data.errors == "own_censoring" else None)
 
+    def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        if sampling := words.analysis.sampling:
+            return words("family.sampled_fine_gray", is_weighted=bool(sampling.weight))
+        return super().description(words, model, errors)
+
 
 class LinearRegression(Regression):
     """The risk or, with a `response`, a mean, by least squares."""
