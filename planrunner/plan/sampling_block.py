@@ -34,3 +34,7 @@ class Sampling(Block):
         """The variable of each key that is set."""
         named = {"weight": self.weight, "strata": self.strata, "cluster": self.cluster}
         return {role: name for role, name in named.items() if name}
+
+
+class PersonClusters(Sampling):
+    """The design that no plan writes: each person is a cluster, since they have several events."""

@@ -120,7 +120,9 @@ def _worded(finding: ErrorDetails, source: Source) -> Problem:
     hint = ""
     asked = path[-1] if kind == "extra_forbidden" else value if kind == "literal_error" else ""
     choices = re.findall(r"'([^']*)'", context.get("expected", ""))
-    if (known := lacking(str(asked))) and not (kind == "extra_forbidden" and _meant(finding)):
+    if (known := lacking(str(asked), choices)) and not (
+        kind == "extra_forbidden" and _meant(finding)
+    ):
         message = f"'{asked}' asks for {known.what}, which planrunner does not offer"
         offered = suggest(
             "", choices or _keys_at(path[:-1]), "choices here" if choices else "keys here"

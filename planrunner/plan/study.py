@@ -16,7 +16,7 @@ from planrunner.plan.measures import MEASURES, MeasureName, other_scale
 from planrunner.plan.method_blocks import Model, Rules, Standard
 from planrunner.plan.question_blocks import Exposure, ExposureEntry, Outcome
 from planrunner.plan.reference_block import ReferenceRates
-from planrunner.plan.sampling_block import DESIGN_WALD, Sampling
+from planrunner.plan.sampling_block import DESIGN_WALD, PersonClusters, Sampling
 from planrunner.plan.source import KeyPath
 from planrunner.plan.source_blocks import Data, portable
 from planrunner.plan.vocabulary import Design, Role
@@ -157,7 +157,7 @@ class Analysis(Block):
             return self
         tests = {"homogeneity": (DESIGN_WALD,)} if self.flow_measures else {}
         changes = {
-            "sampling": Sampling(cluster=person),
+            "sampling": PersonClusters(cluster=person),
             "rules": self.rules.model_copy(update=tests),
         }
         return self.model_copy(update=changes)
