@@ -214,24 +214,6 @@ standardized.sampled <- function(t, name, measure, plan) {
   })
 }
 
-fit_in_r.sampled <- function(X, x, model, plan) {
-  design <- domain(x, plan, model$is_ratio)
-  design$variables <- data.frame(X = I(X), y = if (is.null(model$response)) x$cases else unbanded(model$response)[x$row])
-  if (model$family == "cox") {
-    design$variables$y <- follow_up(x, data.frame(at = seq_len(nrow(x)), case = x$cases > 0), model)
-    design$variables$set <- x$set
-    # svycoxph stops at an aliased term. After more than one step, a diverging one may pass for that.
-    is_fitted <- !is.na(coef(coxph(y ~ X + strata(set), design$variables, iter.max = 1)))
-    design$variables$X <- X[, is_fitted, drop = FALSE]
-    fit <- eval(bquote(svycoxph(y ~ X + strata(set), design, method = .(model$ties))))
-    fit$coefficients <- replace(rep(NA, ncol(X)), is_fitted, coef(fit))
-    return(fit)
-  }
-  design$variables$known <- if (model$family == "poisson") log(x$time) else 0
-  family <- switch(model$family, logistic = quasibinomial(), log_binomial = quasibinomial("log"), linear = gaussian(), quasipoisson())
-  start <- if (model$family == "log_binomial") c(log(weighted.mean(x$cases, x$weight)), rep(0, ncol(X)))
-  eval(bquote(svyglm(y ~ X + offset(known), design, family = .(family), start = .(start), control = glm.control(1e-12, 200))))
-}
 marginal_variance <- function(fitted, slopes, own_parts, x, plan) { # the covariates vary too
   influence <- own_parts + glm_influence(fitted$fit) %*% slopes
   if (!is.null(fitted$scales)) return(sum((fitted$scales * rowsum(influence, x$cluster))^2))
