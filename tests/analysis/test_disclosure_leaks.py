@@ -86,7 +86,9 @@ def test_nothing_that_a_method_adds_changes_a_release(tmp_path, monkeypatch):
     def with_secrets(found):
         numbers = {"standard_error": 0.123, "statistic": 1.23, "df": 3, "error_df": 3.0}
         rows = [
-            row.model_copy(update=numbers).noting(SECRET).remarking(SECRET)
+            row.model_copy(update=numbers | {"shape": (*row.shape, SECRET)})
+            .noting(SECRET)
+            .remarking(SECRET)
             for row in found.estimates
         ]
         new_steps = [row.keyed(step="zebra", is_main=False) for row in rows]

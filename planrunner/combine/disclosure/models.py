@@ -29,6 +29,8 @@ FEWEST_SPARE = 10
 
 _FEW_VALUES = 10
 """A number with no more values than this divides people as a category does."""
+_PLANNED_SHAPES = ("shape.per", "shape.curve")
+"""The messages on a term's shape that repeat the plan, and so may leave."""
 
 Part = tuple[str, str | None]
 """A variable of a term, with its level. None is a number, or a category's reference."""
@@ -258,7 +260,8 @@ class ModelRelease:
     def _blank(self, raw: Estimate) -> Estimate:
         """Return a row with a raw one's key. A term is made of the plan's names and of levels."""
         made_by = "marginal" if raw.term == "marginal" and raw.level else self.model.family
-        names = {"made_by": made_by, "parts": raw.parts, "shape": raw.shape}
+        shape = tuple(message for message in raw.shape if message.id in _PLANNED_SHAPES)
+        names = {"made_by": made_by, "parts": raw.parts, "shape": shape}
         return blank(raw, self.model.id, raw.term).model_copy(update=names)
 
     def _through_gates(

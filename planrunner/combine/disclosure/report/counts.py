@@ -41,7 +41,7 @@ def released_people(subject: Analysed) -> People:
     levels = subject.analysis.exposure.levels
     caption = "participants.rounded" if counts.totals_are_sums else "participants.approximate"
     return People(
-        size=_size(words, counts.groups),
+        size=_size(words, counts),
         groups={level: _box(words, g) for level, g in zip(levels, counts.groups, strict=False)},
         caption=[words(caption)],
         table=_sets_table(words, counts.table) if counts.table.rows else None,
@@ -72,14 +72,15 @@ def _if_cut(words: Wording, rows: int) -> list[Phrase]:
     return [words("protected.more_rows")] if rows > MOST_ROWS else []
 
 
-def _size(words: Wording, groups: Sequence[ProtectedGroup]) -> Phrase:
+def _size(words: Wording, counts: ProtectedCounts) -> Phrase:
     """Return the sums of what is shown, unless all of a group's cases or non-cases are hidden."""
+    groups = counts.groups
     cases = [group.cases or 0 for group in groups]
     others = [group.non_cases or 0 for group in groups]
     if not all(cases) or (words.analysis.outcome.counts_people and not all(others)):
         return words("released.no_totals")
     return words(
-        "released.sums",
+        "released.sums" if counts.totals_are_sums else "released.about",
         cases=sum(cases),
         others=sum(others),
         time=sum(group.person_time or 0 for group in groups),
