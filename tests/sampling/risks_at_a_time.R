@@ -81,5 +81,5 @@ write.csv(row.names = FALSE, na = "", file = "risks_at_a_time.csv", rbind(
   with_limits("risk3", plogis, "x=1", "risk", "age", "frequency", "total", ""),
   wald(paste0("strata", 1:3), diff(diag(3)), "by_age", "x=1", "risk_ratio", "age", "homogeneity", "design_wald", ""),
   wald("pooled1", diag(1), "by_age", "x=1", "risk_ratio", "age", "association", "mantel_haenszel", ""),
-  wald("trend", diag(1), "by_age", "", "risk_ratio", "age", "association", "trend", ""),
+  wald("trend", diag(1), "by_age", "x", "risk_ratio", "age", "association", "trend", ""),
   wald(paste0("sexes", 1:2), diff(diag(2)), "by_sex", "x=1", "risk_ratio", "", "modification", "design_wald", "sex")))

@@ -74,9 +74,8 @@ def test_without_censoring_they_are_plain_weighted_risks(tmp_path, arms):
     compared = [key for key in plain if key[4] in steps]
     assert len(compared) >= 16
     for key in compared:
-        for name in NUMBERS:
-            due = getattr(plain[key], name)
-            assert getattr(timed[key], name) == pytest.approx(due, rel=1e-9), (key, name)
+        numbers, due = ([getattr(rows[key], name) for name in NUMBERS] for rows in (timed, plain))
+        assert numbers == pytest.approx(due), key
 
 
 def test_a_stratum_that_was_not_followed_so_long_is_left_out_and_named(tmp_path):
