@@ -105,7 +105,11 @@ def _unfollowed(analysis: Analysis, document: Document) -> tuple[str, str] | Non
         return "which needs rows of people, not grouped counts", "Use a line list."
     if document.disclosure:
         hint = "Count cases and person-time by band first, and analyse that table."
-        return "and disclosure control does not cover a person in several cells", hint
+        why = (
+            "and disclosure control does not cover a person in several cells: a cell's time can"
+            " come from a few people, and can be subtracted from the next cell's"
+        )
+        return why, hint
     return None
 
 

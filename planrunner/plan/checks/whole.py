@@ -162,7 +162,10 @@ def _design(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
         and entry.exposure
         and (entry.modifiers or (entry.exposure.exposed or ())[1:])
     ):
-        message = "disclosure control covers matched sets with one exposed level and no modifier"
+        message = (
+            "disclosure control covers matched sets with one exposed level and no modifier: tables"
+            " of the same sets could be subtracted from each other to give a hidden count"
+        )
         yield ("design",), message, "Study each subgroup or level as an analysis, by 'include'.", ()
     if document.data and document.data.count and entry.outcome and entry.outcome.case_count:
         message = "data.count and outcome.case_count both say how many people a row stands for"
