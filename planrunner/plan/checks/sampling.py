@@ -70,5 +70,8 @@ def _counted_people(entry: AnalysisEntry, document: Document) -> Iterator[Mistak
             hint = f"Use a regression family. {otherwise}"
             yield ("models", position, "family"), message, hint, ("outcome",)
     if document.disclosure:
-        message = f"{cause}, and disclosure control does not cover errors that allow for that"
+        message = (
+            f"{cause}, and disclosure control does not cover that: a count that is large enough to"
+            " show could be one person's"
+        )
         yield ("outcome", "case_count"), message, otherwise, ()
