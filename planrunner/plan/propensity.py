@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from planrunner.plan.defaults import with_defaults
-from planrunner.plan.families import FAMILIES
+from planrunner.plan.families import FAMILIES, risk_difference_for
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.question_blocks import Outcome
@@ -12,9 +12,22 @@ from planrunner.plan.study import Analysis
 PROPENSITY = "propensity"
 
 
+def scores_of(analysis: Analysis) -> list[Model]:
+    """Return the propensity models of an analysis, in the plan's order."""
+    return [model for model in analysis.models if model.family == PROPENSITY]
+
+
 def measures_given(model: Model, measures: Iterable[str], outcome: Outcome) -> tuple[str, ...]:
-    """Those of the plan's comparisons that the model can estimate."""
+    """Return those of the plan's comparisons that a model can estimate."""
     return tuple(name for name in measures if _gives(model, name, outcome))
+
+
+def measures_estimated(model: Model, analysis: Analysis) -> tuple[str, ...]:
+    """Return the measures given and, for a trial's number needed to treat, the risk difference."""
+    given = measures_given(model, analysis.measures, analysis.outcome)
+    if analysis.design == "trial" and any(MEASURES[m].basis in ("risk", "odds") for m in given):
+        return tuple(dict.fromkeys([*given, risk_difference_for(analysis.design)]))
+    return given
 
 
 def _gives(model: Model, name: str, outcome: Outcome) -> bool:
@@ -27,7 +40,7 @@ def _gives(model: Model, name: str, outcome: Outcome) -> bool:
 
 
 def needs_own_time(model: Model, analysis: Analysis) -> bool:
-    """Whether summed person-time would not do."""
+    """Return whether a model needs each person's own time, so that summed time would not do."""
     given = measures_given(model, analysis.measures, analysis.outcome)
     bases = {MEASURES[name].basis for name in given}
     return (
@@ -36,7 +49,7 @@ def needs_own_time(model: Model, analysis: Analysis) -> bool:
 
 
 def in_strata(analysis: Analysis, model: Model, measures: tuple[str, ...]) -> Analysis:
-    """With the score's quantiles for a confounder, which no outside standard can fit."""
+    """Return the analysis with a score's strata for its confounder, and no outside standard."""
     inside = tuple(standard for standard in analysis.rules.standard if not standard.is_external)
     rules = analysis.rules.model_copy(update={"standard": inside})
     changes = {"confounders": (model.id,), "measures": measures, "rules": rules}

@@ -3,8 +3,8 @@
 from planrunner.core.base import Number, Record
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
+from planrunner.document.figures.survival import SurvivalCurve
 from planrunner.plan.study import Analysis
-from planrunner.results.regression import SurvivalCurve
 
 
 class FollowedGroup(Record):

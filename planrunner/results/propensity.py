@@ -7,9 +7,9 @@ from planrunner.core.base import Number, Record
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail, joined
 from planrunner.core.participants import QuantileGroup
+from planrunner.document.figures.survival import SurvivalCurve
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
-from planrunner.results.regression import SurvivalCurve
 from planrunner.results.stratified import Comparison, Population, stratification_findings
 
 

@@ -1,172 +1,114 @@
-"""Follow-up as a method."""
+"""Follow-up as a method: how long people were followed, how that ended, and their risk over time.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from enum import StrEnum, auto
-from typing import Any
+One person's own time is never recorded. So there is no longest time, and the quartiles, which may
+each be someone's, keep only the digits that a report prints.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from planrunner.core.engine import END, Done, Flow, Step, always
-from planrunner.core.findings import Caution, Findings, caution
-from planrunner.data.counts import AnalysisData, Followed, Groups
+from planrunner.core.estimates import Estimate, Estimates, count_row
+from planrunner.core.findings import Caution, Cautions, Findings, caution
+from planrunner.core.formatting import as_printed
+from planrunner.data.analysis_data import Followed
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
-from planrunner.methods.curves import curves
-from planrunner.methods.follow_up.report.part import FollowUpPart
-from planrunner.methods.frequencies.estimating import People
-from planrunner.methods.method import Context, Method
-from planrunner.methods.sampled_curves import curve_errors
-from planrunner.methods.strata import arms_of, stratified
-from planrunner.methods.timed_cells import spells_of
+from planrunner.methods.cross_table import arms_of, cross_tabulate
+from planrunner.methods.curves import survival_curves
+from planrunner.methods.follow_up.details import SOURCE, FollowedGroup, FollowUpDetails
+from planrunner.methods.follow_up.report import FollowUpPart
+from planrunner.methods.frequencies.groups import Group
+from planrunner.methods.method import Context, Method, Setting
 from planrunner.plan.measures import MEASURES
-from planrunner.results.follow_up import FollowedGroup, FollowUp, follow_up_findings
-from planrunner.results.regression import SurvivalCurve
-from planrunner.stats.weighted_differences import is_thin
+from planrunner.plan.question_blocks import Exposure
+from planrunner.stats.few_cases import is_thin
 
 
-@dataclass
-class Following:
-    context: Context
-    data: AnalysisData
-    """Of the rows that the answer rests on."""
-    followed: Followed
-    found: dict[str, Any] = field(default_factory=dict)
-
-    @property
-    def timed(self) -> Groups | None:
-        """Everyone with their own time, if the groups are fixed at entry."""
-        groups = self.data.people.groups
-        return groups if groups.own_time is not None and self.followed.is_fixed else None
-
-
-class Accounted(StrEnum):
-    FOLLOW_UP_ACCOUNTED = auto()
-
-
-class Traced(StrEnum):
-    RISK_TRACED = auto()
-
-
-def account_for_follow_up(state: Following) -> Done:
-    followed, exposure = state.followed, state.context.analysis.exposure
-    arms = arms_of(state.data.groups, exposure).items()
-    state.found |= {
-        "people": round(followed.people),
-        "person_time": followed.time,
-        "longest": followed.longest,
-        "quartiles": followed.quartiles,
-        "weighted_mean": followed.weighted_mean,
-        "repeaters": followed.repeaters,
-        "groups": [
-            FollowedGroup(
-                level=level,
-                people=round(ever),
-                person_time=arm.person_time,
-                events=arm.cases,
-                cases=round(endings[0]),
-                competing=round(endings[1]),
-                censored=round(endings[2]),
-            )
-            for (level, arm), ever, endings in zip(
-                arms, followed.ever, followed.endings, strict=True
-            )
-        ],
-    }
-    return Done(
-        branch=Accounted.FOLLOW_UP_ACCOUNTED,
-        rule=Message("follow_up.rule"),
-        observed=Message("follow_up.observed", people=followed.people, time=followed.time),
-        reason=Message("follow_up.reason"),
-        cautions=[
-            caution("left_on_cut", variable=name, people=people, cases=cases)
-            for name, (people, cases) in followed.on_cut.items()
-        ],
+def account_for_follow_up(context: Context) -> Findings:
+    """Describe the follow-up of the people whom the answer rests on."""
+    analysis, data = context.analysis, context.data.of_answer or context.data
+    if not (followed := data.follow_up):
+        return Findings()
+    exposure, people, curves = analysis.exposure, data.people.sample, []
+    rows = list(_people_followed(followed, exposure))
+    cautions = [
+        caution("left_on_cut", variable=name, people=leaving, cases=cases)
+        for name, (leaving, cases) in followed.on_cut.items()
+    ]
+    # A curve since entry needs groups that are fixed at entry.
+    if people.has_durations and followed.is_fixed:
+        curves = survival_curves(
+            people, people.factors[exposure.variable], analysis.rules.confidence
+        )
+        if people.risk_at:
+            rows += _risks(context.setting, people)
+            cautions += [*_few_still_followed(exposure, people), *_strata_not_followed(context)]
+    details = FollowUpDetails(
+        person_time=followed.time,
+        quartiles=tuple(map(as_printed, followed.quartiles)),
+        weighted_mean=followed.weighted_mean,
+        repeaters=followed.repeaters,
+        groups=tuple(_endings(followed, data.sample, exposure)),
+        curves=tuple(curves),
     )
+    table = Estimates(rows).keyed(step=SOURCE, is_main=False)
+    return Findings(table, cautions=Cautions(cautions), details=details)
 
 
-def trace_risk(state: Following) -> Done:
-    """Unadjusted, at each level of the exposure."""
-    groups, setting = state.timed, state.context.setting
-    assert groups is not None
-    state.found["curves"] = _curves(groups, state.context)
-    if groups.risk_at:
-        levels = groups.factors[setting.analysis.exposure.variable]
-        state.found["risks"] = {
-            level: People(setting, groups, levels.codes == code, "risk").crude().effect
-            for code, level in enumerate(levels.levels)
-            if (levels.codes == code).any()
-        }
-    return Done(
-        branch=Traced.RISK_TRACED,
-        inputs={"risk_at": groups.risk_at},
-        rule=Message("trace.rule", has_competing=groups.competing is not None),
-        observed=Message("trace.observed", curves=len(state.found["curves"])),
-        reason=Message("trace.reason"),
-        cautions=list(_thin_tails(state.context, groups)) if groups.risk_at else [],
-    )
+def _people_followed(followed: Followed, exposure: Exposure) -> Iterator[Estimate]:
+    """Yield the number of people, and the number who were ever at each level of the exposure."""
+    yield count_row(round(followed.people), method="people")
+    for level, people in zip(exposure.levels, followed.ever, strict=True):
+        if level:
+            yield count_row(round(people), method="people", exposure=exposure.variable, level=level)
 
 
-def _curves(groups: Groups, context: Context) -> list[SurvivalCurve]:
-    analysis, sample = context.analysis, groups.sample
-    levels, confidence = groups.factors[analysis.exposure.variable], analysis.rules.confidence
-    if not sample:
-        return curves(spells_of(groups), levels, confidence)
-    variance, df = curve_errors(groups, levels)
-    weighted = spells_of(groups, weighted=True), variance
-    return curves(spells_of(groups), levels, confidence, weighted, df)
+def _endings(followed: Followed, sample: Sample, exposure: Exposure) -> Iterator[FollowedGroup]:
+    arms = arms_of(sample, exposure).items()
+    for (level, arm), (cases, competing, censored) in zip(arms, followed.endings, strict=True):
+        yield FollowedGroup(
+            level=level,
+            person_time=arm.person_time,
+            events=arm.cases,
+            cases=round(cases),
+            competing=round(competing),
+            censored=round(censored),
+        )
 
 
-def _thin_tails(context: Context, groups: Groups) -> Iterator[Caution]:
-    """Where few or none were still followed at the time of the risks."""
-    analysis = context.analysis
-    crude = stratified(groups, analysis.exposure.variable, ()).timed
-    assert crude is not None
-    for code, level in enumerate(groups.factors[analysis.exposure.variable].levels):
-        own = crude.risks.of(code)
-        if own.people[0] and np.isnan(own.values[0]):
+def _risks(setting: Setting, people: Sample) -> Iterator[Estimate]:
+    """Yield the unadjusted risk at `risk_at` of each level that anyone has."""
+    people = people.occupied()
+    exposure = people.factors[setting.analysis.exposure.variable]
+    for code, level in enumerate(exposure.levels):
+        if (members := exposure.codes == code).any():
+            yield Group(setting, people, members, "risk", level).crude().row
+
+
+def _few_still_followed(exposure: Exposure, people: Sample) -> Iterator[Caution]:
+    """Yield a caution for each level of which few or none were followed until `risk_at`."""
+    table = cross_tabulate(people, exposure.variable, ())
+    for code, level in enumerate(people.factors[exposure.variable].levels):
+        risk = table.risks.of(code)
+        if risk.people[0] and np.isnan(risk.values[0]):
             yield caution("few_still_followed", level=level or None, people=0)
-        elif own.people[0] and is_thin(own, np.ones(1)):
-            message = Message("caution.few_left", level=level or None, people=own.staying[0])
+        elif risk.people[0] and is_thin(risk, np.ones(1)):
+            message = Message("caution.few_left", level=level or None, people=risk.staying[0])
             yield Caution(code="few_still_followed", message=message)
-    if analysis.confounders and any(MEASURES[m].basis == "risk" for m in analysis.measures):
-        strata = stratified(context.data.groups, analysis.exposure.variable, analysis.confounders)
-        assert strata.timed is not None
-        risks = strata.timed.risks
-        if (lost := (np.isnan(risks.values) & (risks.people > 0)).any(axis=0)).any():
-            share = risks.people[:, lost].sum() / risks.people.sum()
-            yield caution("strata_not_followed", strata=lost.sum(), share=share)
 
 
-FOLLOW_UP_FLOW: Flow[Following] = Flow(
-    Step(
-        "account_for_follow_up",
-        account_for_follow_up,
-        always(Accounted, "trace_risk"),
-        is_working=True,
-    ),
-    Step(
-        "trace_risk",
-        trace_risk,
-        always(Traced, END),
-        applies=lambda state: state.timed is not None,
-        is_working=True,
-    ),
-)
+def _strata_not_followed(context: Context) -> Iterator[Caution]:
+    """Yield a caution if a group has no risk at `risk_at` in some strata of the confounders."""
+    analysis = context.analysis
+    if not (analysis.confounders and any(MEASURES[m].basis == "risk" for m in analysis.measures)):
+        return
+    risks = cross_tabulate(
+        context.data.sample, analysis.exposure.variable, analysis.confounders
+    ).risks
+    if (lost := (np.isnan(risks.values) & (risks.people > 0)).any(axis=0)).any():
+        share = risks.people[:, lost].sum() / risks.people.sum()
+        yield caution("strata_not_followed", strata=lost.sum(), share=share)
 
 
-def _old_tree(context: Context) -> Mapping[str, Any]:
-    data = context.data.of_answer or context.data
-    if not data.follow_up:
-        return {}
-    state = Following(context, data, data.follow_up)
-    trail = FOLLOW_UP_FLOW.run(state)
-    return {"follow_up": FollowUp(**state.found, steps=trail.trail, cautions=trail.cautions)}
-
-
-def _run(context: Context) -> Findings:
-    old = dict(_old_tree(context))  # TRANSITIONAL
-    found = follow_up_findings(old["follow_up"], context.analysis) if old else Findings()
-    return replace(found, old_fields=old)
-
-
-FOLLOW_UP = Method("follow_up", _run, FollowUpPart())
+FOLLOW_UP = Method(SOURCE, account_for_follow_up, FollowUpPart())

@@ -1,209 +1,118 @@
-"""Indirect standardization as a method."""
+"""Indirect standardization as a method: observed cases against those that outside rates predict.
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
-from enum import StrEnum, auto
-from typing import Any
+With the expected cases in place of person-time, a rate is the ratio of the two. So the ratio and
+its limits come from the same code as any rate, under any design.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from planrunner.core.engine import END, Done, Flow, Step, always
-from planrunner.core.estimates import Estimate
-from planrunner.core.findings import Caution, Findings, caution
-from planrunner.data.counts import Expected, Groups
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Caution, Cautions, Findings, caution
+from planrunner.data.analysis_data import Expected
+from planrunner.data.sample import Factor, Sample
 from planrunner.messages import Message
-from planrunner.methods.frequencies.estimating import every_group
+from planrunner.methods.cross_table import cross_tabulate
+from planrunner.methods.frequencies.groups import Frequency, every_group
+from planrunner.methods.indirect.details import SOURCE, IndirectDetails, TimeInLastBand
 from planrunner.methods.indirect.report import IndirectPart
-from planrunner.methods.method import Context, Method
-from planrunner.methods.recording import as_test, no_effect
-from planrunner.methods.strata import complete, stratified
-from planrunner.methods.stratified.population import in_graded_order
+from planrunner.methods.method import Context, Method, Setting
+from planrunner.methods.recording import as_test
+from planrunner.plan.reference_block import EXCESS_RATE, SMR
 from planrunner.plan.sampling_block import DESIGN_WALD
-from planrunner.results.frequencies import Frequency
-from planrunner.results.indirect import (
-    Indirect,
-    ObservedAndExpected,
-    OpenBand,
-    RatioTests,
-    indirect_findings,
-)
-from planrunner.stats import association, indirect, survey
+from planrunner.stats.homogeneity import heterogeneity, heterogeneity_under_design
 
 MOST_FAR_TIME = 0.05
+"""The share of the person-time that may lie far past the outside table's last band unremarked."""
 
 
-@dataclass
-class Comparing:
-    context: Context
-    expected: Expected
-    groups: list[ObservedAndExpected] = field(default_factory=list)
-    tests: list[RatioTests] = field(default_factory=list)
-
-
-class Expecting(StrEnum):
-    CASES_EXPECTED = auto()
-
-
-class Ratios(StrEnum):
-    RATIOS_DIFFER = auto()
-    RATIOS_MAY_BE_EQUAL = auto()
-
-
-def _rates(context: Context, groups: Groups) -> dict[object, Frequency]:
-    """Of every group and stratum. With expected cases for time, a rate is a ratio."""
-    own = replace(context, data=replace(context.data, groups=groups))
-    found = (
-        f for people in every_group(own, ["rate"]) for f in (people.crude(), *people.by_stratum())
+def compare_with_outside_rates(context: Context) -> Findings:
+    """Return the ratio in everyone and in each group and stratum, and test whether they differ."""
+    setting, sample, expected = context.setting, context.data.sample, context.data.expected
+    if not expected:
+        return Findings()
+    ratios, rows = _rates(setting, expected.sample), list[Estimate]()
+    for key, rate in _rates(setting, sample).items():
+        rows += _of_group(rate, ratios.get(key))
+    rows += _tests(setting, expected)
+    bands = tuple(
+        TimeInLastBand(variable=band.variable, edge=band.edge, person_time=band.time)
+        for band in expected.open_bands
     )
-    return {(f.level, f.subgroup, *f.stratum.items()): f for f in found}
+    cautions = Cautions(_past_the_table(expected, float(sample.person_time.sum())))
+    return Findings(Estimates(rows), cautions=cautions, details=IndirectDetails(open_bands=bands))
 
 
-def _expected_rates(
-    state: Comparing, ratios: dict[object, Frequency], rates: dict[object, Frequency]
-) -> dict[object, float]:
-    """Expected cases over person-time. Under a sampling design, both are weighted."""
-    context = state.context
-    if context.analysis.sampling:
-        ratios = _rates(context, state.expected.groups.weighted)
-        rates = _rates(context, context.data.groups.weighted)
-    expected = {key: ratio.arm.person_time or 0.0 for key, ratio in ratios.items()}
-    times = {key: rate.arm.person_time for key, rate in rates.items()}
-    return {key: expected.get(key, 0.0) / time for key, time in times.items() if time}
+def _rates(setting: Setting, sample: Sample) -> dict[object, Frequency]:
+    """Return the crude rate of every group and stratum, by what sets it apart."""
+    groups = every_group(setting, sample, ["rate"])
+    rates = (rate for group in groups for rate in (group.crude(), *group.by_stratum()))
+    return {(rate.row.level, rate.row.subgroup, rate.row.parts): rate for rate in rates}
 
 
-def _excess(rate: Estimate, expected_rate: float | None) -> Estimate:
-    """The expected rate counts as known."""
-    if expected_rate is None:
-        return rate
+def _of_group(rate: Frequency, ratio: Frequency | None) -> list[Estimate]:
+    """Return one group's ratio and excess rate, and the unweighted counts behind them."""
+    counts, expected = rate.counts, (ratio and ratio.counts.person_time) or 0.0
+    if ratio and expected:
+        row = ratio.row.keyed(measure=SMR)
+    else:
+        why = Message("note.none_expected")
+        row = rate.row.without_limits(why).keyed(measure=SMR)
+        row = row.model_copy(update={"estimate": None, "error_df": None, "notes": (why,)})
+    excess, time = rate.row, rate.weighted_time
+    if time:
+        excess = _excess(rate.row, ratio.weighted_time / time if ratio else 0.0)
+    return [
+        row,
+        row.count_beside("observed", counts.cases),
+        row.count_beside("expected", expected),
+        excess.keyed(measure=EXCESS_RATE, is_main=False),
+        row.count_beside("person_time", counts.person_time).keyed(step="follow_up"),
+    ]
+
+
+def _excess(rate: Estimate, expected_rate: float) -> Estimate:
+    """Return a rate and its limits less the expected rate, which counts as known."""
     values = {name: getattr(rate, name) for name in ("estimate", "lower", "upper")}
     moved = {name: value - expected_rate for name, value in values.items() if value is not None}
-    on_log_scale = {"scale": None, "standard_error": None} if rate.scale == "log" else {}
-    return Estimate.model_validate(dict(rate) | moved | on_log_scale)
+    # An error on the log scale does not survive a subtraction.
+    without_error = {"scale": None, "standard_error": None} if rate.scale == "log" else {}
+    return Estimate.model_validate(dict(rate) | moved | without_error)
 
 
-def expect_cases(state: Comparing) -> Done:
-    """In everyone, at each level of the exposure, and in each subgroup and stratum."""
-    context = state.context
-    ratios = _rates(context, state.expected.groups)
-    rates = _rates(context, context.data.groups)
-    expected_rates = _expected_rates(state, ratios, rates)
-    for key, rate in rates.items():
-        ratio = ratios.get(key)
-        expected = (ratio.arm.person_time if ratio else None) or 0.0
-        effect = (
-            ratio.effect
-            if ratio and expected
-            else no_effect("crude", Message("note.none_expected"))
-        )
-        state.groups.append(
-            ObservedAndExpected(
-                level=rate.level,
-                subgroup=rate.subgroup,
-                adjusted_for=rate.adjusted_for,
-                stratum=rate.stratum,
-                observed=rate.arm.cases,
-                expected=expected,
-                person_time=rate.arm.person_time,
-                ratio=effect,
-                excess_rate=_excess(rate.effect, expected_rates.get(key)),
-            )
-        )
-    everyone = state.groups[0]
-    return Done(
-        branch=Expecting.CASES_EXPECTED,
-        inputs={"observed": everyone.observed, "expected": everyone.expected},
-        rule=Message("expect.rule"),
-        observed=Message("expect.observed", observed=everyone.observed, expected=everyone.expected),
-        reason=Message("expect.reason"),
-        cautions=list(_past_the_table(state, everyone.person_time or 0)),
+def _tests(setting: Setting, expected: Expected) -> Iterator[Estimate]:
+    """Yield the tests over the levels of the exposure, and over those of each modifier."""
+    exposure, sample = setting.analysis.exposure, expected.sample
+    if exposure.exposed:
+        ranks = np.array(setting.trend_scores)[sample.factors[exposure.variable].codes]
+        sample = sample.with_factor(exposure.variable, Factor(setting.graded_levels, ranks))
+    for name in (*exposure.names, *setting.analysis.modifiers):
+        is_exposure = name == exposure.variable
+        for test in _tests_over(sample, name, is_exposure or name in expected.ordered):
+            yield test.keyed(measure=SMR, exposure=name if is_exposure else "", term=name)
+
+
+def _tests_over(sample: Sample, variable: str, is_ordered: bool) -> Iterator[Estimate]:
+    """Yield the test that a variable's levels share a ratio, and any test for a trend."""
+    table, why = (
+        cross_tabulate(sample.complete([variable]), variable, ()),
+        Message("note.few_ratios"),
     )
-
-
-def _past_the_table(state: Comparing, time: float) -> Iterator[Caution]:
-    for band in state.expected.open_bands:
-        if band.far_edge > band.edge and band.far_time > MOST_FAR_TIME * time:
-            share = band.far_time / time
-            yield caution(
-                "past_the_rates",
-                variable=band.variable,
-                share=share,
-                edge=band.edge,
-                far=band.far_edge,
-            )
-
-
-def _tests(groups: Groups, variable: str, is_ordered: bool) -> RatioTests:
-    strata = stratified(complete(groups, [variable]), variable, ())
-    observed, expected = strata.cases, strata.sizes(on_time=True)
-    if strata.sampled:
-        totals, method = strata.sampled.totals(on_time=True), DESIGN_WALD
-        spread, trend = indirect.heterogeneity_under_design(totals), survey.trend(totals)
+    if sample.is_sampled:
+        method, spread = DESIGN_WALD, heterogeneity_under_design(table.totals(on_time=True))
     else:
-        spread, method = indirect.heterogeneity(observed[:, 0], expected[:, 0]), "poisson"
-        trend = association.trend(observed, expected, on_time=True)
-    why, has_trend = Message("note.few_ratios"), is_ordered and np.count_nonzero(expected) > 2
-    return RatioTests(
-        variable=variable,
-        heterogeneity=as_test(method, spread, why=why, term=variable),
-        trend=as_test("trend", trend, why=why, term=variable) if has_trend else None,
-    )
+        method, spread = "poisson", heterogeneity(table.cases[:, 0], table.person_time[:, 0])
+    yield as_test(method, spread, why=why).keyed(step="homogeneity")
+    if is_ordered and np.count_nonzero(table.person_time) > 2:
+        yield as_test("trend", table.trend(on_time=True), why=why).keyed(step="association")
 
 
-def compare_ratios(state: Comparing) -> Done:
-    """Over the levels of the exposure, and of each modifier."""
-    analysis, groups = state.context.analysis, state.expected.groups
-    if analysis.exposure.exposed:
-        groups = in_graded_order(state.context.setting, groups)
-    rising = (*analysis.exposure.names, *state.expected.ordered)
-    names = (*analysis.exposure.names, *analysis.modifiers)
-    state.tests = [_tests(groups, name, name in rising) for name in names]
-    alpha = analysis.rules.homogeneity_alpha
-    p_values = {test.variable: test.heterogeneity.p_value for test in state.tests}
-    differing = [name for name, p in p_values.items() if p is not None and p < alpha]
-    return Done(
-        branch=Ratios.RATIOS_DIFFER if differing else Ratios.RATIOS_MAY_BE_EQUAL,
-        inputs={"alpha": alpha},
-        rule=Message("compare_ratios.rule"),
-        observed=Message("compare_ratios.observed", variables=differing),
-        reason=Message("compare_ratios.reason"),
-    )
+def _past_the_table(expected: Expected, time: float) -> Iterator[Caution]:
+    for band in expected.open_bands:
+        if band.far_edge > band.edge and band.far_time > MOST_FAR_TIME * time:
+            share, edges = band.far_time / time, {"edge": band.edge, "far": band.far_edge}
+            yield caution("past_the_rates", variable=band.variable, share=share, **edges)
 
 
-INDIRECT_FLOW: Flow[Comparing] = Flow(
-    Step("expect_cases", expect_cases, always(Expecting, "compare_ratios"), is_working=True),
-    Step(
-        "compare_ratios",
-        compare_ratios,
-        always(Ratios, END),
-        applies=lambda s: bool(
-            s.context.analysis.exposure.variable or s.context.analysis.modifiers
-        ),
-        is_working=True,
-    ),
-)
-
-
-def _old_tree(context: Context) -> Mapping[str, Any]:
-    assert context.data.expected is not None
-    state = Comparing(context, context.data.expected)
-    trail = INDIRECT_FLOW.run(state)
-    bands = state.expected.open_bands
-    found = Indirect(
-        groups=tuple(state.groups),
-        tests=tuple(state.tests),
-        open_bands=tuple(
-            OpenBand(variable=b.variable, edge=b.edge, person_time=b.time) for b in bands
-        ),
-        steps=trail.trail,
-        cautions=trail.cautions,
-    )
-    return {"indirect": found}
-
-
-def _run(context: Context) -> Findings:
-    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
-    found = indirect_findings(old["indirect"], analysis)
-    return replace(found, old_fields=old)
-
-
-INDIRECT = Method("indirect", _run, IndirectPart())
+INDIRECT = Method(SOURCE, compare_with_outside_rates, IndirectPart())

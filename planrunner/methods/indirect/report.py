@@ -1,8 +1,9 @@
 """Indirect standardization as a part of a report."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
-from planrunner.core.findings import Caution
+from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.elements import (
@@ -15,163 +16,162 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.figures.forest import Line
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
-from planrunner.document.shells import planned_levels, shell
+from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
+from planrunner.document.tables import shell
+from planrunner.methods.frequencies.report import group_title, in_group, planned_groups
+from planrunner.methods.indirect.details import SOURCE, IndirectDetails
 from planrunner.plan.reference_block import EXCESS_RATE, SMR
-from planrunner.results.indirect import Indirect, ObservedAndExpected, RatioTests
 
-_FEW_GROUPS = 6
 _MOST_STRATA = 40
 
 
-def _levels_of(found: Indirect, variable: str, exposure: str) -> list[ObservedAndExpected]:
-    """Those of the exposure, or of one modifier."""
-    whole = (group for group in found.groups if not group.stratum)
-    if variable == exposure:
-        return [group for group in whole if group.level and not group.subgroup]
-    return [g for g in whole if g.subgroup and g.subgroup[0] == variable and not g.level]
+@dataclass(frozen=True)
+class _Ratios:
+    """The method's rows, by the group that they are of."""
 
+    table: Estimates
 
-def _title(words: Wording, group: ObservedAndExpected) -> Phrase:
-    if group.stratum:
-        return words("name.stratum", levels=group.stratum)
-    if group.level:
-        return words("name.group", level=group.level)
-    if group.subgroup:
-        return words("name.stratum_in_full", levels=[group.subgroup])
-    return words("name.everyone")
+    @classmethod
+    def of(cls, subject: Analysed) -> "_Ratios":
+        return cls(subject.result.estimates.where(source=SOURCE))
 
+    @property
+    def every(self) -> Estimates:
+        """The ratio of each group and stratum, everyone's first."""
+        return self.table.where(step="frequency", measure=SMR, method="crude")
 
-def _tested(words: Wording, tests: RatioTests) -> Phrase:
-    trend = values.test(words, tests.trend) if tests.trend else None
-    spread = values.test(words, tests.heterogeneity)
-    return words("smr.tests", variable=tests.variable, heterogeneity=spread, trend=trend)
+    @property
+    def tests(self) -> Estimates:
+        """For each variable, which is its `term`, the test that its levels share one ratio."""
+        return self.table.where(step="homogeneity")
 
+    def count(self, ratio: Estimate, name: str) -> float:
+        """Return the `observed` or `expected` cases, or the `person_time`, behind a ratio."""
+        key = self.table.where(level=ratio.level, subgroup=ratio.subgroup, term=ratio.term)
+        return key.one(method=name).estimate or 0
 
-def _by_level(words: Wording, found: Indirect, tests: RatioTests) -> Iterator[Phrase]:
-    own = _levels_of(found, tests.variable, words.analysis.exposure.variable)
-    if len(own) <= _FEW_GROUPS and len(found.tests) == 1:
-        each = []
-        for group in own:
-            value = values.limits(words, SMR, group.ratio)
-            if group.subgroup:
-                each.append(words("answer.in_stratum", value=value, stratum=[group.subgroup]))
-            else:
-                each.append(words("frequency.among", value=value, level=group.level))
-        yield words("smr.levels", each=each)
-    yield _tested(words, tests)
+    def excess(self, ratio: Estimate) -> Estimate:
+        """Return the excess rate of a ratio's group."""
+        key = self.table.where(level=ratio.level, subgroup=ratio.subgroup, term=ratio.term)
+        return key.one(measure=EXCESS_RATE)
 
-
-def _head(words: Wording) -> list[Phrase]:
-    columns = ("observed", "expected", "ratio", "excess")
-    return [
-        words("head.group"),
-        words("head.person_time"),
-        *(words(f"smr.head.{c}") for c in columns),
-    ]
-
-
-def _row(words: Wording, group: ObservedAndExpected) -> TableRow:
-    cells = [
-        _title(words, group),
-        values.amount(words, group.person_time),
-        values.amount(words, group.observed),
-        words("smr.expected", cases=group.expected),
-        values.limits(words, SMR, group.ratio),
-        values.limits(words, EXCESS_RATE, group.excess_rate),
-    ]
-    return TableRow(cells, RowKind.INDENTED if group.level or group.stratum else RowKind.PLAIN)
-
-
-def _table(words: Wording, found: Indirect) -> Table:
-    whole = [group for group in found.groups if not group.stratum]
-    strata = [g for g in found.groups if g.stratum and not (g.level or g.subgroup)]
-    rows, notes = [_row(words, g) for g in whole], values.notes_on(words, (g.ratio for g in whole))
-    if 0 < len(strata) <= _MOST_STRATA:
-        rows.append(heading_row(words("frequency.strata", variables=strata[0].adjusted_for)))
-        rows += [_row(words, group) for group in strata]
-    elif strata:
-        notes.append(words("frequency.many_strata", strata=len(strata)))
-    if found.tests:
-        notes.append(words("smr.not_comparable"))
-    return Table([words("smr.caption")], _head(words), rows, [*notes, *values.weighting(words)])
+    def compared_by(self, test: Estimate) -> list[Estimate]:
+        """Return the ratios of the levels of a test's variable: the exposure, or a modifier."""
+        if test.exposure:
+            return [row for row in self.every.where(term="", subgroup=None) if row.level]
+        whole = self.every.where(term="", level="")
+        return [row for row in whole if row.subgroup and row.subgroup[0] == test.term]
 
 
 class IndirectPart(ReportPart):
+    """Sets each group's observed cases against those that outside rates predict."""
+
+    grave = frozenset({"past_the_rates"})
+
     def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
-        words, found = subject.words, subject.result.indirect
-        if not found:
-            return
-        everyone = found.groups[0]
-        said = [
-            words(
-                "smr.was",
-                value=values.estimate(words, SMR, everyone.ratio),
-                observed=everyone.observed,
-                expected=everyone.expected,
-                is_weighted=bool(values.weighting(words)),
-            ),
-            words("smr.excess", value=values.estimate(words, EXCESS_RATE, everyone.excess_rate)),
-        ]
-        yield said
-        yield [phrase for tests in found.tests for phrase in _by_level(words, found, tests)]
+        """Yield a paragraph on everyone, and one on how the groups differ."""
+        words, ratios = subject.words, _Ratios.of(subject)
+        everyone = ratios.every[0]
+        ratio = words(
+            "smr.was",
+            value=values.estimate(words, SMR, everyone),
+            observed=ratios.count(everyone, "observed"),
+            expected=ratios.count(everyone, "expected"),
+            is_weighted=bool(values.weighting(words)),
+        )
+        excess = values.estimate(words, EXCESS_RATE, ratios.excess(everyone))
+        yield [ratio, words("smr.excess", value=excess)]
+        yield [sentence for test in ratios.tests for sentence in _by_level(words, ratios, test)]
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
-        words, found = subject.words, subject.result.indirect
-        if not found:
-            return
-        exposure = subject.analysis.exposure.variable
-        every = (_levels_of(found, tests.variable, exposure) for tests in found.tests)
-        shown = [group for own in every if len(own) <= 2 * _FEW_GROUPS for group in own]
+        """Yield everyone's ratio, with those of the groups for a figure."""
+        words, ratios = subject.words, _Ratios.of(subject)
+        compared = map(ratios.compared_by, ratios.tests)
+        shown = [row for rows in compared if len(rows) <= 2 * values.FEW_STRATA for row in rows]
         yield Headline(
             level="",
             measure=SMR,
             name=words("name.comparison", measure=SMR, level=None),
-            effect=found.groups[0].ratio,
+            effect=ratios.every[0],
             source=words("smr.source"),
-            how=words("smr.how", variables=_by(words)),
-            is_result=not subject.result.answer,
-            detail=[Line(_title(words, group), group.ratio, "stratum") for group in shown],
+            how=words("smr.how", variables=_rates_by(words)),
+            is_result=not subject.answer,
+            detail=[Line(group_title(words, row), row, "stratum") for row in shown],
         )
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
-        words, found = subject.words, subject.result.indirect
-        if not found:
-            return
-        time = found.groups[0].person_time or 0
+        """Yield the table of ratios, and how much time lies in the outside table's open bands."""
+        words, ratios = subject.words, _Ratios.of(subject)
+        details = subject.details(SOURCE, IndirectDetails)
+        time = ratios.count(ratios.every[0], "person_time")
         bands = [
-            words(
-                "smr.open_band", variable=b.variable, edge=b.edge, share=(b.person_time or 0) / time
-            )
-            for b in found.open_bands
+            words("smr.open_band", variable=b.variable, edge=b.edge, share=b.person_time / time)
+            for b in (details.open_bands if details else ())
             if time and b.person_time
         ]
         said = Paragraph([words("smr.open_bands", each=bands)]) if bands else None
-        yield section("smr", words("section.smr"), [_table(words, found), said])
-
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        found = subject.result.indirect
-        return ((Scope(), caution) for caution in (found.cautions if found else ()))
+        yield section("smr", words("section.smr"), [_table(words, ratios), said])
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        words, analysis = planned.words, planned.analysis
+        """Yield the sentences on expected cases, and on the tests between groups."""
+        words, analysis, result = planned.words, planned.analysis, planned.result
         is_sampled = bool(analysis.sampling)
-        yield words("methods.smr", variables=_by(words), is_sampled=is_sampled)
+        yield words("methods.smr", variables=_rates_by(words), is_sampled=is_sampled)
         if compared := (*analysis.exposure.names, *analysis.modifiers):
-            found = planned.result.indirect if planned.result else None
-            has_trend = not found or any(tests.trend for tests in found.tests)
+            has_trend = not result or bool(result.estimates.where(source=SOURCE, method="trend"))
             yield words(
                 "methods.smr_tests", variables=compared, is_sampled=is_sampled, has_trend=has_trend
             )
 
     def shells(self, planned: Planned) -> Iterator[Table]:
-        words, analysis = planned.words, planned.analysis
-        titles = [words("name.everyone")]
-        titles += [words("name.group", level=level) for level in analysis.exposure.levels if level]
-        titles += [title for name in analysis.modifiers for title in planned_levels(planned, name)]
-        yield shell(words("smr.caption"), _head(words), titles)
+        """Yield the table of ratios without its numbers."""
+        yield shell(planned.words("smr.caption"), _head(planned.words), planned_groups(planned))
 
 
-def _by(words: Wording) -> tuple[str, ...]:
+def _rates_by(words: Wording) -> tuple[str, ...]:
     rates = words.analysis.reference_rates
     return rates.by if rates else ()
+
+
+def _by_level(words: Wording, ratios: _Ratios, test: Estimate) -> Iterator[Phrase]:
+    """Yield one variable's tests, after its ratios if they are few and there is no other."""
+    rows, trend = ratios.compared_by(test), ratios.table.first(method="trend", term=test.term)
+    if len(rows) <= values.FEW_STRATA and len(ratios.tests) == 1:
+        each = [in_group(words, values.limits(words, SMR, row), row) for row in rows]
+        yield words("smr.levels", each=each)
+    yield words(
+        "smr.tests",
+        variable=test.term,
+        heterogeneity=values.test(words, test),
+        trend=trend and values.test(words, trend),
+    )
+
+
+def _head(words: Wording) -> list[Phrase]:
+    columns = (words(f"smr.head.{name}") for name in ("observed", "expected", "ratio", "excess"))
+    return [words("head.group"), words("head.person_time"), *columns]
+
+
+def _table(words: Wording, ratios: _Ratios) -> Table:
+    def table_row(ratio: Estimate) -> TableRow:
+        cells = [
+            group_title(words, ratio),
+            values.amount(words, ratios.count(ratio, "person_time")),
+            values.amount(words, ratios.count(ratio, "observed")),
+            words("smr.expected", cases=ratios.count(ratio, "expected")),
+            values.limits(words, SMR, ratio),
+            values.limits(words, EXCESS_RATE, ratios.excess(ratio)),
+        ]
+        return TableRow(cells, RowKind.INDENTED if ratio.level or ratio.term else RowKind.PLAIN)
+
+    whole = ratios.every.where(term="")
+    strata = [row for row in ratios.every.where(level="", subgroup=None) if row.term]
+    rows, notes = [table_row(row) for row in whole], values.notes_on(words, whole)
+    if 0 < len(strata) <= _MOST_STRATA:
+        rows.append(heading_row(words("frequency.strata", variables=strata[0].adjusted_for)))
+        rows += map(table_row, strata)
+    elif strata:
+        notes.append(words("frequency.many_strata", strata=len(strata)))
+    if ratios.tests:
+        notes.append(words("smr.not_comparable"))
+    return Table([words("smr.caption")], _head(words), rows, [*notes, *values.weighting(words)])

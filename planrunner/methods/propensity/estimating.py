@@ -1,375 +1,341 @@
 """The step that brings in the outcome, once the score is settled."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from enum import StrEnum, auto
 
 import numpy as np
 
-from planrunner.core.engine import Done
-from planrunner.core.estimates import Estimate
-from planrunner.core.findings import Caution, caution
-from planrunner.data.counts import Array, Factor, Groups
+from planrunner.core.engine import Done, single_step
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.core.findings import Caution, Findings, caution, joined
+from planrunner.data.sample import Factor, Sample
 from planrunner.messages import Message
-from planrunner.methods.curves import curves
+from planrunner.methods.curves import CurveErrors, survival_curves
+from planrunner.methods.impact import e_values
 from planrunner.methods.method import Setting
-from planrunner.methods.propensity import limits
-from planrunner.methods.propensity.state import Scoring
+from planrunner.methods.propensity.comparing import ComparedGroups, GroupValues
+from planrunner.methods.propensity.details import CRUDE_STEP, IMPACT_STEP
+from planrunner.methods.propensity.few_cases import mover_limits, why_mover_limits
+from planrunner.methods.propensity.scoring import Scoring, Weighting
 from planrunner.methods.recording import as_effect, no_effect, within_reach
 from planrunner.methods.regression.fitted import explained
-from planrunner.methods.stratified import impact
-from planrunner.methods.stratified.population import analyse_population
-from planrunner.plan.families import measure_of_model
+from planrunner.methods.stratified.method import joint_flow
+from planrunner.plan.families import risk_difference_for
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.propensity import PROPENSITY, in_strata, measures_given
-from planrunner.results.regression import SurvivalCurve
-from planrunner.results.stratified import Comparison
-from planrunner.stats.few_cases import FEW_CASES, has_few
-from planrunner.stats.numeric import Normal
-from planrunner.stats.propensity import effects, predictions
-from planrunner.stats.propensity.effects import Means, Sample
+from planrunner.plan.propensity import PROPENSITY, in_strata, measures_estimated
+from planrunner.stats.frequencies import frequency_limits
+from planrunner.stats.numeric import Array, Normal, z_value
 from planrunner.stats.propensity.strata import remaining_bias
-from planrunner.stats.regression.few_cases import is_nearly_full
-from planrunner.stats.regression.obstacles import NotEstimableError, Obstacle
-from planrunner.stats.weighted_differences import has_faded
+from planrunner.stats.regression.fit import NotEstimableError, Obstacle
 
-_GROUP_SCALES = {"risk": "logit", "prevalence": "logit", "rate": "log", "mean": "identity"}
-
-
-@dataclass
-class Estimating:
-    scoring: Scoring
-    setting: Setting
-    groups: Groups
-    """The rows that the score kept, with their outcome."""
-
-    @property
-    def measures(self) -> tuple[str, ...]:
-        """A trial's number needed to treat comes from the risk difference, planned or not."""
-        analysis = self.setting.analysis
-        given = measures_given(self.scoring.model, analysis.measures, analysis.outcome)
-        if analysis.design == "trial" and any(MEASURES[m].basis in ("risk", "odds") for m in given):
-            return tuple(dict.fromkeys([*given, measure_of_model("linear", "trial")]))
-        return given
+# In standard errors. Under these, benchmarks/calibration_propensity.py shows a coverage of 92%.
+HARMLESS_BIAS = 0.3
+WORST_BIAS = 2.0
 
 
 class Estimation(StrEnum):
+    """Whether any measure has an estimate."""
+
     ESTIMATED = auto()
     NO_ESTIMATE = auto()
 
 
-def estimate_effects(state: Estimating) -> Done:
-    """Every measure of the plan that this use of the score can give."""
-    scoring, model = state.scoring, state.scoring.model
-    cautions: list[Caution] = []
-    if cause := scoring.result.failure:
-        found = dict.fromkeys(state.measures, no_effect(PROPENSITY, cause))
+def estimate_effects(state: Scoring, setting: Setting, sample: Sample) -> Findings:
+    """Estimate every measure of the plan that this use of the score can give.
+
+    `sample` has the rows that the score was settled on, now with their outcome.
+    """
+    analysis, model = setting.analysis, state.model
+    measures = measures_estimated(model, analysis)
+    if cause := state.details.failure:
+        effects = [no_effect(PROPENSITY, cause).keyed(measure=name) for name in measures]
+        others = Findings()
     else:
-        sample = _sample(state)
-        if _is_thin(state, sample):
-            sample = replace(sample, is_thin=True)
-            scoring.record(allows_for_leverage=True)
-        found = _in_strata(state) if scoring.strata else _of_means(state, sample)
-        for measure in (m for m in state.measures if MEASURES[m].basis == "hazard"):
-            found[measure] = _hazard_ratio(state, sample)
-        if state.groups.risk_at and not scoring.strata:
-            scoring.record(curves=_curves(state, sample))
-        if time := state.groups.risk_at:
-            spells = sample.spells(weighted=False)
-            scoring.record(events_by_then=round(float(spells.cases @ spells.ends_by(time))))
-        if not model.response:
-            scoring.record(events=round(float(sample.people @ sample.values)))
-        if not scoring.weights:
-            found = _allowing_for_bias(state, sample, found)
-        elif why := limits.why_no_limits(scoring):
-            found = _withheld(scoring, found, why)
-        cautions += _without_values(found)
-    scoring.record(effects={m: within_reach(found[m], m) for m in state.measures})
-    first = state.measures[0]
-    is_found = any(effect.estimate is not None for effect in found.values())
-    return Done(
-        branch=Estimation.ESTIMATED if is_found else Estimation.NO_ESTIMATE,
-        inputs={"use": model.use, "measures": list(state.measures)},
+        compared = ComparedGroups.of(state, state.untrimmed(sample))
+        effects, others = _estimated(compared, setting, measures)
+    exposure = analysis.exposure
+    rows = Estimates(within_reach(row, row.measure) for row in effects).keyed(
+        step="model",
+        method=model.id,
+        exposure=exposure.variable,
+        level=exposure.levels[1],
+        adjusted_for=(),
+        term="",
+        is_main=True,
+    )
+    is_estimated = any(row.estimate is not None for row in rows)
+    done = Done(
+        branch=Estimation.ESTIMATED if is_estimated else Estimation.NO_ESTIMATE,
+        inputs={"use": model.use, "measures": list(measures)},
         rule=Message("by_score.rule", use=model.use),
-        observed=Message("summary.observed", measure=first, effect=scoring.result.effects[first]),
+        observed=Message("summary.observed", measure=measures[0], effect=rows[0]),
         reason=Message("by_score.reason"),
-        cautions=list(dict.fromkeys(cautions)),
+        cautions=list(_cautions(rows)) if state.is_sound else [],
+    )
+    without_fractions = Findings(Estimates(_without_fractions(state, rows)))
+    return joined(
+        [Findings(rows), single_step("estimate_effects", done), others, without_fractions]
     )
 
 
-def _sample(state: Estimating) -> Sample:
-    """A line for each matched person, or for each row's cases, competing events and others."""
-    scoring, groups = state.scoring, state.groups
-    assert groups.non_cases is not None
-    competing = 0 * groups.cases if groups.competing is None else groups.competing
-    if (pairs := scoring.pairs) is not None:
-        rows, people = pairs.rows, np.ones(len(pairs.rows))
-        is_case = pairs.places < groups.cases[rows]
-        competes = ~is_case & (pairs.places < (groups.cases + competing)[rows])
+def _estimated(
+    compared: ComparedGroups, setting: Setting, measures: Sequence[str]
+) -> tuple[list[Estimate], Findings]:
+    """Return the effect on each measure, and the groups' values or the flow's rows behind them."""
+    state, adjustment = compared.scoring, compared.scoring.adjustment
+    _count_cases(compared)
+    state.record(allows_for_leverage=compared.is_thin)
+    strata = adjustment if isinstance(adjustment, Factor) else None
+    if strata:
+        others = _flow_in_strata(compared, setting, strata, measures)
+        by_measure = {row.measure: row for row in others.estimates.where(is_main=True)}
     else:
-        counts = np.concatenate([groups.cases, groups.non_cases - competing, competing])
-        lines = np.flatnonzero(counts)
-        (kinds, rows), people = np.divmod(lines, len(groups.cases)), counts[lines]
-        is_case, competes = kinds == 0, kinds == 2
-    response = scoring.model.response
-    return Sample(
-        rows=rows,
-        people=people,
-        exposed=scoring.score.exposed[rows],
-        weights=scoring.weights.values[rows] if scoring.weights else np.ones(len(rows)),
-        values=groups.numbers[response][rows] if response else is_case.astype(float),
-        time=None if groups.own_time is None else groups.own_time[rows],
-        pairs=None if pairs is None else pairs.clusters,
-        competing=competes,
-    )
+        by_measure, others = _contrasts(compared, measures)
+    for name in (name for name in measures if MEASURES[name].basis == "hazard"):
+        by_measure[name] = _hazard_ratio(compared, strata)
+    effects = [by_measure[name].keyed(measure=name) for name in measures]
+    if not isinstance(adjustment, Weighting):
+        effects = _allowing_for_bias(compared, strata, effects)
+    elif why := adjustment.why_no_limits:
+        effects = [row.without_limits(why) for row in effects]
+        others = Findings(Estimates(row.without_limits(why) for row in others.estimates))
+    if strata:
+        return effects, _as_rows_of_the_score(state, others, effects)
+    if compared.sample.risk_at:
+        _trace_curves(compared)
+    return effects, others
 
 
-def _is_thin(state: Estimating, sample: Sample) -> bool:
-    """Whether the weights' errors must allow for leverage. `fixed_weights` asks for plain ones."""
-    model, parameters = state.scoring.model, state.scoring.score.parameters
-    if model.errors == "fixed_weights":
-        return False
-    if model.use == "doubly_robust" and not model.response:
-        cases, people = _counts(sample)
-        if np.minimum(cases, people - cases).min() < limits.CASES_FOR_A_PARAMETER * parameters:
-            return True
-    return limits.is_thin(state.scoring.expected, parameters)
+def _count_cases(compared: ComparedGroups) -> None:
+    counts, sample = compared.scoring.counts, compared.sample
+    if not compared.scoring.model.response:
+        counts["events"] = round(sample.cases.sum())
+    if time := sample.risk_at:
+        counts["events_by_then"] = round(sample.cases[sample.spells.ends_by(time)].sum())
 
 
-def _counts(sample: Sample) -> tuple[Array, Array]:
-    """Each group's cases and people, unweighted."""
-    cases = np.bincount(sample.exposed, sample.people * sample.values, 2)
-    return cases, np.bincount(sample.exposed, sample.people, 2)
+def _contrasts(
+    compared: ComparedGroups, measures: Sequence[str]
+) -> tuple[dict[str, Estimate], Findings]:
+    """Return the measures that contrast two risks, rates or means, and the rows of those values."""
+    analysis = compared.scoring.analysis
+    compares = {
+        name: _frequency_of(name, analysis.design)
+        for name in measures
+        if MEASURES[name].basis != "hazard"
+    }
+    try:
+        groups = {name: compared.group_values(name) for name in dict.fromkeys(compares.values())}
+    except NotEstimableError as error:
+        missing = no_effect(PROPENSITY, _why_unpredictable(error.obstacle))
+        return dict.fromkeys(compares, missing), Findings()
+    why = Message("note.group_at_limit")
+    if "pairs" in compared.scoring.counts and compared.sample.design.df == 0:
+        why = Message("note.one_pair")
+    if analysis.risk_at and "risk" in groups and np.isnan(groups["risk"].values).any():
+        why = Message("note.not_followed_so_long")
+    rows = [row for name in groups for row in _group_rows(compared, groups[name], name, why)]
+    effects = {name: _contrast(compared, groups[of], name, why) for name, of in compares.items()}
+    return effects, Findings(Estimates(rows))
 
 
-def _curves(state: Estimating, sample: Sample) -> list[SurvivalCurve]:
-    analysis = state.setting.analysis
-    levels = Factor(analysis.exposure.levels, sample.exposed.astype(np.int64))
-    weighted = sample.spells(weighted=True), sample.design.variance
-    counted = sample.spells(weighted=False)
-    return curves(counted, levels, analysis.rules.confidence, weighted, sample.df)
-
-
-def _frequency(state: Estimating, measure: str) -> str:
-    """What a measure compares. Odds come from risks."""
+def _frequency_of(measure: str, design: str) -> str:
+    """Return what a measure compares. Odds come from risks."""
     if MEASURES[measure].basis == "odds":
-        measure = measure_of_model("linear", state.setting.analysis.design)
+        measure = risk_difference_for(design)
     return MEASURES[measure].frequency or ""
 
 
-def _of_means(state: Estimating, sample: Sample) -> dict[str, Estimate]:
-    """The measures that contrast two risks, rates or means."""
-    measures = [m for m in state.measures if MEASURES[m].basis != "hazard"]
-    frequencies = dict.fromkeys(_frequency(state, measure) for measure in measures)
-    try:
-        means = {name: _means(state, sample, on_time=name == "rate") for name in frequencies}
-    except NotEstimableError as error:
-        return dict.fromkeys(measures, no_effect(PROPENSITY, _unpredictable(error.obstacle)))
-    why = Message("note.one_pair" if sample.df == 0 else "note.group_at_limit")
-    if state.groups.risk_at and "risk" in means and np.isnan(means["risk"].values).any():
-        why = Message("note.not_followed_so_long")
-    confidence, values = state.setting.analysis.rules.confidence, {}
-    for name, own in means.items():
-        both = own.limits(_GROUP_SCALES[name], confidence, sample.df)
-        values[name] = tuple(as_effect(PROPENSITY, group, why=why) for group in both)
-    state.scoring.record(group_values=values)
-    return {m: _contrast(state, sample, means[_frequency(state, m)], m, why) for m in measures}
-
-
-def _contrast(
-    state: Estimating, sample: Sample, means: Means, measure: str, why: Message
-) -> Estimate:
-    """With normal limits, or MOVER limits where it rests on few cases or non-cases."""
-    scale, on_time = _scale(measure), MEASURES[measure].on_time
-    horizon = None if on_time else state.groups.risk_at
-    is_of_cases = not state.scoring.model.response
-    if is_of_cases and scale == "identity" and _has_few(sample, means, on_time, horizon):
-        note = Message("note.few_by_score", fewest=FEW_CASES, on_time=on_time)
-    elif (
-        MEASURES[measure].basis == "risk"
-        and scale == "log"
-        and _needs_mover_ratio(sample, means, horizon)
-    ):
-        note = Message("note.ratio_of_few_by_score", is_at_a_time=bool(horizon))
-    else:
-        return _effect(state, means.contrast(scale), sample.df, why)
-    worth = sample.worth_at(horizon) if horizon else sample.worth(on_time)
-    confidence = state.setting.analysis.rules.confidence
-    found = means.contrast_of_few(scale == "log", worth, on_time, confidence, sample.df)
-    return as_effect(PROPENSITY, found, why=why, notes=[note] if found.lower < np.inf else [])
-
-
-def _counts_by(sample: Sample, horizon: float | None) -> tuple[Array, Array]:
-    """Each group's cases and people of known outcome, by the time of the risks if there is one."""
-    if not horizon:
-        return _counts(sample)
-    spells = sample.spells(weighted=False)
-    cases = np.bincount(sample.exposed, spells.cases * spells.ends_by(horizon), 2)
-    return cases, np.bincount(sample.exposed, spells.known(horizon), 2)
-
-
-def _effective_counts(sample: Sample, means: Means, on_time: bool) -> tuple[Array, Array]:
-    """The cases, and the people or person-time, that the weighted groups are worth."""
-    worth = sample.worth(on_time)
-    # Equal weights must not make 15 cases fewer by rounding.
-    return (means.values * worth).round(6), worth.round(6)
-
-
-def _has_few(sample: Sample, means: Means, on_time: bool, horizon: float | None) -> bool:
-    """As they are counted, or in what the weighted groups are worth."""
-    both = _counts_by(sample, horizon), _effective_counts(sample, means, on_time)
-    return any(has_few(cases, None if on_time else people) for cases, people in both)
-
-
-def _needs_mover_ratio(sample: Sample, means: Means, horizon: float | None) -> bool:
-    """Whether a group is nearly all cases, as counted or weighted, or was mostly lost."""
-    cases, known = _counts_by(sample, horizon)
-    if not cases.all():
-        return False
-    if horizon:
-        staying = np.bincount(sample.exposed, sample.spells(weighted=False).staying(horizon), 2)
-        people = _counts(sample)[1]
-        # An early case among many has a small variance, which says nothing of the later few.
-        is_short_of_cases = (cases < FEW_CASES) & (2 * known < people)
-        if (is_short_of_cases | has_faded(staying, known, people)).any():
-            return True
-    effective = _effective_counts(sample, means, on_time=False)
-    return is_nearly_full(cases, known) or is_nearly_full(*effective)
-
-
-def _scale(measure: str) -> str:
-    if MEASURES[measure].basis == "odds":
-        return "logit"
-    return "log" if MEASURES[measure].is_ratio else "identity"
-
-
-def _unpredictable(obstacle: Obstacle) -> Message:
+def _why_unpredictable(obstacle: Obstacle) -> Message:
     if obstacle in (Obstacle.COLLINEARITY, Obstacle.SEPARATION):
         return Message("note.outcome_unpredictable", obstacle=obstacle)
     return explained(obstacle)
 
 
-def _means(state: Estimating, sample: Sample, on_time: bool) -> Means:
-    scoring, score = state.scoring, state.scoring.score
-    if scoring.model.use == "doubly_robust":
-        both = _predicted(state, ~score.exposed), _predicted(state, score.exposed)
-        return effects.augmented_means(sample, both, score, of_risks=not scoring.model.response)
-    if state.groups.risk_at and not (on_time or scoring.model.response):
-        return effects.weighted_risks(sample, state.groups.risk_at)
-    if scoring.weights and scoring.model.errors == "estimated_weights":
-        return effects.weighted_means(sample, on_time, (score, scoring.weights.slopes))
-    return effects.weighted_means(sample, on_time)
+def _group_rows(
+    compared: ComparedGroups, groups: GroupValues, frequency: str, why: Message
+) -> Iterator[Estimate]:
+    """Yield each group's own value. It is among the model's results only if the plan lists it."""
+    analysis, exposure = compared.scoring.analysis, compared.scoring.analysis.exposure
+    for level, value in zip(exposure.levels, compared.each_group(groups), strict=True):
+        limits = frequency_limits(value, MEASURES[frequency].basis, analysis.rules.confidence)
+        yield as_effect(PROPENSITY, limits, why=why).keyed(
+            step="model" if frequency in analysis.frequencies else "model_group",
+            method=compared.scoring.model.id,
+            exposure=exposure.variable,
+            level=level,
+            measure=frequency,
+        )
 
 
-def _predicted(state: Estimating, group: Array) -> Array:
-    groups, x = state.groups, state.scoring.score.columns[:, :-1]
-    if response := state.scoring.model.response:
-        return predictions.predicted_means(x, group, groups.numbers[response], groups.sizes)
-    return predictions.predicted_risks(x, group, groups.cases, groups.sizes - groups.cases)
+def _contrast(
+    compared: ComparedGroups, groups: GroupValues, measure: str, why: Message
+) -> Estimate:
+    """Return a contrast with normal or Student's limits, or MOVER limits if cases are few."""
+    scale = "log" if MEASURES[measure].is_ratio else "identity"
+    contrast = compared.contrast(groups, "logit" if MEASURES[measure].basis == "odds" else scale)
+    if note := why_mover_limits(compared, groups, measure):
+        confidence = compared.scoring.analysis.rules.confidence
+        limits = mover_limits(compared, groups, contrast, confidence)
+        return as_effect(PROPENSITY, limits, why=why, notes=[note] if limits.lower < np.inf else [])
+    return _with_p_value(compared, contrast, why)
 
 
-def _effect(state: Estimating, normal: Normal, df: int | None, why: Message) -> Estimate:
-    found = normal.limits(state.setting.analysis.rules.confidence, df)
-    return as_effect(PROPENSITY, found, why=why, p_value=float(normal.p_value(df)))
+def _with_p_value(compared: ComparedGroups, normal: Normal, why: Message) -> Estimate:
+    limits = normal.limits(compared.scoring.analysis.rules.confidence)
+    p_value = normal.p_value(None if normal.df is None else float(normal.df))
+    return as_effect(PROPENSITY, limits, why=why, p_value=float(p_value))
 
 
-def _hazard_ratio(state: Estimating, sample: Sample) -> Estimate:
-    strata = state.scoring.strata
+def _hazard_ratio(compared: ComparedGroups, strata: Factor | None) -> Estimate:
     try:
-        normal = effects.hazard_ratio(sample, strata.codes if strata else None)
+        normal = compared.hazard_ratio(strata.codes if strata else None)
     except NotEstimableError as error:
         return no_effect(PROPENSITY, explained(error.obstacle))
-    return _effect(state, normal, sample.df, Message("note.one_pair"))
-
-
-def _in_strata(state: Estimating) -> dict[str, Estimate]:
-    """The ordinary flow, with the score's quantiles for a confounder."""
-    scoring, analysis, name = state.scoring, state.setting.analysis, state.scoring.model.id
-    assert scoring.strata is not None
-    own = in_strata(analysis, scoring.model, state.measures)
-    exposure = analysis.exposure.variable
-    factors = {exposure: state.groups.factors[exposure], name: scoring.strata}
-    population = analyse_population(
-        replace(state.setting, analysis=own, standards={}),
-        replace(state.groups, factors=factors, numbers={}),
-        (name,),
+    return _with_p_value(
+        compared,
+        normal,
+        Message("note.one_pair" if "pairs" in compared.scoring.counts else "note.nothing_to_test"),
     )
-    scoring.record(strata=population)
-    return {c.measure: c.joint.decision.shown for c in population.comparisons}
 
 
-def _withheld(scoring: Scoring, found: dict[str, Estimate], why: Message) -> dict[str, Estimate]:
-    """The estimates without their limits. Each group's own value and curve lose theirs too."""
-    result = scoring.result
-    scoring.record(
-        group_values={
-            name: tuple(limits.without_limits(effect, why) for effect in both)
-            for name, both in result.group_values.items()
-        },
-        curves=[curve.model_copy(update={"limits": ()}) for curve in result.curves],
+def _trace_curves(compared: ComparedGroups) -> None:
+    """Record the curves of the weighted or matched groups."""
+    state, exposed = compared.scoring, compared.exposed
+
+    def risk(influence: Array, is_exposed: bool) -> Normal:
+        # The rule for leverage is one for the estimates, and the bars of a curve go without it.
+        whole = influence if compared.is_thin else compared.over_time(influence[:, None], 1.0)[:, 0]
+        return compared.normal(np.zeros(()), whole, np.eye(2)[int(is_exposed)], False, False)
+
+    def variance(influence: Array) -> float:
+        # Until the score is allowed for, only one group's rows have any influence on its curve.
+        return float(risk(influence, exposed[np.abs(influence).argmax()]).variance)
+
+    each = [risk(np.zeros(len(exposed)), is_exposed).df for is_exposed in (False, True)]
+    errors = CurveErrors(variance, np.array(each) if compared.sample.is_sampled else None)
+    levels = Factor(state.analysis.exposure.levels, exposed.astype(np.int64))
+    curves = survival_curves(
+        compared.sample, levels, state.analysis.rules.confidence, errors=errors
     )
-    return {measure: limits.without_limits(effect, why) for measure, effect in found.items()}
+    if isinstance(state.adjustment, Weighting) and state.adjustment.why_no_limits:
+        curves = [curve.model_copy(update={"limits": ()}) for curve in curves]
+    state.record(curves=curves)
+
+
+def _flow_in_strata(
+    compared: ComparedGroups, setting: Setting, strata: Factor, measures: Sequence[str]
+) -> Findings:
+    """Run the ordinary flow, with the score's quantiles for a confounder of the model's name."""
+    model = compared.scoring.model
+    analysis = in_strata(setting.analysis, model, tuple(measures))
+    sample = compared.scored.with_factor(model.id, strata)
+    flow = joint_flow(replace(setting, analysis=analysis, standards={}), sample)
+    compared.scoring.record(flow=flow.details)
+    return flow
+
+
+def _as_rows_of_the_score(state: Scoring, flow: Findings, effects: Sequence[Estimate]) -> Findings:
+    """Return the flow's findings under keys that those of the plan's own tables cannot have."""
+    rows = [row for row in flow.estimates if row.step not in ("crude", "impact")]
+    rows += flow.estimates.where(step="crude").keyed(step=CRUDE_STEP)
+    if not state.counts["trimmed"]:
+        for effect in effects:
+            rows += _impact(flow.estimates.where(measure=effect.measure), effect)
+    keyed = Estimates(rows).keyed(adjusted_for=(state.model.id,), is_main=False)
+    return Findings(keyed, flow.trail, flow.cautions)
+
+
+def _impact(flow: Estimates, effect: Estimate) -> Iterator[Estimate]:
+    """Yield the flow's impact, without what follows from limits that the model has changed."""
+    rows = list(flow.where(step="impact"))
+    if rows and effect != flow.first(is_main=True):
+        why = Message("note.limits_not_carried")
+        fractions = [row.without_limits(why) for row in rows if row.method != "e_value"]
+        rows = [*fractions, *e_values(effect)]
+    for row in rows:
+        yield row.model_copy(update={"remarks": ()}).keyed(
+            step=IMPACT_STEP, exposure=effect.exposure, level=effect.level, measure=effect.measure
+        )
+
+
+def _without_fractions(state: Scoring, effects: Estimates) -> Iterator[Estimate]:
+    """Yield why the answer has no attributable fraction, unless its ratio is of all the exposed."""
+    model, why = state.model, Message("note.no_fraction_of_target")
+    is_of_the_exposed = model.target == "exposed" or model.use == "strata"
+    if model != state.analysis.answer_model or (is_of_the_exposed and not state.counts["trimmed"]):
+        return
+    for row in (row for row in effects if MEASURES[row.measure].has_impact):
+        yield no_effect("attributable_fraction_exposed", why).keyed(
+            step=IMPACT_STEP, exposure=row.exposure, level=row.level, measure=row.measure
+        )
 
 
 def _allowing_for_bias(
-    state: Estimating, sample: Sample, found: dict[str, Estimate]
-) -> dict[str, Estimate]:
-    """Strata and pairs leave a little confounding, which a large study's limits must allow for."""
-    scoring = state.scoring
-    on_time = {m: MEASURES[m].on_time or bool(state.groups.risk_at) for m in found}
-    biases = {timed: _bias(state, sample, timed) for timed in set(on_time.values())}
-    allowed = {
-        measure: limits.allowing_for(
-            biases[on_time[measure]],
-            effect,
-            is_ratio=MEASURES[measure].is_ratio,
-            is_matched=not scoring.strata,
-            confidence=state.setting.analysis.rules.confidence,
-        )
-        for measure, effect in found.items()
-    }
-    if strata := scoring.result.strata:
-        comparisons = tuple(_with_impact_of(allowed.get(c.measure), c) for c in strata.comparisons)
-        scoring.record(strata=strata.model_copy(update={"comparisons": comparisons}))
-    return allowed
+    compared: ComparedGroups, strata: Factor | None, effects: Sequence[Estimate]
+) -> list[Estimate]:
+    """Return effects whose limits allow for the little confounding that strata and pairs leave.
+
+    That bias stays as a study grows, while the limits narrow.
+    """
+    analysis = compared.scoring.analysis
+    on_time = [MEASURES[row.measure].on_time or bool(analysis.risk_at) for row in effects]
+    biases = {timed: _bias(compared, strata, timed) for timed in set(on_time)}
+    return [
+        _widened(row, biases[timed], not strata, analysis.rules.confidence)
+        for row, timed in zip(effects, on_time, strict=True)
+    ]
 
 
-def _bias(state: Estimating, sample: Sample, on_time: bool) -> float:
-    """In standard errors. The matched people count as one stratum."""
-    scoring, groups = state.scoring, state.groups
-    values = sample.values - sample.values[0] if scoring.model.response else sample.values
+def _bias(compared: ComparedGroups, strata: Factor | None, on_time: bool) -> float:
+    """Return the remaining bias in standard errors. The matched people count as one stratum."""
+    state, scored = compared.scoring, compared.scored
+    # Measurements are centred, to keep their squares exact.
+    values = compared.outcomes - (compared.outcomes[0] if state.model.response else 0.0)
     people, totals, squares = (
-        np.bincount(sample.rows, sample.people * values**power, len(groups.cases))
+        np.bincount(compared.rows, compared.sizes * values**power, len(scored))
         for power in (0, 1, 2)
     )
-    used, sizes = people > 0, people.astype(float)
-    is_of_rates = on_time and not scoring.model.response
-    if is_of_rates:
-        assert groups.time is not None
-        sizes = groups.time * people / groups.sizes
-    strata = scoring.strata.codes if scoring.strata else np.zeros(len(used), np.int64)
+    is_of_rates, used = on_time and not state.model.response, people > 0
+    sizes = scored.weighted.person_time * people / scored.weighted.people if is_of_rates else people
     return remaining_bias(
-        strata[used],
-        scoring.score.exposed[used],
-        scoring.score.logits[used],
+        strata.codes[used] if strata else np.zeros(used.sum(), np.int64),
+        state.score.exposed[used],
+        state.score.logits[used],
         totals[used],
         sizes[used],
         None if is_of_rates else squares[used],
+        scored.design.where(used).variance if scored.is_sampled else None,
     )
 
 
-def _with_impact_of(effect: Estimate | None, comparison: Comparison) -> Comparison:
-    """What follows from the flow's own limits does not hold once they are changed."""
-    if not effect or effect == comparison.joint.decision.shown or not comparison.impact:
-        return comparison
-    why = Message("note.limits_not_carried")
-    fractions = (limits.without_limits(e, why) for e in comparison.impact if e.method != "e_value")
-    return comparison.model_copy(update={"impact": (*fractions, *impact.e_values(effect))})
+def _widened(row: Estimate, bias: float, is_matched: bool, confidence: float) -> Estimate:
+    """Return a row with one limit moved outwards by a bias, or with none if the bias is large."""
+    estimate, side = row.estimate, "lower" if bias > 0 else "upper"
+    limit, is_ratio = getattr(row, side), MEASURES[row.measure].is_ratio
+    facts = {"is_matched": is_matched, "is_high": bias > 0, "size": abs(bias)}
+    if abs(bias) <= HARMLESS_BIAS or estimate is None or limit is None:
+        return row
+    if abs(bias) > WORST_BIAS:
+        return row.without_limits(Message("note.too_biased", **facts))
+    if not math.isfinite(estimate + limit) or (is_ratio and not (estimate and limit)):
+        return row
+    stretch = 1 + abs(bias) / z_value(confidence)
+    if is_ratio:
+        moved = estimate * (limit / estimate) ** stretch
+    else:
+        moved = estimate + (limit - estimate) * stretch
+    # The limits no longer follow from a standard error, so it and the p-value go.
+    note = Message("note.widened", **facts)
+    changes = {"lower": row.lower, "upper": row.upper, side: moved, "notes": (*row.notes, note)}
+    return Estimate.model_validate(dict(row.without_limits(note)) | changes)
 
 
-def _without_values(found: dict[str, Estimate]) -> Iterator[Caution]:
-    for effect in found.values():
-        if effect.estimate is None:
-            yield caution("model_failed", causes=effect.notes)
-        elif not effect.has_limits and effect.notes:
-            yield caution("no_limits", causes=effect.notes)
+def _cautions(effects: Estimates) -> Iterator[Caution]:
+    for row in effects:
+        if row.estimate is None:
+            yield caution("model_failed", causes=row.notes)
+        elif not row.has_limits and row.notes:
+            yield caution("no_limits", causes=row.notes)

@@ -1,22 +1,18 @@
 """The design effect of each group's own value, and whether it is precise enough to publish."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
-from typing import Any
 
-from planrunner.core.engine import END, Done, Flow, Step, always
+from planrunner.core.engine import Done, single_step
 from planrunner.core.estimates import Estimate, Estimates
-from planrunner.core.findings import Findings, Trail
+from planrunner.core.findings import Findings, joined
 from planrunner.core.participants import Arm
 from planrunner.messages import Message
-from planrunner.methods.frequencies.estimating import People, every_group
+from planrunner.methods.frequencies.groups import Group, every_group
 from planrunner.methods.method import Context, Method
 from planrunner.methods.sampling.report import SamplingPart
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
-from planrunner.results.sampling import Precision, precision_row
 
 # After the standards of the US National Center for Health Statistics (Parker and others 2017).
 FEWEST_EFFECTIVE = 30
@@ -26,19 +22,35 @@ FEWEST_CASES = 10
 _RELATIVELY_WIDE_RATE = 1.6
 
 
-@dataclass
-class Judging:
-    context: Context
-    found: list[Precision] = field(default_factory=list)
+class Precision(StrEnum):
+    """Whether every group's value may be published by itself."""
 
-
-class Precise(StrEnum):
     PRECISE_ENOUGH = auto()
     IMPRECISE = auto()
 
 
-def _own_measure(analysis: Analysis) -> str:
-    """The frequency behind the plan's first measure."""
+def judge_precision(context: Context) -> Findings:
+    """Return each group's own value, with its design effect and its effective size."""
+    analysis = context.analysis
+    if analysis.is_case_control:
+        return Findings()  # People who were sampled on the outcome have no risk to judge.
+    measures = analysis.frequencies or (_frequency_behind(analysis),)
+    groups = every_group(context.setting, context.data.sample, measures)
+    table = Estimates(row for group in groups for row in _rows_of(group))
+    values = table.where(method="crude")
+    imprecise = sum(bool(row.remarks) for row in values)
+    done = Done(
+        branch=Precision.IMPRECISE if imprecise else Precision.PRECISE_ENOUGH,
+        inputs={"fewest_effective": FEWEST_EFFECTIVE, "fewest_cases": FEWEST_CASES},
+        rule=Message("precision.standards"),
+        observed=Message("precision.observed", imprecise=imprecise, groups=len(values)),
+        reason=Message("precision.reason"),
+    )
+    return joined([Findings(table), single_step("judge_precision", done)])
+
+
+def _frequency_behind(analysis: Analysis) -> str:
+    """Return what the plan's first measure compares."""
     first = MEASURES[analysis.measures[0]]
     if first.basis == "mean":
         return "mean"
@@ -47,87 +59,49 @@ def _own_measure(analysis: Analysis) -> str:
     return "prevalence" if analysis.design == "cross_sectional" else "risk"
 
 
-def _simple_variance(basis: str, arm: Arm) -> float:
-    """From a simple random sample of as many people. For a rate, from as many Poisson cases."""
-    people = arm.people or 0
+def _rows_of(group: Group) -> list[Estimate]:
+    """Return a group's value, with a remark if it is imprecise, and the sizes that decide that."""
+    crude, basis, variance = group.crude(), MEASURES[group.measure].basis, group.design_variance()
+    row, counts = crude.row.keyed(step="precision", is_main=False), crude.counts
+    simple, is_known = _simple_variance(basis, counts), not math.isnan(variance)
+    design_effect = variance / simple if simple and is_known else None
+    cost = max(design_effect or 1, 1)
+    effective = counts.people / cost if counts.people and is_known else None
+    is_small = (effective or 0) < FEWEST_EFFECTIVE
     if basis == "rate":
-        return (arm.rate or 0) ** 2 / arm.cases if arm.cases else 0.0
+        is_small = counts.cases / cost < FEWEST_CASES
+    is_fixed_by_design = design_effect == 0 and bool(row.error_df)
+    is_imprecise = is_small or (not is_fixed_by_design and _is_too_wide(basis, row))
+    unknown = [Message("note.nothing_varies")] if design_effect is None else []
+    return [
+        row.remarking(Message("note.imprecise")) if is_imprecise else row,
+        row.count_beside("people", counts.people),
+        row.count_beside("effective_size", effective),
+        row.count_beside("design_effect", design_effect, *unknown).keyed(step="sampling"),
+    ]
+
+
+def _simple_variance(basis: str, counts: Arm) -> float:
+    """Return the variance in a simple random sample of as many people, or of as many cases."""
+    people = counts.people or 0
+    if basis == "rate":
+        return (counts.rate or 0) ** 2 / counts.cases if counts.cases else 0.0
     if people < 2:
         return 0.0
     if basis == "mean":
-        return (arm.sd or 0) ** 2 / people
-    return (arm.risk or 0) * (1 - (arm.risk or 0)) / (people - 1)
+        return (counts.sd or 0) ** 2 / people
+    return (counts.risk or 0) * (1 - (counts.risk or 0)) / (people - 1)
 
 
-def _is_too_wide(basis: str, effect: Estimate) -> bool:
-    if effect.estimate is None or effect.lower is None or effect.upper is None:
+def _is_too_wide(basis: str, row: Estimate) -> bool:
+    """Return whether a risk's or rate's limits are too wide, or any value has none."""
+    if row.estimate is None or row.lower is None or row.upper is None:
         return True
-    width = effect.upper - effect.lower
+    width = row.upper - row.lower
     if basis == "rate":
-        return width > _RELATIVELY_WIDE_RATE * effect.estimate
-    is_relatively_wide = width > max(_NARROW, _RELATIVELY_WIDE * effect.estimate)
+        return width > _RELATIVELY_WIDE_RATE * row.estimate
+    is_relatively_wide = width > max(_NARROW, _RELATIVELY_WIDE * row.estimate)
     return basis == "risk" and (width >= _WIDE or is_relatively_wide)
 
 
-def _precision(people: People) -> Precision:
-    crude, basis = people.crude(), MEASURES[people.measure].basis
-    simple, size = _simple_variance(basis, crude.arm), crude.arm.people
-    variance = people.sampled_variance()
-    ratio = variance / simple if simple and not math.isnan(variance) else None
-    effective = size / max(ratio or 1, 1) if size and not math.isnan(variance) else None
-    is_small = (effective or 0) < FEWEST_EFFECTIVE
-    if basis == "rate":
-        is_small = crude.arm.cases / max(ratio or 1, 1) < FEWEST_CASES
-    is_fixed = ratio == 0 and bool(crude.effect.error_df)
-    return Precision(
-        measure=people.measure,
-        level=people.level,
-        subgroup=people.subgroup,
-        people=size,
-        effect=crude.effect,
-        design_effect=ratio,
-        effective_size=effective,
-        is_imprecise=is_small or (not is_fixed and _is_too_wide(basis, crude.effect)),
-    )
-
-
-def judge_precision(state: Judging) -> Done:
-    analysis = state.context.analysis
-    measures = analysis.frequencies or (_own_measure(analysis),)
-    state.found = [_precision(people) for people in every_group(state.context, measures)]
-    imprecise = sum(found.is_imprecise for found in state.found)
-    return Done(
-        branch=Precise.IMPRECISE if imprecise else Precise.PRECISE_ENOUGH,
-        inputs={"fewest_effective": FEWEST_EFFECTIVE, "fewest_cases": FEWEST_CASES},
-        rule=Message("precision.standards"),
-        observed=Message("precision.observed", imprecise=imprecise, groups=len(state.found)),
-        reason=Message("precision.reason"),
-    )
-
-
-PRECISION_FLOW: Flow[Judging] = Flow(
-    Step(
-        "judge_precision",
-        judge_precision,
-        always(Precise, END),
-        applies=lambda state: not state.context.analysis.is_case_control,
-    )
-)
-
-
-def _old_tree(context: Context) -> Mapping[str, Any]:
-    state = Judging(context)
-    trail = PRECISION_FLOW.run(state)
-    return {"precision": tuple(state.found), "steps": trail.trail}
-
-
-def _run(context: Context) -> Findings:
-    analysis, old = context.analysis, dict(_old_tree(context))  # TRANSITIONAL
-    found = Findings(
-        Estimates(precision_row(each, analysis) for each in old["precision"]),
-        Trail(old.pop("steps")),
-    )
-    return replace(found, old_fields=old)
-
-
-SAMPLING = Method("sampling", _run, SamplingPart())
+SAMPLING = Method("sampling", judge_precision, SamplingPart())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Caution, caution
 from planrunner.core.participants import SampleDesign
 from planrunner.core.record import AnalysisResult
@@ -9,7 +10,6 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.elements import (
     Cell,
-    Element,
     Footnote,
     Paragraph,
     RowKind,
@@ -20,46 +20,87 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Analysed, Planned, ReportPart, Scope
-from planrunner.messages import Message
-from planrunner.results.sampling import Precision
+from planrunner.plan.sampling_block import Sampling
 
 
-def design_in_words(words: Wording) -> Phrase:
-    sampling = words.analysis.sampling
-    assert sampling is not None
+class SamplingPart(ReportPart):
+    """Says what the estimates allow for, and how precise each group's own value is."""
+
+    concerns_everyone = True
+
+    def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
+        """Yield a paragraph on what is weighted, and on how the limits were made."""
+        sampling, design = subject.analysis.sampling, subject.result.sampling
+        if sampling and design and subject.result.clustered_by:
+            yield list(_by_person(subject))
+        elif sampling and design:
+            yield [_in_brief(subject, sampling, design)]
+
+    def sections(self, subject: Analysed) -> Iterator[Section]:
+        """Yield the size of the design, and the table of precision."""
+        words, sampling, design = subject.words, subject.analysis.sampling, subject.result.sampling
+        if not (sampling and design) or subject.result.clustered_by:
+            return
+        size = words(
+            "design.observed",
+            clusters=design.clusters,
+            are_people=not sampling.cluster,
+            strata=design.strata,
+            df=design.df,
+        )
+        said = [words("sampling.design", design=_design_in_words(words, sampling), size=size)]
+        if sampling.weight and subject.result.rows.people:
+            said.append(words("sampling.weights", total=design.weighted_size))
+        yield section("estimates", words("section.sampling"), [Paragraph(said), _table(subject)])
+
+    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+        """Yield one caution that names every group whose value is too imprecise to publish."""
+        imprecise = (row for row in _group_values(subject) if row.remarks)
+        if groups := list(dict.fromkeys(_name(subject.words, row).message for row in imprecise)):
+            yield Scope(is_grave=True), caution("imprecise", groups=groups)
+
+    def methods(self, planned: Planned) -> Iterator[Phrase]:
+        """Yield the sentences on the design's variance, and on each rule that departs from it."""
+        words, result = planned.words, planned.result
+        if not (sampling := planned.analysis.sampling):
+            return
+        yield words(
+            "methods.sampling",
+            design=_design_in_words(words, sampling),
+            has_clusters=bool(sampling.cluster),
+            has_strata=bool(sampling.strata),
+        )
+        designs = _designs(result) if result else []
+        if any(design.parts_cases for design in designs):
+            yield words("methods.case_cohort")
+        is_foreseen = not result and planned.analysis.exposure.variable
+        if is_foreseen or any(design.has_small_sample_rule for design in designs):
+            yield words("methods.small_sample", has_strata=bool(sampling.strata))
+        if sampling.single_cluster != "refuse":
+            yield words("methods.single_cluster", way=sampling.single_cluster)
+        if not planned.analysis.is_case_control and planned.shows_working:
+            is_by_error = result and _judged_rates_by_their_error(result)
+            yield words("methods.precision" if is_by_error else "methods.precision_standards")
+
+
+def _design_in_words(words: Wording, sampling: Sampling) -> Phrase:
     return words(
         "sampling.of", weight=sampling.weight, strata=sampling.strata, cluster=sampling.cluster
     )
 
 
-def _name(words: Wording, found: Precision) -> Phrase:
-    subgroup = [found.subgroup] if found.subgroup else []
-    return words("precision.group", level=found.level or None, subgroup=subgroup)
+def _designs(result: AnalysisResult) -> list[SampleDesign]:
+    """Return the design of an analysis's rows, and that of each exposure in a list."""
+    return [each.sampling for each in (result, *result.exposures.values()) if each.sampling]
 
 
-def _table(words: Wording, every: Sequence[Precision]) -> Table:
-    rows, imprecise = [], [Footnote("¶", words("footnote.imprecise"))]
-    for measure in dict.fromkeys(found.measure for found in every):
-        rows.append(heading_row(names.measure_with_unit(words, measure)))
-        for found in (found for found in every if found.measure == measure):
-            cells: list[Cell | Phrase] = [
-                names.capitalised(_name(words, found)),
-                values.amount(words, found.people),
-                Cell(
-                    values.limits(words, measure, found.effect),
-                    imprecise if found.is_imprecise else (),
-                ),
-                words("value.fixed", value=found.design_effect, places=2),
-                words("value.fixed", value=found.effective_size, places=0),
-            ]
-            rows.append(TableRow(cells, RowKind.INDENTED))
-    columns = ("people", "estimate", "design_effect", "effective")
-    head = [words("head.group"), *(words(f"precision.head.{column}") for column in columns)]
-    return Table([words("precision.caption")], head, rows, [words("precision.key")])
+def _judged_rates_by_their_error(result: AnalysisResult) -> bool:
+    """Return whether the trail names no least number of cases, so that another rule was used."""
+    return any("fewest_cases" not in s.inputs for s in result.trail.where(id="judge_precision"))
 
 
 def _by_person(subject: Analysed) -> Iterator[Phrase]:
-    """Why errors are clustered by person, though the plan names no design."""
+    """Yield why errors are clustered by person, though the plan names no design."""
     if subject.answer_model and subject.answer_model.errors == "model":
         return
     if subject.analysis.outcome.case_count:
@@ -69,93 +110,54 @@ def _by_person(subject: Analysed) -> Iterator[Phrase]:
         yield subject.words("follow_up.recurring")
 
 
-def _has_rates_rule(result: AnalysisResult | None) -> bool:
-    """Whether rates go by the standards for rates. Earlier results took a relative error."""
-    every = [result, *result.exposures.values()] if result else []
-    return not any(
-        step.id == "judge_precision" and "fewest_cases" not in step.inputs
-        for own in every
-        for step in own.trail
+def _in_brief(subject: Analysed, sampling: Sampling, design: SampleDesign) -> Phrase:
+    """Return the first page's sentence, with degrees of freedom only if all limits share them."""
+    words, is_weighted = subject.words, bool(sampling.weight)
+    if (fewest := design.fewest_clusters) is not None:
+        has_levels = subject.analysis.exposure.exposed
+        message = "sampling.few_clusters" if has_levels else "sampling.few_clusters_of_number"
+        are_people = not sampling.cluster
+        return words(message, clusters=fewest, is_weighted=is_weighted, are_people=are_people)
+    if any(each.has_small_sample_rule or each.df != design.df for each in _designs(subject.result)):
+        return words("sampling.by_cluster", is_weighted=is_weighted)
+    return words("sampling.brief", is_weighted=is_weighted, df=design.df)
+
+
+def _group_values(subject: Analysed) -> Estimates:
+    """Return each group's own value. One that is too imprecise to publish has a remark."""
+    return subject.result.estimates.where(step="precision", method="crude")
+
+
+def _name(words: Wording, row: Estimate) -> Phrase:
+    subgroup = [row.subgroup] if row.subgroup else []
+    return words("precision.group", level=row.level or None, subgroup=subgroup)
+
+
+def _table(subject: Analysed) -> Table | None:
+    words, every, rows = subject.words, _group_values(subject), []
+    for measure in dict.fromkeys(row.measure for row in every):
+        rows.append(heading_row(names.measure_with_unit(words, measure)))
+        rows += (_table_row(subject, row) for row in every.where(measure=measure))
+    columns = ("people", "estimate", "design_effect", "effective")
+    head = [words("head.group"), *(words(f"precision.head.{column}") for column in columns)]
+    caption, key = words("precision.caption"), words("precision.key")
+    return Table([caption], head, rows, [key]) if rows else None
+
+
+def _table_row(subject: Analysed, row: Estimate) -> TableRow:
+    words, table = subject.words, subject.result.estimates
+    group = table.where(
+        source=row.source, measure=row.measure, level=row.level, subgroup=row.subgroup
     )
-
-
-def _has_other_df(result: AnalysisResult, design: SampleDesign) -> bool:
-    """Whether some limits, such as those of one exposure of a list, may not have the design's."""
-    every = filter(None, (design, *(own.sampling for own in result.exposures.values())))
-    return any(own.has_small_sample_rule or own.df != design.df for own in every)
-
-
-class SamplingPart(ReportPart):
-    def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
-        words, sampling = subject.words, subject.analysis.sampling
-        if not (sampling and (design := subject.result.sampling)):
-            return
-        is_weighted, fewest = bool(sampling.weight), design.fewest_clusters
-        if subject.result.clustered_by:
-            yield list(_by_person(subject))
-        elif fewest is None and _has_other_df(subject.result, design):
-            yield [words("sampling.by_cluster", is_weighted=is_weighted)]
-        elif fewest is None:
-            yield [words("sampling.brief", is_weighted=is_weighted, df=design.df)]
-        else:
-            own = {"is_weighted": is_weighted, "are_people": not sampling.cluster}
-            if subject.analysis.exposure.exposed:
-                yield [words("sampling.few_clusters", clusters=fewest, **own)]
-            else:
-                yield [words("sampling.few_clusters_of_number", clusters=fewest, **own)]
-
-    def sections(self, subject: Analysed) -> Iterator[Section]:
-        words, sampling, design = subject.words, subject.analysis.sampling, subject.result.sampling
-        if not (sampling and design) or subject.result.clustered_by:
-            return
-        said = [
-            words(
-                "sampling.design",
-                design=design_in_words(words),
-                size=words(
-                    "design.observed",
-                    clusters=design.clusters,
-                    are_people=not sampling.cluster,
-                    strata=design.strata,
-                    df=design.df,
-                ),
-            )
-        ]
-        if sampling.weight and subject.result.rows.people:
-            said.append(words("sampling.weights", total=design.weighted_size))
-        elements: list[Element] = [Paragraph(said)]
-        if subject.result.precision:
-            elements.append(_table(words, subject.result.precision))
-        yield section("estimates", words("section.sampling"), elements)
-
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        words = subject.words
-        imprecise = (found for found in subject.result.precision if found.is_imprecise)
-        groups: list[Message] = list(
-            dict.fromkeys(_name(words, found).message for found in imprecise)
-        )
-        if groups:
-            yield Scope(), caution("imprecise", groups=groups)
-
-    def methods(self, planned: Planned) -> Iterator[Phrase]:
-        words, sampling = planned.words, planned.analysis.sampling
-        assert sampling is not None
-        yield words(
-            "methods.sampling",
-            design=design_in_words(words),
-            has_clusters=bool(sampling.cluster),
-            has_strata=bool(sampling.strata),
-        )
-        result = planned.result
-        every = [own.sampling for own in (result, *result.exposures.values())] if result else []
-        if any(design and design.parts_cases for design in every):
-            yield words("methods.case_cohort")
-        is_foreseen = not result and planned.analysis.exposure.variable
-        if is_foreseen or any(design and design.has_small_sample_rule for design in every):
-            yield words("methods.small_sample", has_strata=bool(sampling.strata))
-        if sampling.single_cluster != "refuse":
-            yield words("methods.single_cluster", way=sampling.single_cluster)
-        if not planned.analysis.is_case_control and planned.shows_working:
-            yield words(
-                "methods.precision_standards" if _has_rates_rule(result) else "methods.precision"
-            )
+    people, design_effect, effective = (
+        group.one(method=name).estimate for name in ("people", "design_effect", "effective_size")
+    )
+    marks = [Footnote("¶", words("footnote.imprecise"))] if row.remarks else []
+    cells: list[Cell | Phrase] = [
+        names.capitalised(_name(words, row)),
+        values.amount(words, people),
+        Cell(values.limits(words, row.measure, row), marks),
+        words("value.fixed", value=design_effect, places=2),
+        words("value.fixed", value=effective, places=0),
+    ]
+    return TableRow(cells, RowKind.INDENTED)

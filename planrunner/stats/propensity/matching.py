@@ -27,11 +27,12 @@ class Pairs:
 
     @property
     def clusters(self) -> Array:
+        """The number of each person's pair."""
         return np.tile(np.arange(len(self)), 2)
 
 
 def matched(logits: Array, exposed: Array, people: Array, seed: int) -> Pairs:
-    """The exposed in falling order, each with the nearest free unexposed person.
+    """Pair the exposed, in falling order, each with the nearest free unexposed person.
 
     Everyone draws a lot, which breaks all ties. So give the rows in an order that their values
     settle. People with an infinite logit have no match, and no part in the caliper.
@@ -50,6 +51,7 @@ def matched(logits: Array, exposed: Array, people: Array, seed: int) -> Pairs:
 
 
 def _deviation(values: Array, people: Array) -> float:
+    """Return the standard deviation, with the divisor n − 1, or 0 for one person."""
     if people.sum() < 2:
         return 0.0
     mean = np.average(values, weights=people)
@@ -57,7 +59,7 @@ def _deviation(values: Array, people: Array) -> float:
 
 
 def _partners(seekers: Array, others: Array, caliper: float, prefer_higher: Array) -> Array:
-    """Each seeker's partner as an index of `others`, or −1. Both are in falling order.
+    """Return each seeker's partner as an index of `others`, or −1. Both are in falling order.
 
     The free ones that the seekers have passed wait in a stack with the lowest on top, and those
     from `ahead` on are all free. So the nearest is one of two, and the time is linear.

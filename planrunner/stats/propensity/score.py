@@ -8,8 +8,7 @@ from scipy import special
 
 from planrunner.stats.numeric import Array, quietly
 from planrunner.stats.regression import glm
-from planrunner.stats.regression.newton import involves
-from planrunner.stats.regression.obstacles import NotEstimableError
+from planrunner.stats.regression.fit import NotEstimableError, involves
 
 SAME_LOGIT = 1e-11
 """Logits this close differ by rounding alone."""
@@ -17,23 +16,24 @@ SAME_LOGIT = 1e-11
 
 @dataclass(frozen=True)
 class Score:
-    """Each row stands for `people` who share their exposure and covariates."""
+    """A fitted score, for rows whose people share their exposure and covariates."""
 
     logits: Array
     """Infinite where the covariates settle the exposure (separation)."""
     exposed: Array
-    people: Array
+    sizes: Array
+    """The people of each row, times their sampling weight if they have one."""
     columns: Array
-    """The design, centred, and then a column of ones."""
+    """The design matrix, centred, and then a column of ones."""
     forward: Array
     covariance: Array
-    """Of the working coefficients, which `forward` turns into those of `columns`."""
+    """The inverse information of the working coefficients, which `forward` maps to `columns`."""
     parameters: int
 
     @classmethod
-    def of(cls, x: Array, exposed: Array, people: Array) -> "Score":
-        """Raises NotEstimableError if the fit does not settle."""
-        fit = glm.logistic(x, np.where(exposed, people, 0.0), np.where(exposed, 0.0, people))
+    def of(cls, x: Array, exposed: Array, sizes: Array) -> "Score":
+        """Fit the score to the covariates `x`. Raises NotEstimableError if it does not settle."""
+        fit = glm.logistic(x, np.where(exposed, sizes, 0.0), np.where(exposed, 0.0, sizes))
         if fit.failure:
             raise NotEstimableError(fit.failure)
         columns = glm.with_intercept(x)
@@ -44,21 +44,28 @@ class Score:
         if fit.drifting.size:
             certain = involves(columns, fit.drifting)
             logits[certain] = np.where(exposed[certain], np.inf, -np.inf)
-        return cls(logits, exposed, people, columns, fit.forward, fit.covariance, fit.rank - 1)
+        return cls(logits, exposed, sizes, columns, fit.forward, fit.covariance, fit.rank - 1)
 
     @cached_property
     def values(self) -> Array:
+        """Each row's probability of being exposed."""
         return np.asarray(special.expit(self.logits))
 
     @property
-    def own_logits(self) -> Array:
-        """Of being in the group that one is in."""
-        return np.where(self.exposed, self.logits, -self.logits)
+    def groups(self) -> tuple[Array, Array]:
+        """The rows of the unexposed, and those of the exposed."""
+        return ~self.exposed, self.exposed
+
+    @property
+    def covariates(self) -> Array:
+        """The design matrix without its constant."""
+        return self.columns[:, :-1]
 
     def influence(self, slopes: Array) -> Array:
-        """What a person of each row adds to an estimate by moving the score's coefficients.
+        """Return what one unit of each row's size adds to an estimate by moving the score.
 
-        With g the estimate's slope in each row's logit, and I the information,
+        With a the exposure, p the score, I its information and g the estimate's slope in each
+        row's logit, that is
 
             (a − p) · xᵀ·I⁻¹·Σ g·x.
         """
@@ -68,21 +75,21 @@ class Score:
 
     @cached_property
     def leverages(self) -> Array:
-        """Of one person of each row."""
+        """The leverage in the score's model of one person of each row."""
         working = self.columns @ self.forward
         reach = ((working @ self.covariance) * working).sum(axis=1)
         return np.asarray(self.values * (1 - self.values) * reach)
 
     def beyond_overlap(self) -> Array:
-        """The rows whose score lies outside the other group's range."""
-        groups = self.logits[self.exposed], self.logits[~self.exposed]
+        """Return True for the rows whose score lies outside the other group's range."""
+        groups = [self.logits[group] for group in self.groups]
         lowest, highest = max(g.min() for g in groups), min(g.max() for g in groups)
         lowest, highest = lowest - SAME_LOGIT, highest + SAME_LOGIT
         return np.asarray((self.logits < lowest) | (self.logits > highest))
 
     @quietly
     def tied_logits(self) -> Array:
-        """With equal scores made exactly so, lest rounding decide a match or a stratum."""
+        """Return the logits with equal ones made exactly so, lest rounding decide a match."""
         order = np.argsort(self.logits)
         ranked = self.logits[order]
         is_new = np.concatenate([[True], np.diff(ranked) > SAME_LOGIT])

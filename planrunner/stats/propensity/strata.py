@@ -1,12 +1,14 @@
 """Strata of a score, and the bias that strata or pairs leave."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from planrunner.stats.numeric import Array, quietly, share
 
 
 def divided(scores: Array, people: Array, count: int) -> Array:
-    """Each row's stratum, from 0. There are `count`, or one for each distinct score if fewer.
+    """Return each row's stratum, from 0: one of `count`, or of the distinct scores if fewer.
 
     A score starts in stratum ⌊count × people with a lower score / people⌋. Where ties leave
     strata empty, the largest stratum that holds several scores is halved as nearly as they allow,
@@ -25,17 +27,31 @@ def divided(scores: Array, people: Array, count: int) -> Array:
     return np.asarray((np.cumsum(is_first) - 1)[position])
 
 
+def stratum_weights(strata: Array, exposed: Array, sizes: Array) -> Array:
+    """Return weights under which each group has Mantel and Haenszel's N₁·N₀/T in each stratum."""
+    everyone = np.bincount(strata, sizes)
+    share_exposed = share(np.bincount(strata, np.where(exposed, sizes, 0.0)), everyone)[strata]
+    return np.where(exposed, 1 - share_exposed, share_exposed)
+
+
 @quietly
 def remaining_bias(
-    strata: Array, exposed: Array, logits: Array, totals: Array, sizes: Array, squares: Array | None
+    strata: Array,
+    exposed: Array,
+    logits: Array,
+    totals: Array,
+    sizes: Array,
+    squares: Array | None,
+    variance_of: Callable[[Array], float] | None = None,
 ) -> float:
-    """How far a comparison within strata lies too high, in its own standard errors.
+    """Return how far a comparison within strata lies too high, in its own standard errors.
 
     The groups still differ in the score within a stratum. That difference, pooled with Mantel and
     Haenszel's weights, is multiplied by the outcome's slope on the score within strata and groups.
 
     Each row has `sizes` people, whose outcomes add up to `totals` and their squares to `squares`.
-    Without `squares`, the sizes are person-time and the totals are Poisson counts.
+    Without `squares`, the sizes are person-time and the totals are Poisson counts. Under a
+    sampling design, `variance_of` turns the rows' influence into the comparison's variance instead.
     """
 
     def mean(sums: Array, within: Array) -> Array:
@@ -49,5 +65,9 @@ def remaining_bias(
     fitted = usual + slope * distances
     spread = totals if squares is None else squares - 2 * fitted * totals + fitted**2 * sizes
     contrast = exposed - mean(sizes * exposed, strata)
-    bias = slope * (contrast * sizes) @ logits / np.sqrt(contrast**2 @ spread)
+    if variance_of:
+        variance = variance_of(contrast * (totals - fitted * sizes))
+    else:
+        variance = contrast**2 @ spread
+    bias = slope * (contrast * sizes) @ logits / np.sqrt(variance)
     return float(bias) if np.isfinite(bias) else 0.0

@@ -1,46 +1,32 @@
 """The sentences of the methods paragraph on one propensity model."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from planrunner.core.wording import Phrase
 from planrunner.document.parts import Planned
-from planrunner.methods.propensity.report import sentences
-from planrunner.methods.stratified.report.methods import stratifying
+from planrunner.methods.propensity.details import SOURCE, PropensityDetails
+from planrunner.methods.propensity.report.view import ScoreView, in_strata_of
+from planrunner.methods.stratified.report.methods import rules_of_strata
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import in_strata, measures_given
 
 
-def of_model(planned: Planned, model: Model) -> Iterator[Phrase]:
-    words, analysis = planned.words, planned.analysis
-    given = measures_given(model, analysis.measures, analysis.outcome)
-    bases = {MEASURES[measure].basis for measure in given}
+def methods_of_score(planned: Planned, model: Model) -> Iterator[Phrase]:
+    """Yield how a score is fitted, used and checked, without repeating an earlier model's words."""
+    words, analysis, scores = planned.words, planned.analysis, _fitted(planned, model)
     earlier = analysis.models[: analysis.models.index(model)]
     if alike := next((other for other in earlier if _shape(other) == _shape(model)), None):
         yield words("methods.same_score", model=model.id, other=alike.id)
     else:
         yield words("methods.score", model=model.id, terms=_terms(planned, model))
+        if analysis.is_weighted:
+            yield words("methods.weighted_score")
     if model.trim:
         yield words("methods.trim", tail=model.trim)
-    if model.use == "matching":
-        yield words("methods.pairs", seed=analysis.rules.seed)
-    elif model.use == "strata":
-        yield words("methods.score_strata", groups=model.groups)
-        yield from _flow(planned, model)
-    else:
-        yield words("methods.weights", target=model.target)
-    if model.truncate:
-        yield words("methods.truncate", tail=model.truncate)
-    if analysis.risk_at and "risk" in bases and model.use != "strata":
-        yield words("methods.risks_by_score")
-        bases.remove("risk")
-    if model.use == "doubly_robust":
-        yield words("methods.doubly_robust", of_means="mean" in bases)
-    elif model.use == "weights" and bases - {"hazard"}:
-        yield words("methods.sandwich", is_fixed=model.errors == "fixed_weights")
-    if "hazard" in bases:
-        yield words("methods.hazard_by_score", use=model.use)
-    yield from _safeguards(planned, model)
+    yield from _use(planned, model, scores)
+    yield from _estimators(planned, model)
+    yield from _safeguards_used(planned, model, scores) if scores else _safeguards(planned, model)
     if not (alike and _checks(alike) == _checks(model)):
         yield words(
             "methods.score_checks",
@@ -50,33 +36,14 @@ def of_model(planned: Planned, model: Model) -> Iterator[Phrase]:
         )
 
 
-def _safeguards(planned: Planned, model: Model) -> Iterator[Phrase]:
-    """Where the limits depart from the usual ones. A protocol names each way that they may."""
-    words, score = planned.words, planned.result and planned.result.propensity_of(model.id)
-    is_weighted = model.use in ("weights", "doubly_robust")
-    if score:
-        said = {note.id for effect in score.effects.values() for note in effect.notes}
-        if score.allows_for_leverage and any(e.has_limits for e in score.effects.values()):
-            yield words("methods.leverage")
-    else:
-        said = {"note.extreme_weights" if is_weighted else "note.widened"}
-        if not model.response and model.use != "strata":
-            said.add("note.few_by_score")
-            if any(
-                MEASURES[m].basis == "risk" and MEASURES[m].is_ratio
-                for m in planned.analysis.measures
-            ):
-                said.add("note.ratio_of_few_by_score")
-        if is_weighted and model.errors != "fixed_weights":
-            yield words("methods.weights_if_few")
-    if "note.few_by_score" in said:
-        yield words("methods.few_by_score")
-    if "note.ratio_of_few_by_score" in said:
-        yield words("methods.ratio_of_few_by_score", is_at_a_time=bool(planned.analysis.risk_at))
-    if said & {"note.extreme_weights", "note.few_measured"}:
-        yield words("methods.extreme_weights")
-    if said & {"note.widened", "note.too_biased"}:
-        yield words("methods.remaining_bias", is_matched=model.use == "matching")
+def _fitted(planned: Planned, model: Model) -> list[ScoreView]:
+    """Return what the model found: for one exposure, for each of a list, or in a protocol none."""
+    results = [planned.result, *planned.result.exposures.values()] if planned.result else []
+    return [
+        ScoreView.of(result, details, model)
+        for result in results
+        if (details := result.details_of(SOURCE, PropensityDetails))
+    ]
 
 
 def _shape(model: Model) -> tuple[object, ...]:
@@ -106,19 +73,99 @@ def _terms(planned: Planned, model: Model) -> list[Phrase]:
     ]
 
 
-def _flow(planned: Planned, model: Model) -> Iterator[Phrase]:
-    """The flow's rules, unless the paragraph on the confounders has given them."""
+def _use(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterator[Phrase]:
+    """Yield how the score makes the groups alike."""
+    words, analysis = planned.words, planned.analysis
+    if model.use == "matching":
+        yield words("methods.pairs", seed=analysis.rules.seed)
+    elif model.use == "strata":
+        yield words("methods.score_strata", groups=model.groups)
+        if analysis.sampling:
+            yield words("methods.strata_under_design", is_weighted=analysis.is_weighted)
+        yield from _flow(planned, model, scores)
+    else:
+        yield words("methods.weights", target=model.target)
+        if model.truncate:
+            yield words("methods.truncate", tail=model.truncate)
+        if analysis.is_weighted:
+            yield words("methods.product_of_weights")
+
+
+def _flow(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterator[Phrase]:
+    """Yield the flow's rules, unless the paragraph on the confounders has given them."""
     analysis = planned.analysis
     if analysis.confounders:
         yield planned.words("methods.same_flow")
         return
-    own = in_strata(analysis, model, analysis.measures)
-    words = sentences.of_strata(planned.words, model).about(own)
-    result = planned.result
-    score = result.propensity_of(model.id) if result else None
-    if result and score and score.strata:
-        result = result.model_copy(update={"everyone": score.strata, "modifiers": ()})
-    else:
-        result = None
-    _, *rules = stratifying(Planned(planned.study, words, result, is_listed=True))
-    yield from rules
+    words = in_strata_of(planned.words, model).about(in_strata(analysis, model, analysis.measures))
+    # The exposures of a list may each have called for other rules, so then all are given.
+    flow = scores[0].flow if len(scores) == 1 else None
+    result = planned.result if flow else None
+    yield from rules_of_strata(Planned(planned.study, words, result, is_listed=True), flow)
+
+
+def _estimators(planned: Planned, model: Model) -> Iterator[Phrase]:
+    """Yield how each kind of measure, and its variance, is made."""
+    words, analysis = planned.words, planned.analysis
+    given = measures_given(model, analysis.measures, analysis.outcome)
+    bases, is_fixed = {MEASURES[name].basis for name in given}, model.errors == "fixed_weights"
+    has_curves = analysis.risk_at and "risk" in bases and model.use != "strata"
+    if analysis.sampling:
+        if has_curves:
+            yield words("methods.weighted_curves")
+        if model.use == "doubly_robust":
+            yield words(
+                "methods.augmented", of_means="mean" in bases, is_weighted=analysis.is_weighted
+            )
+        if "hazard" in bases:
+            yield words("methods.weighted_hazard", has_strata=model.use == "strata")
+        if model.use != "strata":
+            is_augmented = model.use == "doubly_robust"
+            yield words("methods.score_under_design", is_fixed=is_fixed, is_augmented=is_augmented)
+        return
+    if has_curves:
+        yield words("methods.risks_by_score")
+        bases.remove("risk")
+    if model.use == "doubly_robust":
+        yield words("methods.doubly_robust", of_means="mean" in bases)
+    elif model.use == "weights" and bases - {"hazard"}:
+        yield words("methods.sandwich", is_fixed=is_fixed)
+    if "hazard" in bases:
+        yield words("methods.hazard_by_score", use=model.use)
+
+
+def _safeguards(planned: Planned, model: Model) -> Iterator[Phrase]:
+    """Yield each way in which the limits may depart from the usual ones, for a protocol."""
+    analysis, is_weighted = planned.analysis, model.use in ("weights", "doubly_robust")
+    notes = {"note.extreme_weights" if is_weighted else "note.widened"}
+    if not model.response and model.use != "strata":
+        notes.add("note.few_by_score")
+        if any(MEASURES[m].basis == "risk" and MEASURES[m].is_ratio for m in analysis.measures):
+            notes.add("note.ratio_of_few_by_score")
+    if is_weighted and model.errors != "fixed_weights" and not analysis.sampling:
+        yield planned.words("methods.weights_if_few")
+    yield from _explained(planned, model, notes)
+
+
+def _safeguards_used(
+    planned: Planned, model: Model, scores: Sequence[ScoreView]
+) -> Iterator[Phrase]:
+    """Yield each way in which the limits of a run did depart from the usual ones."""
+    leveraged = (score for score in scores if score.details.allows_for_leverage)
+    if any(row.has_limits for score in leveraged for row in score.effects):
+        yield planned.words("methods.leverage" if len(scores) == 1 else "methods.weights_if_few")
+    notes = {note.id for score in scores for row in score.effects for note in row.notes}
+    yield from _explained(planned, model, notes)
+
+
+def _explained(planned: Planned, model: Model, notes: set[str]) -> Iterator[Phrase]:
+    """Yield the rule behind each of some notes on estimates."""
+    words = planned.words
+    if "note.few_by_score" in notes:
+        yield words("methods.few_by_score")
+    if "note.ratio_of_few_by_score" in notes:
+        yield words("methods.ratio_of_few_by_score", is_at_a_time=bool(planned.analysis.risk_at))
+    if notes & {"note.extreme_weights", "note.few_measured"}:
+        yield words("methods.extreme_weights")
+    if notes & {"note.widened", "note.too_biased"}:
+        yield words("methods.remaining_bias", is_matched=model.use == "matching")

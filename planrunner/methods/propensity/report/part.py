@@ -1,221 +1,257 @@
-"""Propensity scores as a part of a report."""
+"""Propensity scores as a part of a report: what each model found, and for whom."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.elements import Element, Figure, Paragraph, Section, Table, section
-from planrunner.document.figures.forest import Line
-from planrunner.document.model_cautions import weighed
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
-from planrunner.document.shells import shell
-from planrunner.document.trail import Block, trail
+from planrunner.document.elements import Element, Paragraph, Section, Table, section
+from planrunner.document.figures.survival import curves_figure
+from planrunner.document.models import weighed
+from planrunner.document.parts import Analysed, Description, Headline, Planned, ReportPart, Scope
+from planrunner.document.tables import Block, shell, trail
 from planrunner.messages import Message
-from planrunner.methods.follow_up.report.curves import curves_figure
-from planrunner.methods.propensity.report import methods, sentences, tables
-from planrunner.methods.propensity.report.love_plot import Difference, love_plot
-from planrunner.methods.propensity.report.score_overlap import overlap_plot
-from planrunner.methods.stratified.report import relevance
-from planrunner.methods.stratified.report.tables import counts_table, families
+from planrunner.methods.propensity.details import SOURCE, PropensityDetails
+from planrunner.methods.propensity.report import figures, tables
+from planrunner.methods.propensity.report.methods import methods_of_score
+from planrunner.methods.propensity.report.view import ScoreView, in_strata_of
+from planrunner.methods.stratified.report.decisions import weighed_cautions
+from planrunner.methods.stratified.report.part import StratifiedPart
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.propensity import PROPENSITY, measures_given
-from planrunner.results.propensity import Propensity
-
-_MOST_PLOTTED = 40
+from planrunner.plan.propensity import measures_given, scores_of
 
 
 class PropensityPart(ReportPart):
-    """The diagnostics of one model stand in the text, and those of any others in the appendix."""
+    """Shows the diagnostics of one model in the text, and those of any others in the appendix."""
+
+    grave = frozenset({"score_failed", "poor_overlap", "unbalanced"})
+    grave_in_answer = StratifiedPart.grave | {"no_limits"}
+    general = StratifiedPart.general
+
+    def describe(self, subject: Analysed, row: Estimate) -> Description:
+        """Return for whom an estimate is, and how the score was used."""
+        words, score = subject.words, _score(subject, row.model)
+        run = score.run(row.measure)
+        proviso = words("impact.of_model", is_hazard=MEASURES[row.measure].basis == "hazard")
+        if not score.flow or (run and run.varies):
+            proviso = words("impact.standardized")
+        return Description(
+            how=_how(words, score, row.measure),
+            title=_title(words, score.model, score, row.measure),
+            qualifiers=list(_variation(words, score, row.measure)),
+            provisos=[proviso],
+            gives_group_values=bool(score.group_values),
+        )
+
+    def state(
+        self, subject: Analysed, rows: Sequence[Estimate], names_groups: bool
+    ) -> Iterator[Phrase]:
+        """Yield the answer's estimates, who is in them, and the groups' values behind them."""
+        yield from super().state(subject, rows, names_groups)
+        if any(row.estimate is not None for row in rows):
+            yield from _particulars(subject.words, _score(subject, rows[0].model))
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
-        """But for those that are the answer."""
-        for model, score in subject.scores:
-            if score is not subject.answer_score:
-                planned = (m for m in score.effects if m in subject.analysis.measures)
-                yield from (headline(subject, model, score, measure) for measure in planned)
+        """Yield each model's estimates on the plan's own measures."""
+        planned = (
+            row for row in self.main_rows(subject) if row.measure in subject.analysis.measures
+        )
+        # A remark gives any note on the limits in full, so no footnote need point to it.
+        return (replace(self.headline(subject, row), footnotes=()) for row in planned)
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
-        words, ((model, score), *others) = subject.words, _in_order(subject)
-        elements = [_paragraph(subject, model, score), *_diagnostics(subject, model, score)]
-        elements += (_paragraph(subject, *pair) for pair in others)
-        key = "estimates" if subject.answer_score else "models"
-        yield section(key, words("section.propensity"), elements)
+        """Yield a paragraph on each model, with the diagnostics of the first."""
+        first, *others = _scores(subject)
+        elements = [_paragraph(subject, first), *_diagnostics(subject, first)]
+        elements += (_paragraph(subject, score) for score in others)
+        key = "estimates" if first.model == subject.answer_model else "models"
+        yield section(key, subject.words("section.propensity"), elements)
 
     def appendix(self, subject: Analysed) -> Iterator[Element]:
-        words, every = subject.words, _in_order(subject)
+        """Yield the diagnostics of the other models, and every model's steps."""
+        words, scores = subject.words, _scores(subject)
         if not subject.shows("models"):
             return
-        for model, score in every[1:]:
-            if not _twin(subject, model, score):
-                yield from filter(None, _diagnostics(subject, model, score))
-        steps = trail(words, words("score.trail"), _blocks(words, every))
-        steps.notes = [words("score.shared_steps")] if len(every) > 1 else []
+        for score in scores[1:]:
+            if not _twin(subject, score):
+                yield from filter(None, _diagnostics(subject, score))
+        steps = trail(words, words("score.trail"), _blocks(words, scores))
+        steps.notes = [words("score.shared_steps")] if len(scores) > 1 else []
         yield steps
-        for model, score in every:
-            if score.strata:
-                own = sentences.of_strata(words, model)
-                flows = [
-                    (names.capitalised(own(f"measure.{c.measure}")), c.joint.steps)
-                    for c in score.strata.comparisons
+        for score in scores:
+            if flow := score.flow:
+                inside = in_strata_of(words, score.model)
+                runs = [
+                    (names.capitalised(inside(f"measure.{r.measure}")), r.trail) for r in flow.runs
                 ]
-                yield trail(own, words("score.strata_trail", model=model.id), flows)
+                yield trail(inside, words("score.strata_trail", model=score.model.id), runs)
 
     def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
-        for model, score in subject.scores:
-            name, is_answer = Message("name.model", model=model.id), score is subject.answer_score
-            scope, rules = Scope(name, gives_answer=is_answer), subject.analysis.rules
-            yield from (weighed(subject, scope, caution) for caution in score.cautions)
-            for comparison in score.strata.comparisons if score.strata else ():
-                for caution in comparison.joint.cautions:
-                    matters = relevance.matters(
-                        caution, comparison, rules, is_subgroup=not is_answer
-                    )
-                    yield replace(scope, is_a_check=not is_answer, matters=matters), caution
+        """Yield each model's own cautions, and then those of the flow in its strata."""
+        for model in scores_of(subject.analysis):
+            score, is_a_check = _score(subject, model.id), model != subject.answer_model
+            for caution in score.cautions.where(adjusted_for=()):
+                yield weighed(subject, self.scope(subject, caution), caution)
+            if score.flow:
+                rules = subject.analysis.rules
+                for caution, matters in weighed_cautions(score.flow, rules, is_brief=is_a_check):
+                    scope = self.scope(subject, caution)
+                    yield replace(scope, is_a_check=is_a_check, matters=matters), caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        for model in _models(planned):
-            yield from methods.of_model(planned, model)
+        """Yield the sentences on each model."""
+        for model in scores_of(planned.analysis):
+            yield from methods_of_score(planned, model)
 
     def shells(self, planned: Planned) -> Iterator[Table]:
+        """Yield the table of estimates and each model's diagnostics, without their numbers."""
         words, analysis = planned.words, planned.analysis
         titles = [
-            words("value.clauses", clauses=[name, words("head.measure_and_unit", measure=measure)])
-            for model in _models(planned)
+            words("value.clauses", clauses=[title, words("head.measure_and_unit", measure=measure)])
+            for model in scores_of(analysis)
             for measure in measures_given(model, analysis.measures, analysis.outcome)
-            for name in [sentences.name(words, model, None, measure)]
+            for title in [_title(words, model, None, measure)]
         ]
         head = [words("models.head.model"), words("sources.head.people"), words("head.estimate")]
         yield shell(words("score.shell"), head, titles)
-        for model in _models(planned):
-            use = words("score.use", use=model.use)
-            covariates = [words("name.variables", variables=[name]) for name in model.adjusts_for]
-            caption = words("balance.caption", model=model.id, use=use)
-            yield shell(caption, tables.balance_head(words), covariates)
-            if model.use in ("weights", "doubly_robust"):
-                groups = names.groups(words, analysis.exposure.exposed[0])
-                caption = words("weights.caption", model=model.id)
-                yield shell(caption, tables.weights_head(words), groups)
+        for model in scores_of(analysis):
+            yield from tables.diagnostic_shells(words, model)
 
 
-def _models(planned: Planned) -> list[Model]:
-    return [model for model in planned.analysis.models if model.family == PROPENSITY]
+def _scores(subject: Analysed) -> list[ScoreView]:
+    """Return every propensity model, with the one that gives the answer first."""
+    details = subject.details(SOURCE, PropensityDetails) or PropensityDetails(models={})
+    models = sorted(scores_of(subject.analysis), key=lambda model: model != subject.answer_model)
+    return [ScoreView.of(subject.result, details, model) for model in models]
 
 
-def _in_order(subject: Analysed) -> list[tuple[Model, Propensity]]:
-    """The one that gives the answer first."""
-    return sorted(subject.scores, key=lambda pair: pair[1] is not subject.answer_score)
+def _score(subject: Analysed, id: str) -> ScoreView:
+    return next(score for score in _scores(subject) if score.model.id == id)
 
 
-def _blocks(words: Wording, every: list[tuple[Model, Propensity]]) -> Iterator[Block]:
-    """Each model's steps, but those that an earlier model took with the same finding."""
-    told: set[tuple[Message, Message]] = set()
-    for model, score in every:
-        own = [step for step in score.steps if (step.rule, step.observed) not in told]
-        told |= {(step.rule, step.observed) for step in own}
-        yield words("head.model_named", model=model.id), own
+def _whom(words: Wording, model: Model, score: ScoreView | None, measure: str) -> Phrase:
+    """Return `for the exposed` or the like. In strata, it is the flow's branch that tells."""
+    target: str = "matched" if model.use == "matching" else model.target
+    if model.use == "strata":
+        run = score and score.run(measure)
+        target = (
+            run.decision.estimator if run and run.varies else "pooled" if score else "undecided"
+        )
+    is_trimmed = score is None or score.count("trimmed")
+    return words("score.whom", target=target, tail=model.trim if is_trimmed else None)
 
 
-def _twin(subject: Analysed, model: Model, score: Propensity) -> str | None:
-    """An earlier model with the same weights and checks, whose diagnostics stand for these."""
-
-    def checked(model: Model, score: Propensity) -> tuple[object, ...]:
-        thresholds = model.balance_threshold, model.overlap_threshold
-        return score.weights, score.overlap, score.balance, thresholds
-
-    own = checked(model, score)
-    first = next(other for other, found in _in_order(subject) if checked(other, found) == own)
-    return first.id if score.weights and first.id != model.id else None
+def _how(words: Wording, score: ScoreView, measure: str) -> Phrase:
+    model = score.model
+    whom = _whom(words, model, score, measure)
+    return words("score.how", whom=whom, use=score.use(words), covariates=model.adjusts_for)
 
 
-def headline(subject: Analysed, model: Model, score: Propensity, measure: str) -> Headline:
-    words, is_result = subject.words, score is subject.answer_score
-    (level,) = subject.analysis.exposure.exposed
-    effect, how = score.effects[measure], sentences.name(words, model, score, measure)
-    crude = next(
-        (
-            values.first_of(words, comparison.crude)
-            for comparison in subject.result.everyone.comparisons
-            if comparison.measure == measure
-        ),
-        None,
-    )
-    detail = []
-    if crude and is_result:
-        compared = names.comparison(words, level, measure)
-        label = words("name.by_source", name=compared, source=names.crude(words))
-        detail.append(Line(label, crude.effect, "crude", footnotes=crude.footnotes))
-    return Headline(
-        level=level,
-        measure=measure,
-        effect=effect,
-        source=words("name.model", model=model.id),
-        how=how if is_result else words("headline.check", how=how),
-        remarks=values.notes_on(words, [effect]),
-        crude=crude.cell(words, measure) if crude else None,
-        model=model.id,
-        is_result=is_result,
-        detail=detail,
-    )
+def _title(words: Wording, model: Model, score: ScoreView | None, measure: str) -> Phrase:
+    whom = _whom(words, model, score, measure)
+    return words("score.name", model=model.id, use=model.use, whom=whom)
 
 
-def _paragraph(subject: Analysed, model: Model, score: Propensity) -> Paragraph:
-    words = subject.words
-    is_said = score is subject.answer_score or score.failure
-    found = () if is_said else sentences.of_model(words, model, score)
-    said = [*found, *sentences.diagnosis(words, model, score, _twin(subject, model, score))]
+def _variation(words: Wording, score: ScoreView, measure: str) -> Iterator[Phrase]:
+    """Yield a sentence if the flow found that the effect varies with the score."""
+    if (run := score.run(measure)) and run.varies:
+        yield words(
+            "score.varies",
+            measure=measure,
+            p=None if run.details.ground == "assumed" else run.deciding_test.p_value,
+            standard=run.decision.estimator,
+            is_overlap=run.standardized[0].term == "overlap",
+        )
+
+
+def _particulars(words: Wording, score: ScoreView) -> Iterator[Phrase]:
+    """Yield who is in the estimate, and what each group's outcome was once they were alike."""
+    if not (overlap := score.details.overlap):
+        return
+    model, (level,) = score.model, words.analysis.exposure.exposed
+    if widened := score.effects[0].note_of("note.widened"):
+        yield words("score.remark", note=widened)
+    if trimmed := score.count("trimmed"):
+        yield words("score.trimmed", people=trimmed)
+    if pairs := score.count("pairs"):
+        yield words("score.matched", pairs=pairs, exposed=overlap.groups[1].people, level=level)
+    elif model.use == "weights":
+        yield words("score.weighted", target=model.target)
+    for run in score.flow.runs[:1] if score.flow else ():
+        if share := run.details.without_comparison:
+            yield words("answer.no_overlap", on_time=MEASURES[run.measure].on_time, share=share)
+    for frequency, (reference, exposed) in score.group_values.items():
+        if exposed.estimate is not None and reference.estimate is not None:
+            both = {"exposed": exposed.estimate, "reference": reference.estimate}
+            yield words("score.values", use=model.use, frequency=frequency, level=level, **both)
+
+
+def _paragraph(subject: Analysed, score: ScoreView) -> Paragraph:
+    """Return what a model found, unless the answer has said it, and what its checks saw."""
+    words, model = subject.words, score.model
+    is_said = model == subject.answer_model or score.details.failure
+    said = [] if is_said else [*_estimates(words, score), *_particulars(words, score)]
+    if cause := score.details.failure:
+        said.append(words("caution.score_failed", cause=cause))
+    elif twin := _twin(subject, score):
+        said.append(words("score.same_checks", model=twin))
+    else:
+        checks = (step for step in score.steps if step.id in ("check_overlap", "check_balance"))
+        said += (words.phrase(step.observed) for step in checks)
+    if lacking := [m for m in words.analysis.associations if not score.effects.where(measure=m)]:
+        is_doubly_robust = model.use == "doubly_robust"
+        said.append(words("score.lacks", measures=lacking, is_doubly_robust=is_doubly_robust))
     return Paragraph(said, words("lead.model", model=model.id))
 
 
-def _diagnostics(subject: Analysed, model: Model, score: Propensity) -> Iterator[Element | None]:
+def _estimates(words: Wording, score: ScoreView) -> Iterator[Phrase]:
+    planned = [row for row in score.effects if row.measure in words.analysis.measures]
+    for row in planned:
+        name, value = names.subject(words, None, row.measure), values.in_sentence(words, row)
+        if row.estimate is None:
+            yield words("answer.not_estimable", subject=name, causes=row.notes)
+        elif row is planned[0]:
+            yield words(
+                "answer.was", subject=name, value=value, how=_how(words, score, row.measure)
+            )
+        else:
+            yield words("answer.also", subject=name, value=value)
+        yield from _variation(words, score, row.measure)
+
+
+def _diagnostics(subject: Analysed, score: ScoreView) -> Iterator[Element | None]:
     words = subject.words
-    if not score.overlap:
+    if not (overlap := score.details.overlap):
         return
-    caption = words(
-        "overlap.caption",
-        model=model.id,
-        use=words("score.use", use=model.use),
-        is_trimmed=bool(score.trimmed),
-    )
-    if score.curves:
-        after = words("curves.of_score", use=words("score.use", use=model.use))
-        yield curves_figure(words, score.curves, [after])
-    yield Figure([caption], [overlap_plot(words, score.overlap)], "overlap")
-    yield tables.weights(words, model, score)
-    yield tables.balance(words, model, score)
-    yield _love_figure(words, model, score)
-    yield tables.left_out(words, model, score)
-    for family in families(score.strata) if score.strata else ():
-        is_changed = any(
-            score.effects[c.measure] != c.joint.decision.shown
-            for c in family
-            if c.measure in score.effects
-        )
-        is_result = score is subject.answer_score and not is_changed
-        table = counts_table(sentences.of_strata(words, model), family, is_result)
-        table.caption = [words("lead.model", model=model.id), *table.caption]
-        table.notes = [*table.notes, tables.bands(words, score)]
-        if is_changed:
-            table.notes = [*table.notes, words("score.strata_alone")]
-        yield table
+    if curves := score.details.curves:
+        yield curves_figure(words, curves, [words("curves.of_score", use=score.use(words))])
+    yield figures.overlap_figure(words, score, overlap)
+    yield tables.weights_table(words, score)
+    yield tables.balance_table(words, score)
+    yield figures.love_figure(words, score)
+    yield tables.left_out_table(words, score)
+    yield from tables.strata_tables(words, score, score.model == subject.answer_model)
 
 
-def _love_figure(words: Wording, model: Model, score: Propensity) -> Figure | None:
-    """Of many terms, those that differ most afterwards."""
-    every = [
-        Difference(tables.term(words, entry), abs(entry.before), abs(entry.after))
-        for entry in score.telling_balance
-        if entry.before is not None and entry.after is not None
-    ]
-    if not every:
-        return None
-    shown = sorted(every, key=lambda difference: -difference.after)[:_MOST_PLOTTED]
-    drawing = love_plot(words, sorted(shown, key=lambda d: -d.before), model.balance_threshold)
-    caption = words(
-        "love.caption",
-        model=model.id,
-        most=model.balance_threshold,
-        shown=len(shown) if len(shown) < len(every) else None,
-    )
-    return Figure([caption], [drawing], "balance")
+def _twin(subject: Analysed, score: ScoreView) -> str | None:
+    """Return an earlier model with the same weights and checks, whose diagnostics will do."""
+
+    def checked(each: ScoreView) -> tuple[object, ...]:
+        thresholds = each.model.balance_threshold, each.model.overlap_threshold
+        outside = each.count("outside_overlap")
+        return each.details.weights, each.details.overlap, outside, each.balance, thresholds
+
+    first = next(other for other in _scores(subject) if checked(other) == checked(score))
+    return first.model.id if score.details.weights and first.model != score.model else None
+
+
+def _blocks(words: Wording, scores: Sequence[ScoreView]) -> Iterator[Block]:
+    """Yield each model's steps, but those that an earlier model took with the same finding."""
+    told: set[tuple[Message, Message]] = set()
+    for score in scores:
+        steps = [step for step in score.steps if (step.rule, step.observed) not in told]
+        told |= {(step.rule, step.observed) for step in steps}
+        yield words("head.model_named", model=score.model.id), steps

@@ -1,125 +1,153 @@
-"""The diagnostics of a propensity score, as tables."""
+"""The tables of a score: its weights, its balance, whom it left out, and its strata."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from planrunner.core.formatting import places_for
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document import values
+from planrunner.document import names, values
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
+from planrunner.document.tables import shell
+from planrunner.methods.propensity.report.view import (
+    ScoreView,
+    TermBalance,
+    in_strata_of,
+    term_name,
+)
+from planrunner.methods.stratified.report.tables import by_table, counts_table
 from planrunner.plan.method_blocks import Model
-from planrunner.results.propensity import Balance, Propensity
 
 
-def term(words: Wording, entry: Balance) -> Phrase:
-    piece = words("term.piece", variable=entry.variable, level=entry.level)
-    return words("term.name", pieces=[piece], shapes=())
-
-
-def _groups(words: Wording) -> list[Phrase]:
-    """The exposed first."""
-    return [words("name.group", level=level) for level in reversed(words.analysis.exposure.levels)]
-
-
-def _means(words: Wording, entry: Balance, means: Sequence[float | None]) -> list[Text]:
-    if entry.level is not None:
-        return [words("value.percent", share=mean) for mean in means]
-    size = max(abs(mean or 0) for mean in entry.means_before)
-    reference, exposed = entry.means_before
-    deviation = abs(((exposed or 0) - (reference or 0)) / entry.before) if entry.before else size
-    places = places_for(deviation, 2, 1)
-    return [words("value.fixed", value=mean, places=places) for mean in means]
-
-
-def balance_head(words: Wording) -> list[Phrase]:
-    head = [words("table_one.head.characteristic")]
-    for is_after in (False, True):
-        columns = [*_groups(words), words("balance.head.difference")]
-        head += [words("balance.head", is_after=is_after, column=column) for column in columns]
-    return head
-
-
-def balance(words: Wording, model: Model, score: Propensity) -> Table:
+def balance_table(words: Wording, score: ScoreView) -> Table:
+    """Return each term's means and standardized difference, before and after the score is used."""
+    model = score.model
     most = model.balance_threshold
     beyond = [Footnote("‡", words("balance.beyond", most=most))]
     rows = [
         TableRow(
             [
-                term(words, entry),
-                *_means(words, entry, entry.means_before[::-1]),
-                words("value.fixed", value=entry.before, places=3),
-                *_means(words, entry, entry.means_after[::-1]),
+                term_name(words, term.means),
+                *_means(words, term, term.means.before[::-1]),
+                words("value.fixed", value=term.before, places=3),
+                *_means(words, term, term.means.after[::-1]),
                 Cell(
-                    words("value.fixed", value=entry.after, places=3),
-                    beyond if abs(entry.after or 0) > most else (),
+                    words("value.fixed", value=term.after, places=3),
+                    beyond if abs(term.after or 0) > most else (),
                 ),
             ]
         )
-        for entry in score.telling_balance
+        for term in score.balance
     ]
     notes = [words("balance.key")]
+    if words.analysis.is_weighted:
+        notes.append(words("balance.of_population"))
     if model.use == "strata":
         notes.append(words("balance.in_strata"))
-    caption = words("balance.caption", model=model.id, use=words("score.use", use=model.use))
-    return Table([caption], balance_head(words), rows, notes)
+    return Table([_balance_caption(words, model)], _balance_head(words), rows, notes)
 
 
-def weights_head(words: Wording) -> list[Phrase]:
-    columns = ("people", "effective", "median", "range", "largest")
-    return [words("head.group"), *(words(f"weights.head.{column}") for column in columns)]
-
-
-def weights(words: Wording, model: Model, score: Propensity) -> Table | None:
-    if not score.weights:
+def weights_table(words: Wording, score: ScoreView) -> Table | None:
+    """Return the spread of each group's weights, if the score gives weights."""
+    model, spreads, rows = score.model, score.details.weights, []
+    if not spreads:
         return None
-    rows = [
-        TableRow(
-            [
-                group,
-                values.amount(words, spread.people),
-                words("value.fixed", value=spread.effective_size, places=0),
-                words(
-                    "weights.middle",
-                    quartiles=spread.quantiles[1:4],
-                    places=places_for(spread.quantiles[2] or 0, 3, 0),
-                ),
-                words("weights.range", lowest=spread.quantiles[0], highest=spread.quantiles[-1]),
-                words("value.percent", share=spread.largest_share),
-            ]
-        )
-        for group, spread in zip(_groups(words), reversed(score.weights), strict=True)
-    ]
+    for level, spread in reversed(list(zip(words.analysis.exposure.levels, spreads, strict=True))):
+        lowest, *quartiles, highest = spread.quantiles
+        cells = [
+            words("name.group", level=level),
+            values.amount(words, spread.people),
+            words("value.fixed", value=score.count("effective_size", level), places=0),
+            words(
+                "weights.middle", quartiles=quartiles, places=places_for(quartiles[1] or 0, 3, 0)
+            ),
+            words("weights.range", lowest=lowest, highest=highest),
+            words("value.percent", share=spread.largest_share),
+        ]
+        rows.append(TableRow(cells))
     notes = [words("weights.key")]
+    if words.analysis.sampling:
+        notes = [words("weights.under_design", is_weighted=words.analysis.is_weighted)]
     if model.truncate:
-        people = sum(spread.truncated for spread in score.weights)
+        people = sum(spread.truncated for spread in spreads)
         notes.append(words("weights.truncated", people=people, tail=model.truncate))
-    return Table([words("weights.caption", model=model.id)], weights_head(words), rows, notes)
+    return Table([words("weights.caption", model=model.id)], _weights_head(words), rows, notes)
 
 
-def left_out(words: Wording, model: Model, score: Propensity) -> Table | None:
-    """Those who were trimmed or went unmatched, beside those who were kept."""
-    if not score.subsets:
+def left_out_table(words: Wording, score: ScoreView) -> Table | None:
+    """Return those who were trimmed or went unmatched beside those who were kept, if any were."""
+    if not score.details.subsets:
         return None
     reference = words.analysis.exposure.reference
-    subsets = sorted(score.subsets, key=lambda subset: subset.level == reference)
+    subsets = sorted(score.details.subsets, key=lambda subset: subset.level == reference)
     head = [words("subsets.head", level=subset.level, fate=subset.fate) for subset in subsets]
     sizes = (values.amount(words, subset.people) for subset in subsets)
-    rows, shown = [TableRow([words("weights.head.people"), *sizes])], score.telling_balance
-    for k, entry in enumerate(score.balance):
-        if entry in shown:
-            means = _means(words, entry, [subset.means[k] for subset in subsets])
-            rows.append(TableRow([term(words, entry), *means]))
+    rows = [TableRow([words("weights.head.people"), *sizes])]
+    for k, term in enumerate(score.balance):
+        means = _means(words, term, [subset.means[k] for subset in subsets])
+        rows.append(TableRow([term_name(words, term.means), *means]))
     return Table(
-        [words("subsets.caption", model=model.id)],
+        [words("subsets.caption", model=score.model.id)],
         [words("table_one.head.characteristic"), *head],
         rows,
         [words("subsets.key")],
     )
 
 
-def bands(words: Wording, score: Propensity) -> Phrase:
-    places = places_for(score.bands[0].highest or 0, 2, 3)
+def strata_tables(words: Wording, score: ScoreView, is_answer: bool) -> Iterator[Table]:
+    """Yield the flow's tables of a score's strata, with the scores that each stratum holds."""
+    for runs in by_table(score.flow) if score.flow else ():
+        is_widened = any(map(score.is_widened, runs))
+        table = counts_table(in_strata_of(words, score.model), runs, is_answer and not is_widened)
+        table.caption = [words("lead.model", model=score.model.id), *table.caption]
+        table.notes = [*table.notes, _bands(words, score)]
+        if is_widened:
+            table.notes = [*table.notes, words("score.strata_alone")]
+        yield table
+
+
+def diagnostic_shells(words: Wording, model: Model) -> Iterator[Table]:
+    """Yield a model's tables of balance and of weights without their numbers."""
+    covariates = [words("name.variables", variables=[name]) for name in model.adjusts_for]
+    yield shell(_balance_caption(words, model), _balance_head(words), covariates)
+    if model.use in ("weights", "doubly_robust"):
+        yield shell(words("weights.caption", model=model.id), _weights_head(words), _groups(words))
+
+
+def _groups(words: Wording) -> list[Phrase]:
+    return names.groups(words, words.analysis.exposure.exposed[0])
+
+
+def _means(words: Wording, term: TermBalance, means: Sequence[float | None]) -> list[Text]:
+    """Return a level's percentages, or a number's means to two digits of its deviation."""
+    if term.means.level is not None:
+        return [words("value.percent", share=mean) for mean in means]
+    reference, exposed = (mean or 0 for mean in term.means.before)
+    size = max(abs(reference), abs(exposed))
+    deviation = abs((exposed - reference) / term.before) if term.before else size
+    return [words("value.fixed", value=mean, places=places_for(deviation, 2, 1)) for mean in means]
+
+
+def _balance_caption(words: Wording, model: Model) -> Phrase:
+    return words("balance.caption", model=model.id, use=words("score.use", use=model.use))
+
+
+def _balance_head(words: Wording) -> list[Phrase]:
+    columns = [*_groups(words), words("balance.head.difference")]
+    head = [words("table_one.head.characteristic")]
+    for is_after in (False, True):
+        head += [words("balance.head", is_after=is_after, column=column) for column in columns]
+    return head
+
+
+def _weights_head(words: Wording) -> list[Phrase]:
+    columns = ("people", "effective", "median", "range", "largest")
+    return [words("head.group"), *(words(f"weights.head.{column}") for column in columns)]
+
+
+def _bands(words: Wording, score: ScoreView) -> Phrase:
+    bands = score.details.bands
+    places = places_for(bands[0].highest or 0, 2, 3)
     each = [
         words("score.band", level=b.level, lowest=b.lowest, highest=b.highest, places=places)
-        for b in score.bands
+        for b in bands
     ]
     return words("score.bands", each=each)

@@ -1,1 +1,0 @@
-"""Follow-up and the risk over time in a report."""

@@ -1,1 +1,0 @@
-"""Risks, prevalences, rates and means in a report."""
