@@ -80,6 +80,9 @@ def guarded(work: Callable[[], int]) -> int:
         cause = error.strerror or str(error) if isinstance(error, OSError) else "out of memory"
         failure = SetupError(Problem(cause, getattr(error, "filename", None)))
     except Exception as error:
+        # A compiled library that meets Ctrl-C as it loads turns that into an ImportError.
+        if isinstance(error.__context__, KeyboardInterrupt):
+            raise KeyboardInterrupt from None
         if os.environ.get("PLANRUNNER_DEBUG"):
             raise
         hint = (

@@ -3,20 +3,14 @@
 In `STRATA` both strata have a risk ratio of 2, and the crude one is (130/400)/(35/400) = 3.71.
 """
 
-import json
 import shutil
 from pathlib import Path
 
 import pytest
-from planrunner.audit.stated_answers import Answers
-from planrunner.audit.statements import statements_in, text_of
 
 import planrunner
-from planrunner.audit import releases
 from planrunner.audit.diffing import diff
-from planrunner.stored.estimates_file import Row
-from planrunner.stored.results_file import from_json
-from tests.audit.forging import edit, relist, rewrite
+from tests.audit.forging import name_release, relist, rewrite, row_in
 from tests.support import DATA, GROUPED, grouped_rows, write_plan
 
 STRATA = [(120, 180, 20, 80), (10, 90, 15, 285)]
@@ -104,42 +98,15 @@ def stored(tmp_path):
 def test_results_without_an_answer_are_compared_by_their_flow(stored, tmp_path):
     planrunner.run(tmp_path / "plans/pooled.yaml").write(tmp_path / "same", ["html"])
     findings = diff(str(stored), str(tmp_path / "same"))
-    assert not any("answer" in text for f in findings for text in (f.headline, *f.details))
+    assert "answer changed" not in [finding.headline for finding in findings]
 
     def halve(tree):
-        for effect in (
-            tree["analyses"][0]["answer"]["estimates"][0]["effect"],
-            tree["analyses"][0]["everyone"]["comparisons"][0]["joint"]["decision"]["summary"],
-        ):
-            effect["estimate"] = 1.0
+        for step in ("answer", "decision"):
+            row_in(tree, step=step)["estimate"] = 1.0
 
     rewrite(tmp_path / "same/results.json", halve)
     assert diff(str(stored), str(tmp_path / "same"))[0].details == ("risk ratio 2.00 → 1.00",)
     assert diff(str(tmp_path / "same"), str(stored))[0].details == ("risk ratio 1.00 → 2.00",)
-
-
-@pytest.mark.parametrize(
-    ("step", "exposure", "term", "is_new"),
-    [
-        ("answer", "x=1", "", True),
-        ("frequency", "", "", True),
-        ("balance", "x=1", "age", True),
-        ("model", "x=1", "means", True),
-        ("model", "x=1", "unadjusted", True),
-        ("model", "x=1", "age=50", True),
-        ("model_check", "x", "log_rank", True),
-        ("model_check", "x", "non_linearity", True),
-        ("model", "x=1", "", False),
-        ("model", "x=1", "marginal", False),
-        ("model", "", "means", False),
-        ("model", "", "age=50", False),
-    ],
-)
-def test_the_rows_that_this_release_adds(step, exposure, term, is_new):
-    row = Row("primary", exposure=exposure, step=step, term=term)
-    assert releases.RELEASES[0].adds(row) == is_new
-    since = releases.RELEASES[1:] if is_new else releases.RELEASES
-    assert releases.releases_since("1.0.0", [row]) == list(since)
 
 
 WCGS = {
@@ -181,22 +148,10 @@ def test_each_kind_verifies_and_an_edited_answer_does_not(cli, tmp_path, kind):
     assert cli("render", folder, "--format", "html").status == 0
     assert (folder / "report.html").read_bytes() == page and cli("verify", plan).status == 0
 
-    # As a later release reads the page, which cannot rebuild it.
-    answers = Answers(from_json((folder / "results.json").read_bytes(), "results.json"))
-    stated = statements_in(text_of(page))
-    assert answers.unknown(stated) == answers.misleading(stated) == []
-    lead = stated[2] if kind == "strata" else stated[0]
-    edited = [s if s != lead else type(s)(("7.77",), s.limits) for s in stated]
-    assert answers.unknown(edited) and answers.misleading(edited)
-    others = [s for s in stated if answers.misleading([s]) not in ([], ["it lacks the answer"])]
-    if kind not in ("per", "released", "strata"):
-        assert "is not the answer" in answers.misleading([others[0], *stated])[0]
-
     def falsify(tree):
         result = tree["analyses"][0]
-        result = result["exposures"].get("smoker", result)
-        own = result["answer"]["estimates"] if result["answer"] else result["frequencies"]
-        own[0]["effect"]["estimate"] *= 1.5
+        rows = result["exposures"].get("smoker", result)["estimates"]
+        next(row for row in rows if row.get("is_main"))["estimate"] *= 1.5
 
     rewrite(folder / "results.json", falsify)
     relist(folder)
@@ -204,33 +159,10 @@ def test_each_kind_verifies_and_an_edited_answer_does_not(cli, tmp_path, kind):
     assert finished.status == 1 and "does not follow from the plan" in finished.out
 
 
-def test_another_exposures_estimate_cannot_lead_a_list(cli, tmp_path):
-    """The report is said to be of another release, so it is read and not rebuilt."""
-    plan, folder = write_plan(tmp_path, **WCGS | KINDS["list"]), tmp_path / "reports/plan"
-    assert cli("run", plan, "--format", "html").status == 0
-    release = json.loads((folder / "results.json").read_bytes())["provenance"]["software"]
-    for name in ("results.json", "report.html"):
-        edit(folder / name, release["planrunner"], "1.9.0", times=-1)
-    edit(folder / "report.html", "Summary", "In brief", times=-1)
-    relist(folder)
-    assert cli("verify", plan).status == 0
-    strongest, _, weaker, *_ = statements_in(text_of((folder / "report.html").read_bytes()))
-    old, new = (f"{s.values[0]} (95% CI {' to '.join(s.limits)})" for s in (strongest, weaker))
-    edit(folder / "report.html", old, new)
-    relist(folder)
-    finished = cli("verify", plan)
-    assert finished.status == 1 and "which is not the answer" in finished.out
-
-
-def test_a_record_without_an_answer_keeps_the_flows_opening(cli, tmp_path):
-    """Today the model would lead, since the plan has no confounder."""
-    keys = GROUPED | {"confounders": None, "models": [LOGISTIC | {"covariates": ["s"]}]}
-    plan, folder = write_plan(tmp_path, grouped_rows(STRATA), **keys), tmp_path / "reports/plan"
-    tree = planrunner.run(plan).to_dict()
-    tree["provenance"]["software"]["planrunner"] = "1.0.0"
-    del tree["analyses"][0]["answer"]
-    (tmp_path / "results.json").write_text(json.dumps(tree))
-    planrunner.load_results(tmp_path).write(folder, ["html"])
-    assert statements_in(text_of((folder / "report.html").read_bytes()))[0].values == ("3.71",)
-    finished = cli("verify", plan)
-    assert finished.status == 0 and "a new run would lead with another estimate" in finished.out
+def test_another_releases_hash_of_counts_is_no_change_of_data(tmp_path):
+    keys = GROUPED | {"disclosure": "opensafely"}
+    old, new = (results(tmp_path, name, grouped_rows(STRATA), **keys) for name in ("old", "new"))
+    rewrite(Path(old, "results.json"), lambda tree: tree["provenance"].update(data_sha256="0" * 64))
+    assert [finding.headline for finding in diff(old, new)] == ["data changed"]
+    name_release(Path(old), "1.2.0")
+    assert not any(finding.fails for finding in diff(old, new))

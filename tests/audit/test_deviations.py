@@ -2,7 +2,7 @@
 
 import pytest
 
-from planrunner.audit.plan_changes import changes
+from planrunner.audit.plan_changes import plan_changes
 from planrunner.core.wording import in_plain_english
 from planrunner.plan.loading import read_plan
 from tests.support import LINE_LIST, write_plan
@@ -52,4 +52,14 @@ def exposures(*names):
 def test_a_change_in_words(tmp_path, old, new, said):
     before = read_plan(write_plan(tmp_path, name="old", **old)).study
     after = read_plan(write_plan(tmp_path, name="new", **old | new)).study
-    assert list(map(in_plain_english, changes(before, after))) == said
+    assert list(map(in_plain_english, plan_changes(before, after))) == said
+
+
+def test_a_regressions_errors_change_from_the_default(tmp_path):
+    model = {"id": "m", "family": "linear", "response": "v"}
+    before, after = (
+        read_plan(write_plan(tmp_path, models=models)).study
+        for models in (model, model | {"errors": "model"})
+    )
+    (change,) = plan_changes(before, after)
+    assert "errors: default → model" in in_plain_english(change)

@@ -2,8 +2,8 @@
 
 import pytest
 
-from planrunner.stored import marks
-from tests.audit.forging import edit, name_release, rewrite
+import planrunner
+from tests.audit.forging import edit, name_release, rewrite, row_in
 from tests.support import GROUPED, as_csv, grouped_rows, write_plan
 
 ROWS = grouped_rows([(30, 70, 20, 80), (40, 60, 20, 90)])
@@ -52,15 +52,11 @@ def test_a_script_must_be_that_of_the_plan(cli, study):
     plan, folder = study
     cli("export", plan, "--to", "r")
     assert "check.R" not in cli("verify", plan).out
-    for content, words in (
-        (b"cat('all agree')\n", "check.R was edited by hand, or replaced"),
-        (marks.sealed("cat('all agree')\n"), "check.R is not the script of this plan"),
-    ):
-        (folder / "check.R").write_bytes(content)
+    (folder / "check.R").write_text("cat('all agree')\n")
+    for release in (planrunner.__version__, "1.1.0"):
+        name_release(folder, release)
         done = cli("verify", plan)
-        assert (done.status, words in done.out) == (1, True)
-    name_release(folder, "1.1.0")
-    assert "check.R is not what this release exports" in cli("verify", plan).out
+        assert (done.status, "check.R is not the script of this plan" in done.out) == (1, True)
 
 
 def test_a_request_for_release_must_be_that_of_the_plan(cli, tmp_path):
@@ -73,6 +69,7 @@ def test_a_request_for_release_must_be_that_of_the_plan(cli, tmp_path):
     assert (done.status, "analysis_1_counts.csv" in done.out) == (1, True)
 
 
+@pytest.mark.pdf
 def test_a_replaced_protocol_is_mentioned_as_a_pdf_too(cli, study):
     plan, folder = study
     (folder / "protocol.pdf").write_bytes(b"%PDF-1.7")
@@ -84,7 +81,7 @@ def test_numbers_of_an_earlier_release_fail_with_a_pointer(cli, study):
     name_release(folder, "1.1.9")
 
     def widen(tree):
-        tree["analyses"][0]["everyone"]["comparisons"][0]["crude"][0]["upper"] += 0.1
+        row_in(tree, step="crude")["upper"] += 0.1
 
     rewrite(folder / "results.json", widen)
     done = cli("verify", plan)

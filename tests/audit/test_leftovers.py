@@ -6,7 +6,7 @@ import html
 import pytest
 
 import planrunner
-from tests.audit.forging import drop_lines, edit, name_release, relist, rewrite
+from tests.audit.forging import drop_lines, edit, name_release, relist, rewrite, row_in
 from tests.support import GROUPED, grouped_rows, run, text_of, write_plan
 
 # Both strata have a risk ratio of 2.
@@ -28,7 +28,7 @@ def failure(cli, plans="plan.yaml"):
 
 
 def raise_answer(tree):
-    tree["analyses"][0]["everyone"]["comparisons"][0]["joint"]["decision"]["summary"]["upper"] = 9
+    row_in(tree, step="decision")["upper"] = 9
 
 
 @pytest.mark.parametrize("release", ["1.0.0", "0.9", "99.0.0"])
@@ -38,7 +38,24 @@ def test_naming_another_release_hides_no_edit(cli, stored, release):
     drop_lines(stored / "estimates.csv", ",pooled,")
     relist(stored)
     printed = failure(cli)
-    assert "report.html is not what" in printed and "estimates.csv was edited" in printed
+    assert "cannot rebuild estimates.csv and report.html" in printed
+
+
+@pytest.mark.parametrize("release", ["1.0.0", "99.0.0"])
+@pytest.mark.parametrize(
+    "forge",
+    [
+        lambda result: result["estimates"].pop(),
+        lambda result: result["trail"][-1].update(reason={"id": "verbatim", "text": "It is so."}),
+        lambda result: result["groups"]["yes"].update(cases=131),
+        lambda result: result.update(details={}),
+    ],
+)
+def test_nor_does_it_once_every_file_is_made_to_agree(cli, stored, release, forge):
+    name_release(stored, release)
+    rewrite(stored / "results.json", lambda tree: forge(tree["analyses"][0]))
+    planrunner.load_results(stored).write(stored, [])
+    assert "docs/upgrading.md" in failure(cli)
 
 
 def test_rewritten_checksums_do_not_shift_the_blame_to_the_software(cli, stored):
@@ -57,7 +74,7 @@ def test_a_pdf_rendered_from_an_edited_record_that_is_then_restored(cli, stored)
     cli("render", stored, "--format", "pdf")
     (stored / "results.json").write_bytes(honest)
     cli("render", stored, "--format", "html")
-    assert "report.pdf was not made from this results.json" in failure(cli)
+    assert "report.pdf is not what results.json renders to" in failure(cli)
 
 
 @pytest.mark.parametrize("keeps_list", [True, False])
@@ -70,9 +87,11 @@ def test_an_edited_figure_once_the_page_is_deleted(cli, stored, keeps_list):
 
 def test_a_users_own_files_are_no_finding(cli, stored, tmp_path):
     (stored.parent / "drafts").mkdir()
+    (stored.parent / "checksums.txt").unlink()
     for path in (
         stored / "figures/map.svg",
         stored.parent / "drafts/report.html",
+        stored.parent / "index.html",
         tmp_path / "uv.lock",
     ):
         path.write_text("mine")
@@ -100,7 +119,15 @@ def test_two_folders_of_plans_may_share_their_reports(cli, tmp_path):
 
 def test_a_changed_answer_in_the_index(cli, stored):
     edit(stored.parent / "index.html", "2.00", "2.50")
-    assert "2.50 (1.39 to 2.88) is in no stored result" in failure(cli, ".")
+    assert "index.html was edited by hand" in failure(cli, ".")
+    (stored.parent / "checksums.txt").unlink()
+    assert "index.html is not what the stored results give" in failure(cli, ".")
+
+
+def test_an_index_that_a_later_run_has_passed_is_mentioned(cli, stored, tmp_path):
+    cli("run", write_plan(tmp_path, title="Another", **GROUPED), "--format", "html")
+    finished = cli("verify", ".")
+    assert finished.status == 0 and "index.html is older than the reports" in finished.out
 
 
 def test_a_script_left_in_a_folder_under_disclosure_control(cli, stored, tmp_path):
@@ -129,7 +156,6 @@ def test_a_template_is_named_whatever_it_hides(cli, tmp_path, template):
     assert "can change any word or number: style/report.html.j2" in page
     finished = cli("verify", plan)
     assert finished.status == 0 and "style/report.html.j2" in finished.out
-    assert "9.99 (1.39 to 2.88) is no estimate of these results" in finished.out
 
 
 def test_the_report_gives_the_columns_and_levels_behind_the_labels(tmp_path):

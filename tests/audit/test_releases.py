@@ -3,34 +3,31 @@
 In `pooled` both strata have a risk ratio of 2, and the crude one is (130/400)/(35/400) = 3.71.
 """
 
-import json
 import shutil
 from pathlib import Path
 
 import pytest
-from planrunner.audit.stated_answers import Answers
-from planrunner.audit.statements import statements_in, text_of
 
-import planrunner
-from planrunner.audit.verifying import verify
-from planrunner.render.pdf import to_pdf
-from planrunner.stored import marks
-from planrunner.stored.results_file import from_json
-from tests.audit.forging import drop_lines, edit, name_release, relist, rewrite
-from tests.support import GROUPED, PLANS, grouped_rows, write_plan
+from planrunner.stored import files
+from tests.audit.forging import drop_lines, edit, relist, rewrite
 
-ANSWER, CRUDE = "2.00 (95% CI 1.39 to 2.88)", "3.71 (95% CI 2.63 to 5.25)"
+PLAN = "plans/pooled.yaml"
 
 
 @pytest.fixture
 def old(tmp_path):
+    """The outputs of a run, without the PDF, the protocol and the script."""
     shutil.copytree(Path(__file__).parent / "release_1_0_0", tmp_path, dirs_exist_ok=True)
-    return tmp_path / "reports/pooled"
+    folder = tmp_path / "reports/pooled"
+    for name in ("report.pdf", "protocol.html", "protocol.pdf", "check.R"):
+        (folder / name).unlink()
+    drop_lines(folder / "checksums.txt", "report.pdf")
+    return folder
 
 
 @pytest.fixture
 def fails(cli):
-    def check(*words, plan="plans/pooled.yaml"):
+    def check(*words, plan=PLAN):
         finished = cli("verify", plan)
         assert finished.status == 1 and all(word in finished.out for word in words), finished.out
         return finished.out
@@ -42,67 +39,61 @@ def comparison(tree):
     return tree["analyses"][0]["everyone"]["comparisons"][0]
 
 
-def test_an_honest_report_passes_and_what_was_not_rebuilt_is_named(cli, old):
-    finished = cli("verify", "plans/pooled.yaml")
-    assert finished.status == 0 and "could not be rebuilt" in finished.out, finished.out
-    assert all(name in finished.out for name in ("report.html", "report.pdf", "1.0.0"))
+def follow_the_advice(cli, printed):
+    command = printed.partition("'planrunner render")[2].partition("'")[0]
+    assert cli("render", *command.split()).status == 0
 
 
-@pytest.mark.parametrize("formats", ["html", pytest.param("pdf", marks=pytest.mark.pdf)])
-def test_it_passes_with_one_format_rendered_anew(cli, old, formats):
-    assert cli("render", old, "--format", formats).status == 0
-    assert cli("verify", "plans/pooled.yaml").status == 0
-
-
-def test_all_its_outputs_can_be_replaced(cli, old):
-    for command in (["run", "plans"], ["protocol", "plans"]):
-        assert cli(*command, "--format", "html").status == 0
-    assert cli("export", "plans", "--to", "r").status == 0
-    assert not list(old.glob("*.pdf")) and cli("verify", "plans").status == 0
-
-
-@pytest.mark.parametrize(
-    ("true", "forged"),
-    [
-        (ANSWER, "2.50 (95% CI 1.39 to 2.88)"),
-        (ANSWER, "2.00 (95% CI 1.93 to 2.88)"),
-        (ANSWER, "12.00 (95% CI 1.39 to 2.88)"),
-        (ANSWER, CRUDE),
-        (ANSWER, "about 5"),
-        ("<td>2.00 (1.39 to 2.88)", "<td>3.71 (2.63 to 5.25)"),
-        ("165 cases", "156 cases"),
-    ],
-)
-def test_a_changed_answer_in_the_page(fails, old, true, forged):
-    edit(old / "report.html", true, forged)
-    relist(old)
-    fails("report.html disagrees")
+def test_its_pages_fail_until_render_renews_them(cli, fails, old):
+    record = (old / "results.json").read_bytes()
+    printed = fails("cannot rebuild estimates.csv, report.html and", "(1.0.0)", "results.json hold")
+    follow_the_advice(cli, printed)
+    assert cli("verify", PLAN).status == 0 and (old / "results.json").read_bytes() == record
 
 
 @pytest.mark.pdf
-@pytest.mark.parametrize("forged", ["2.50 (95% CI 1.39 to 2.88)", CRUDE])
-def test_a_changed_answer_in_the_pdf_alone(fails, old, forged, monkeypatch):
-    monkeypatch.setattr("planrunner.render.pdf.pdf_creator", lambda _: None)
-    page = (old / "report.html").read_text(encoding="utf-8")
-    (old / "report.pdf").write_bytes(to_pdf(page.replace(ANSWER, forged)))
-    (old / "report.html").unlink()
-    relist(old)
-    fails("report.pdf disagrees", forged[:4])
+@pytest.mark.slow
+def test_so_does_its_pdf(cli, fails, tmp_path):
+    shutil.copytree(Path(__file__).parent / "release_1_0_0", tmp_path, dirs_exist_ok=True)
+    printed = fails("report.pdf", "--format html,pdf", "check.R is not the script of this plan")
+    follow_the_advice(cli, printed)
+    (tmp_path / "reports/pooled/check.R").unlink()
+    finished = cli("verify", PLAN)
+    assert finished.status == 0 and "protocol.pdf is not what the plan gives now" in finished.out
 
 
-@pytest.mark.parametrize("forged", ["2.50 (1.39 to 2.88)", "3.71 (2.63 to 5.25)"])
-def test_a_changed_figure_once_the_pages_are_deleted(fails, old, forged):
-    edit(old / "figures/summary.svg", "2.00 (1.39 to 2.88)", forged, times=-1)
-    for name in ("report.html", "report.pdf", "checksums.txt"):
+@pytest.mark.parametrize("command", ["render", "run"])
+def test_a_folder_without_reports_or_a_list_is_renewed_too(cli, fails, old, command):
+    shutil.rmtree(old / "figures")
+    for name in ("report.html", "checksums.txt"):
         (old / name).unlink()
-    fails("figures/summary.svg disagrees")
+    fails("cannot rebuild estimates.csv,", "--format none")
+    assert cli(command, old if command == "render" else PLAN, "--format", "none").status == 0
+    assert cli("verify", PLAN).status == 0
 
 
-@pytest.mark.parametrize("step", [",homogeneity,", ",stratum,", ",impact,"])
-def test_rows_removed_from_the_table(fails, old, step):
-    drop_lines(old / "estimates.csv", step)
+def test_a_run_replaces_all_that_its_list_names(cli, old):
+    assert cli("run", PLAN, "--format", "none").status == 0
+    assert {path.name for path in old.iterdir()} == {
+        "checksums.txt",
+        "estimates.csv",
+        "results.json",
+    }
+
+
+def test_a_script_that_bears_its_own_seal_is_replaced_unless_it_was_edited(cli, old):
+    (old / "check.R").write_bytes(files.sealed(b"stop('old')\n") + b"mine\n")
+    assert cli("export", PLAN, "--to", "r").status == 2
+    (old / "check.R").write_bytes(files.sealed(b"stop('old')\n"))
+    assert cli("export", PLAN, "--to", "r").status == 0
+
+
+def test_an_edited_table_is_neither_excused_nor_renewed(cli, fails, old):
+    edit(old / "estimates.csv", ",3.714", ",4.714")
+    assert cli("render", old, "--format", "html").status == 0
+    fails("estimates.csv was edited by hand", "3.7143 → 4.7143")
     relist(old)
-    fails("estimates.csv was edited by hand", "row removed")
+    fails("estimates.csv was edited by hand")
 
 
 @pytest.mark.parametrize(
@@ -111,138 +102,27 @@ def test_rows_removed_from_the_table(fails, old, step):
         lambda t: comparison(t)["joint"]["decision"]["summary"].update(estimate=2.5),
         lambda t: comparison(t)["joint"]["decision"]["summary"].update(lower=None, upper=None),
         lambda t: comparison(t)["joint"]["strata"].pop(),
+        lambda t: comparison(t)["joint"]["strata"][0]["exposed"].update(cases=11),
         lambda t: comparison(t)["impact"][0].update(estimate=0.9),
-        lambda t: comparison(t)["exposed"].update(cases=131),
+        lambda t: t["analyses"][0]["everyone"]["arms"]["yes"].update(cases=131),
         lambda t: t["level_labels"]["x"].update(yes="untreated", no="treated"),
     ],
 )
-def test_a_person_is_blamed_even_if_every_file_is_made_to_agree(fails, old, forge):
+def test_an_edited_record_fails_even_if_every_file_is_made_to_agree(cli, fails, old, forge):
     rewrite(old / "results.json", forge)
-    planrunner.load_results(old).write(old, [])
-    assert "corrected in" not in fails("edited by hand")
+    relist(old)
+    assert cli("render", old, "--format", "html").status == 0
+    assert "results.json hold" not in fails("no longer hold", "edited by hand")
 
 
-def corrected(change):
-    """The run of a release that changes the stored record so."""
-    tree = json.loads(Path("reports/corrected/results.json").read_bytes())
-    tree["provenance"]["software"]["planrunner"] = planrunner.__version__
-    change(tree)
-    return from_json(json.dumps(tree).encode(), "fresh")
+def test_a_sentence_that_a_run_would_not_say_is_quoted(cli, old):
+    rewrite(old / "results.json", lambda t: t["analyses"][0]["steps"][0].update(reason="Approved."))
+    relist(old)
+    cli("render", old, "--format", "html")
+    assert "sentences that a new run does not\n    Approved." in cli("verify", PLAN).out
 
 
-def headlines(fresh):
-    return " ".join(f.headline for f in verify(Path("reports/corrected"), fresh, dict) if f.fails)
-
-
-def test_this_release_explains_what_it_corrected(fails, old):
-    printed = fails("corrected in release 1.1.0", "0.7931 → 0.33333", plan="plans/corrected.yaml")
-    assert "by hand" not in printed
-
-
-def test_a_record_with_this_releases_rows_cannot_claim_its_corrections(cli, fails, old):
-    folder = old.with_name("corrected")
-    cli("run", "plans/corrected.yaml", "--format", "none")
-    name_release(folder, "1.0.0")
-    for name in ("results.json", "estimates.csv"):
-        edit(folder / name, "0.333333333333", "0.793103448276")
-    assert "corrected in" not in fails("by hand", plan="plans/corrected.yaml")
-
-
-def test_a_corrected_fraction_is_told_from_an_edited_one(cli, old):
+def test_a_number_that_was_corrected_since_fails_with_a_pointer(fails, old):
     # Standardized to the exposed, 420 cases stand against 900 × 0.3 + 100 × 0.1 = 280.
-    fresh = corrected(lambda t: comparison(t)["impact"][0].update(estimate=1 - 280 / 420))
-    assert "corrected in release 1.1.0: a fraction" in headlines(fresh)
-    assert "another release" not in headlines(fresh)
-    for name in ("results.json", "estimates.csv"):
-        edit(old.with_name("corrected") / name, "0.793103448276", "0.9")
-    assert "another release" in headlines(fresh) and "corrected in" not in headlines(fresh)
-
-
-def test_new_limits_of_a_standardized_estimate_are_a_correction_but_a_new_value_is_not(cli, old):
-    def summary(is_thin=True, **values):
-        def change(tree):
-            flow = comparison(tree)["joint"]
-            flow["decision"]["summary"].update(values)
-            thin = {"levels": {"s": "a"}, "group": "reference", "change": 1, "estimate": 1}
-            flow["standardized"][0]["thin"] = thin if is_thin else None
-
-        return corrected(change)
-
-    assert "MOVER" in headlines(summary(lower=0.4, upper=9))
-    assert "another release" in headlines(summary(is_thin=False, lower=0.4, upper=9))
-    assert "another release" in headlines(summary(estimate=3, lower=0.4, upper=9))
-
-
-def test_new_rows_limits_steps_and_words_break_nothing(cli, old):
-    def extend(tree):
-        flow = comparison(tree)["joint"]
-        comparison(tree)["impact"][0].update(lower=0.7, upper=0.9, note="New words")
-        flow["pooled"].insert(0, {"method": "newer", "estimate": 7})
-        flow["steps"].insert(0, flow["steps"][-1] | {"reason": "New words", "inputs": {"n": 1}})
-        flow["cautions"].append({"code": "new", "text": "New words"})
-
-    assert headlines(corrected(extend)) == ""
-
-
-@pytest.fixture
-def other(cli, tmp_path):
-    """Today's outputs, as a release with other words would have written them."""
-    plan = write_plan(tmp_path, grouped_rows([(10, 90, 15, 285), (120, 180, 20, 80)]), **GROUPED)
-    cli("run", plan, "--format", "html")
-    folder = tmp_path / "reports/plan"
-    name_release(folder, "1.0.7")
-    edit(folder / "report.html", f"planrunner {planrunner.__version__}", "planrunner 1.0.7", -1)
-    relist(folder)
-    return folder
-
-
-def test_a_rewritten_page_passes_until_its_answer_changes(cli, fails, other):
-    def page(answer):
-        text = f"<h1>Findings</h1><p>The risk ratio: <b>{answer}</b>.</p>"
-        (other / "report.html").write_text(f"{text}<!-- Written by planrunner 1.0.7 -->")
-        relist(other)
-
-    page("2.0 (95% confidence interval 1.4 to 2.9)")
-    assert cli("verify", "plan.yaml").status == 0
-    for forged in ("2.4 (95% confidence interval 1.4 to 2.9)", CRUDE, "5"):
-        page(forged)
-        fails("report.html disagrees", plan="plan.yaml")
-
-
-def test_where_the_words_are_todays_every_number_is_checked(cli, fails, other):
-    assert cli("verify", "plan.yaml").status == 0
-    edit(other / "report.html", " 800", " 900", -1)
-    relist(other)
-    fails("900 stands in the place of 800", plan="plan.yaml")
-
-
-def test_a_hash_of_protected_counts_may_change_between_releases(cli, fails, tmp_path):
-    keys = GROUPED | {"disclosure": "opensafely"}
-    cli("run", write_plan(tmp_path, grouped_rows([(20, 30, 10, 40)]), **keys), "--format", "none")
-    folder = tmp_path / "reports/plan"
-    name_release(folder, "1.0.0")
-    rewrite(folder / "results.json", lambda tree: tree["provenance"].update(data_sha256="0" * 64))
-    assert cli("verify", "plan.yaml").status == 0
-    write_plan(tmp_path, grouped_rows([(40, 30, 10, 40)]), **keys)
-    fails("data changed", plan="plan.yaml")
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("plan", sorted(PLANS.glob("*.yaml")), ids=lambda path: path.stem)
-def test_a_later_release_can_check_todays_reports(plan, tmp_path):
-    """If this fails, the report states an estimate in a way that its reader does not know."""
-    written = planrunner.run(plan).write(tmp_path, ["html"])
-    answers = Answers(from_json((tmp_path / "results.json").read_bytes(), "results.json"))
-    statements = statements_in(text_of((tmp_path / "report.html").read_bytes()))
-    assert answers.unknown(statements) == answers.misleading(statements) == []
-    assert answers.misleading([]) == ["it lacks the answer"]
-    for path in written:
-        assert marks.is_marked(path.name, path.read_bytes()), path
-        if path.name == "summary.svg":
-            assert answers.unanswered(statements_in(text_of(path.read_bytes()))) == []
-
-
-@pytest.mark.parametrize("value", ["6.7", "−6.7", "6.7e−05"])
-def test_an_estimate_is_read_where_a_pdf_joins_it_to_the_word_before(value):
-    (found,) = statements_in(f"10-year risk difference, percentage points{value} (−9.3 to 10.1)")
-    assert value in found.values and "−05" not in found.values
+    printed = fails("0.7931 → 0.33333", "docs/upgrading.md", plan="plans/corrected.yaml")
+    assert "planrunner render" not in printed

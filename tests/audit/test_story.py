@@ -8,7 +8,7 @@ import subprocess
 import pytest
 import yaml
 
-from tests.audit.forging import edit
+from tests.audit.forging import edit, row_in
 from tests.support import DATA, GROUPED, grouped_rows, write_plan
 
 PLAN = """\
@@ -139,7 +139,7 @@ def test_a_flipped_decision_is_named(cli, tmp_path, stored):
 def test_other_versions_and_noise_are_mentioned_and_pass(cli, stored):
     tree = json.loads((stored / "results.json").read_bytes())
     tree["provenance"]["software"]["numpy"] = "0.1"
-    tree["analyses"][0]["everyone"]["comparisons"][0]["crude"][0]["lower"] *= 1 + 1e-10
+    row_in(tree, step="crude")["lower"] *= 1 + 1e-10
     (stored / "results.json").write_text(json.dumps(tree))
     finished = cli("verify", "plan.yaml")
     assert finished.status == 0 and "numpy 0.1 →" in finished.out and "noise" in finished.out

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.audit.forging import rewrite
+from tests.audit.forging import edit, rewrite
 from tests.support import GROUPED, grouped_rows, write_plan
 
 ROWS = grouped_rows([(20, 30, 10, 40), (30, 20, 21, 30)])
@@ -17,7 +17,12 @@ def stored(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "forged", [{"notes": ["Approved."]}, {"data_name": "registry.csv"}, {"data_sha256": "0" * 64}]
+    "forged",
+    [
+        {"notes": [{"id": "verbatim", "text": "Approved."}]},
+        {"data_name": "registry.csv"},
+        {"data_sha256": "0" * 64},
+    ],
 )
 def test_forged_provenance_fails_even_when_rendered(cli, stored, forged):
     rewrite(stored / "results.json", lambda tree: tree["provenance"].update(forged))
@@ -116,3 +121,13 @@ def test_a_group_may_be_called_like_a_key(cli, tmp_path, name):
         write_plan(tmp_path, name=old, variables={"s": {"groups": {name: [old]}}}) for old in "ab"
     )
     assert "variable s: groups:" in cli("diff", *plans).out
+
+
+@pytest.mark.parametrize(
+    "name", ["results.json", "estimates.csv", "report.html", "figures/summary.svg"]
+)
+def test_a_new_run_mends_an_edited_output(cli, stored, name):
+    edit(stored / name, "1.6", "2.6")
+    assert cli("verify", "plan.yaml").status == 1
+    assert cli("run", "plan.yaml", "--format", "html").status == 0
+    assert cli("verify", "plan.yaml").status == 0

@@ -4,11 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from planrunner.audit.stated_answers import Answers
-from planrunner.audit.statements import statements_in
 
-from planrunner.outputs.running import run_plan
-from planrunner.plan.loading import read_plan
 from tests.support import PLANS
 
 PLAN = "plans/nickel_refiners.yaml"
@@ -56,9 +52,3 @@ def test_line_ends_of_the_rates_change_nothing(study):
 def test_only_a_change_of_meaning_deviates_from_the_lock(study, old, new, deviates):
     rewrite(PLAN, old, new)
     assert ("deviates from the locked protocol" in study("check", PLAN).out) == deviates
-
-
-def test_a_later_release_holds_the_page_to_the_smr():
-    answers = Answers(run_plan(read_plan(PLANS / "nickel_refiners.yaml")))
-    assert not answers.misleading(statements_in("was 4.98 (95% CI 4.18 to 5.88)"))
-    assert answers.misleading(statements_in("was 7.1 (5.7 to 8.8) and 4.98 (4.18 to 5.88)"))

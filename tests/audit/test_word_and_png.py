@@ -10,7 +10,8 @@ from PIL import Image, ImageDraw
 
 import planrunner
 from planrunner.render import png
-from planrunner.stored import seals
+from planrunner.render.word.package import zipped
+from planrunner.stored.files import parts_of_archive
 from tests.audit.forging import name_release, relist
 from tests.support import GROUPED, grouped_rows, write_plan
 
@@ -44,10 +45,10 @@ def comment_in_word():
     return WORD.read_bytes()
 
 
-def reseal_word(change):
-    parts = seals.parts_of(WORD.read_bytes())
+def forge_word(change):
+    parts = parts_of_archive(WORD.read_bytes())
     change(parts)
-    WORD.write_bytes(seals.sealed_word(parts))
+    WORD.write_bytes(zipped(parts))
     relist(OUT)
 
 
@@ -63,9 +64,8 @@ def painted(content, colour="black"):
     return saved.getvalue()
 
 
-def reseal_picture(content, of=None):
-    svg = (of or picture()).with_suffix(".svg").read_text(encoding="utf-8")
-    picture().write_bytes(seals.sealed_png(content, svg, needs_other_fonts=True))
+def forge_picture(content):
+    picture().write_bytes(content)
     relist(OUT)
 
 
@@ -83,62 +83,56 @@ def test_an_edited_word_file_fails_even_if_it_is_listed_again(cli):
     comment_in_word()
     assert "report.docx was edited by hand" in failure(cli)
     relist(OUT)
-    assert "report.docx was edited by hand" in failure(cli)
+    assert "report.docx is not what results.json renders to" in failure(cli)
 
 
-def test_a_forged_word_file_fails_though_its_seal_holds(cli):
-    reseal_word(change_the_answer)
+def test_a_forged_word_file_fails(cli):
+    forge_word(change_the_answer)
     assert "report.docx is not what results.json renders to" in failure(cli)
 
 
 def test_a_forged_picture_in_a_word_file_fails(cli):
     name = "word/media/image1.png"
-    reseal_word(lambda parts: parts.update({name: painted(parts[name])}))
+    forge_word(lambda parts: parts.update({name: painted(parts[name])}))
     assert "report.docx is not what results.json renders to" in failure(cli)
 
 
 def test_an_edited_or_forged_picture_fails(cli):
     picture().write_bytes(painted(picture().read_bytes()))
-    relist(OUT)
     assert f"{picture().name} was edited by hand" in failure(cli)
-    reseal_picture(picture().read_bytes())
+    relist(OUT)
     assert f"{picture().name} is not what results.json renders to" in failure(cli)
 
 
 def test_the_smoothing_of_another_version_passes(cli):
-    reseal_picture(painted(picture().read_bytes(), "#ddd"))
+    forge_picture(painted(picture().read_bytes(), "#ddd"))
     assert cli("verify", "plan.yaml").status == 0
 
 
 def test_a_picture_that_needs_the_machines_fonts_is_only_mentioned(cli, monkeypatch):
-    reseal_picture(painted(picture().read_bytes()))
+    forge_picture(painted(picture().read_bytes()))
     monkeypatch.setattr(png, "needs_other_fonts", lambda svg: True)
-    monkeypatch.setattr(png, "picture_of", png.picture_of.__wrapped__)
     finished = cli("verify", "plan.yaml")
     assert finished.status == 0 and "pixels of 1 figure could not be drawn" in finished.out
 
 
-def test_those_of_another_release_are_read(cli, monkeypatch):
+def test_naming_another_release_hides_no_forged_word_file(cli):
     name_release(OUT, "1.1.9")
-    with monkeypatch.context() as earlier:
-        earlier.setattr(seals, "__version__", "1.1.9")
-        reseal_word(lambda parts: None)
-        reseal_picture(picture().read_bytes())
-    finished = cli("verify", "plan.yaml")
-    assert finished.status == 0 and "report.docx could not be rebuilt" in finished.out
-    with monkeypatch.context() as earlier:
-        earlier.setattr(seals, "__version__", "1.1.9")
-        reseal_word(change_the_answer)
-        picture().write_bytes(seals.sealed_png(picture().read_bytes(), "<svg/>", False))
-        relist(OUT)
+    forge_word(change_the_answer)
     said = failure(cli)
-    assert "1.80 (" in said and ".png does not show figures/" in said
+    assert "cannot rebuild report.docx" in said and "--format docx,png' renews" in said
+
+
+def test_a_word_file_that_was_only_packed_otherwise_passes(cli):
+    parts = parts_of_archive(WORD.read_bytes())
+    WORD.write_bytes(zipped(dict(reversed(parts.items()))))
+    relist(OUT)
+    assert cli("verify", "plan.yaml").out == f"plan.yaml: verified against {OUT}\n"
 
 
 @pytest.mark.parametrize("command", [("run", "plan.yaml"), ("render", OUT)])
 def test_a_co_authors_edits_are_never_replaced(cli, command):
     edited = comment_in_word()
-    relist(OUT)
     finished = cli(*command, "--format", "docx")
     assert finished.status == 2 and "report.docx: this file was edited" in finished.err
     assert WORD.read_bytes() == edited
@@ -159,7 +153,11 @@ def test_a_later_run_leaves_no_stale_word_file(cli):
     assert cli("run", "plan.yaml", "--format", "png").status == 0 and not WORD.exists()
     assert cli("verify", "plan.yaml").status == 0
     assert cli("run", "plan.yaml", "--format", "none").status == 0
-    assert sorted(path.name for path in OUT.iterdir()) == ["estimates.csv", "results.json"]
+    assert sorted(path.name for path in OUT.iterdir()) == [
+        "checksums.txt",
+        "estimates.csv",
+        "results.json",
+    ]
 
 
 def test_render_gives_the_same_bytes_and_keeps_the_other_formats(cli):

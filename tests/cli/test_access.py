@@ -5,7 +5,6 @@ import stat
 
 import pytest
 
-from planrunner.outputs import replacing
 from tests.support import PLANS
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs modes and groups")
@@ -34,10 +33,7 @@ def restrict(folder):
         path.chmod(0o750 if path.is_dir() else 0o640)
 
 
-@pytest.mark.parametrize("in_place", [False, True])
-def test_a_rerun_keeps_them_and_new_files_follow_the_results(cli, folder, in_place):
-    if in_place:
-        (folder / "mine").mkdir()
+def test_a_rerun_keeps_them_and_new_files_follow_the_results(cli, folder):
     restrict(folder)
     assert cli("run", PLANS / "oswego.yaml", "--format", "html").status == 0
     assert cli("export", PLANS / "oswego.yaml", "--to", "r").status == 0
@@ -55,10 +51,9 @@ def test_nothing_is_wider_while_it_is_written(cli, folder, monkeypatch):
     seen = set()
 
     def look(_descriptor):
-        for stage in folder.parent.glob(".*.partial"):
-            seen.update(access(stage).values())
+        seen.update(access(folder).values())
 
-    monkeypatch.setattr(replacing.os, "fsync", look)
+    monkeypatch.setattr(os, "fsync", look)
     cli("run", PLANS / "oswego.yaml", "--format", "html")
     assert seen == {(0o750, another_group()), (0o640, another_group())}
 
@@ -72,7 +67,7 @@ def test_a_group_that_cannot_be_kept_stops_the_run(cli, folder, monkeypatch):
     def refuse(*_arguments):
         raise PermissionError
 
-    monkeypatch.setattr(replacing.os, "chown", refuse)
+    monkeypatch.setattr(os, "chown", refuse)
     done = cli("run", PLANS / "oswego.yaml", "--format", "html")
     assert (done.status, access(folder)) == (4, before)
     assert "not in its group" in done.err

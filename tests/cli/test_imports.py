@@ -5,6 +5,8 @@ import re
 import subprocess
 import sys
 
+import pytest
+
 PLAN = {
     "version": 1,
     "title": "A small cohort",
@@ -18,7 +20,6 @@ REGRESSION = "planrunner.methods.regression.method"
 
 
 def imported(folder, *arguments):
-    """By the program and by any process that it forks."""
     command = [sys.executable, "-v", "-m", "planrunner", *arguments]
     done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=True)
     return set(re.findall(r"import '([\w.]+)'", done.stderr))
@@ -44,12 +45,14 @@ def test_a_plain_run_loads_no_other_method_format_or_command(tmp_path):
         "planrunner.audit",
         "planrunner.data.joining",
         "planrunner.export",
+        "planrunner.stored.format_1",
         "planrunner.methods.modification.method",
         "planrunner.methods.propensity.method",
         "planrunner.stats.regression",
         "docx",
+        "fontTools",
+        "markdown_it",
         "networkx",
-        "numpy.f2py.rules",
         "pandas",
         "pyarrow",
         "scipy.optimize",
@@ -64,12 +67,6 @@ def test_a_model_loads_its_method(tmp_path):
     assert REGRESSION in modules_of(tmp_path, plan, "run", "--format", "none")
 
 
-def test_a_plan_is_checked_before_the_record_or_the_engine_is_loaded(tmp_path):
-    code = (
-        "import sys, pathlib, planrunner.cli.running, planrunner.plan.loading as loading;"
-        " loading.read_plan(pathlib.Path('plan.yaml')); print(*sys.modules)"
-    )
-    (tmp_path / "plan.yaml").write_text(json.dumps(PLAN))
-    modules = set(subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path).split())
-    assert b"planrunner.methods.built_in" in modules
-    assert not modules & {b"duckdb", b"jinja2", b"planrunner.core.base", b"scipy.special"}
+@pytest.mark.parametrize("command", [["lock"], ["protocol", "--format", "html"]])
+def test_a_command_that_reads_no_data_loads_no_engine(tmp_path, command):
+    assert "duckdb" not in modules_of(tmp_path, PLAN, *command)

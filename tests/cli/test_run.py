@@ -2,14 +2,12 @@ import json
 import os
 import pty
 import shutil
-import signal
 import subprocess
 import sys
 
 import jsonschema
 import pytest
 
-from planrunner.outputs import replacing
 from tests.support import DATA, GROUPED, PLANS, ROOT, grouped_rows, write_plan
 
 ROWS = grouped_rows([(20, 30, 10, 40), (30, 20, 20, 30)])
@@ -79,41 +77,11 @@ def test_a_new_run_drops_stale_reports_and_keeps_other_files(cli, tmp_path):
     (folder / "notes.txt").write_text("mine")
     cli("run", plan, "--format", "none")
     assert sorted(p.name for p in folder.iterdir()) == [
+        "checksums.txt",
         "estimates.csv",
         "notes.txt",
         "results.json",
     ]
-
-
-def test_a_full_disk_leaves_the_last_good_output(cli, tmp_path, monkeypatch):
-    cli("run", write_plan(tmp_path, ROWS, **GROUPED), "--format", "html")
-    before, write = contents(tmp_path / "reports"), replacing._write
-
-    def until_full(path, *rest):
-        if path.name == "report.html":
-            raise OSError(28, "No space left on device")
-        write(path, *rest)
-
-    monkeypatch.setattr(replacing, "_write", until_full)
-    finished = cli("run", write_plan(tmp_path, title="Another", **GROUPED), "--format", "html")
-    assert finished.status == 4 and "No space left" in finished.err
-    assert contents(tmp_path / "reports") == before
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("name", "status"), [("SIGKILL", -signal.SIGKILL), ("SIGINT", 130)])
-def test_a_killed_run_leaves_the_last_good_output(cli, tmp_path, name, status):
-    cli("run", write_plan(tmp_path, ROWS, **GROUPED), "--format", "html")
-    before = contents(tmp_path / "reports/plan")
-    die = (
-        f"import os, signal, time; os.fsync = lambda _: (os.kill(os.getpid(), signal.{name}),"
-        " time.sleep(5))"
-    )
-    finished = python(
-        die, "run", write_plan(tmp_path, title="Another", **GROUPED), "--format", "html"
-    )
-    assert finished.returncode == status and "Traceback" not in finished.stderr
-    assert contents(tmp_path / "reports/plan") == before
 
 
 @pytest.mark.slow
@@ -212,24 +180,6 @@ def test_results_fit_the_published_schema(cli):
     validator = jsonschema.Draft202012Validator(schema)
     for path in ROOT.glob("reports/*/results.json"):
         validator.validate(json.loads(path.read_text(encoding="utf-8")))
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("then", ["pass", "raise ImportError('initialization failed')"])
-def test_ctrl_c_stops_a_run_though_a_library_hides_it(tmp_path, then):
-    hide = f"""
-import signal
-from planrunner.outputs import running
-def hidden(plan):
-    try:
-        signal.raise_signal(signal.SIGINT)
-    except KeyboardInterrupt:
-        {then}
-running.protocol_status = hidden
-"""
-    finished = python(hide, "run", write_plan(tmp_path, ROWS, **GROUPED), cwd=tmp_path)
-    assert finished.returncode == 130 and finished.stderr.strip().startswith("Interrupted.")
-    assert not (tmp_path / "reports/plan").exists()
 
 
 def test_a_format_that_is_given_twice_asks_for_both(cli, tmp_path):

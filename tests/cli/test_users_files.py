@@ -2,16 +2,15 @@
 
 import hashlib
 import io
-import os
 import sys
-from pathlib import Path
 
 import pypdf
 import pytest
-from planrunner.outputs.guarding import Inputs, write_bundle
 from pypdf.annotations import Text
 
 import planrunner
+from planrunner.outputs.folder import Inputs
+from planrunner.outputs.writing import write_bundle
 from tests.cli.test_run import ROWS, contents
 from tests.support import GROUPED, as_csv, write_plan
 
@@ -64,11 +63,32 @@ def test_a_users_list_of_checksums_condemns_no_file(cli, refused, folder):
     for name in names:
         (folder / name).write_text(name)
     (folder / "checksums.txt").write_text("".join(line_for(folder, name) for name in names))
-    refused(RUN, "checksums.txt")
-    before = contents(folder)
-    assert cli("run", "plan.yaml", "--format", "none").status == 0
-    assert before.items() < contents(folder).items()
-    refused(RENDER, "checksums.txt")
+    for command in (RUN, ("run", "plan.yaml", "--format", "none"), PROTOCOL, EXPORT):
+        refused(command, "checksums.txt")
+
+
+def test_nor_does_one_that_the_user_made_of_our_own_files(cli, refused, folder):
+    cli(*RUN)
+    names = ("results.json", "report.html", "figures/summary.svg")
+    (folder / "checksums.txt").write_text("".join(line_for(folder, name) for name in names))
+    for command in (RUN, RENDER):
+        refused(command, "checksums.txt")
+
+
+@pytest.mark.parametrize(
+    "name", ["results.json", "estimates.csv", "report.html", "figures/summary.svg"]
+)
+def test_a_users_file_in_the_place_of_an_earlier_output_is_refused(cli, refused, folder, name):
+    cli(*RUN)
+    (folder / name).write_text("mine")
+    refused(RUN, name, "was edited")
+
+
+def test_results_that_were_kept_without_their_list_are_replaced(cli, folder, tmp_path):
+    cli("run", "plan.yaml", "--format", "none")
+    (folder / "checksums.txt").unlink()
+    write_plan(tmp_path, **GROUPED, measures=["odds_ratio"])
+    assert cli(*RUN).status == cli("verify", "plan.yaml").status == 0
 
 
 @pytest.mark.parametrize("name", ["notes.txt", "figures/figure-9-mine.svg"])
@@ -174,17 +194,6 @@ def test_a_users_subfolder_is_not_rebuilt(cli, folder):
     assert not list(folder.parent.rglob("*.partial"))
 
 
-def test_a_second_run_works_as_on_windows_with_python_3_11(cli, folder, monkeypatch):
-    def unsupported(_):
-        raise NotImplementedError("Path.is_mount() is unsupported on this system")
-
-    cli(*RUN)
-    monkeypatch.setattr(Path, "is_mount", unsupported)
-    monkeypatch.setattr("planrunner.outputs.replacing.sys", type("sys", (), {"platform": "win32"}))
-    assert cli("run", "plan.yaml", "--format", "none").status == 0
-    assert sorted(os.listdir(folder)) == ["estimates.csv", "results.json"]  # noqa: PTH208
-
-
 def test_without_pango_only_a_pdf_that_was_asked_for_is_an_error(cli, folder, monkeypatch):
     monkeypatch.setitem(sys.modules, "weasyprint", None)
     cli(*RUN)
@@ -199,10 +208,10 @@ def test_without_pango_only_a_pdf_that_was_asked_for_is_an_error(cli, folder, mo
 
 def test_a_bundle_replaces_only_the_unedited_files_of_the_last(tmp_path):
     folder = tmp_path / "bundle"
-    write_bundle(folder, {"a.csv": b"1", "b.csv": b"2", "t/c.png": b"\r\n"}, inputs=Inputs())
+    write_bundle(folder, {"a.csv": b"1", "b.csv": b"2", "t/c.png": b"\r\n"}, Inputs())
     (folder / "b.csv").write_text("mine")
     with pytest.raises(planrunner.PlanError, match=r"b\.csv"):
-        write_bundle(folder, {"b.csv": b"3"}, inputs=Inputs())
-    write_bundle(folder, {"a.csv": b"4"}, inputs=Inputs())
+        write_bundle(folder, {"b.csv": b"3"}, Inputs())
+    write_bundle(folder, {"a.csv": b"4"}, Inputs())
     found = contents(folder)
     assert found.pop("checksums.txt") and found == {"a.csv": b"4", "b.csv": b"mine"}

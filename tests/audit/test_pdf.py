@@ -1,0 +1,79 @@
+"""A PDF is set in planrunner's own fonts, and `verify` rebuilds it."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pypdf
+import pytest
+
+import planrunner
+from planrunner.render.pdf import to_pdf
+from tests.audit.forging import relist
+from tests.support import GROUPED, ROOT, grouped_rows, write_plan
+
+pytestmark = pytest.mark.pdf
+
+OUT = Path("reports/plan")
+PDF = OUT / "report.pdf"
+TEXT = {"discussion": "*Italic*, ***both***, `code`, and ∑ ≥ א."}
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    """One table, with risks of 30/100 and 20/100."""
+    folder, rows = tmp_path_factory.mktemp("stored"), grouped_rows([(30, 70, 20, 80)])
+    plan = write_plan(folder, rows, outcome=GROUPED["outcome"], report={"text": TEXT})
+    planrunner.run(plan).write(folder / OUT, ["html", "pdf"])
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def study(stored, tmp_path, cli):
+    shutil.copytree(stored, tmp_path, dirs_exist_ok=True)
+
+
+def test_it_is_rebuilt_to_the_byte(cli):
+    assert cli("verify", "plan.yaml").out == f"plan.yaml: verified against {OUT}\n"
+
+
+def test_it_holds_no_font_of_the_machine():
+    pages = pypdf.PdfReader(PDF).pages
+    fonts = {font["/BaseFont"] for page in pages for font in page["/Resources"]["/Font"].values()}
+    assert len(fonts) >= 6 and all("+planrunner-" in name for name in fonts)
+
+
+@pytest.mark.slow
+def test_a_machine_without_fonts_gives_the_same_bytes(tmp_path):
+    (tmp_path / "fonts.conf").write_text(
+        f"<fontconfig><cachedir>{tmp_path}</cachedir></fontconfig>"
+    )
+    before, variables = PDF.read_bytes(), {"FONTCONFIG_FILE": str(tmp_path / "fonts.conf")}
+    PDF.unlink()
+    command = [sys.executable, "-m", "planrunner", "render", OUT, "--format", "pdf"]
+    subprocess.run(command, env=os.environ | variables | {"PYTHONPATH": str(ROOT)}, check=True)
+    assert PDF.read_bytes() == before
+
+
+def test_a_changed_answer_in_it_alone_fails(cli):
+    page = (OUT / "report.html").read_text(encoding="utf-8")
+    PDF.write_bytes(to_pdf(page.replace("1.50 (", "1.80 (", 1)))
+    relist(OUT)
+    finished = cli("verify", "plan.yaml")
+    assert finished.status == 1 and "report.pdf is not what results.json renders" in finished.out
+
+
+def test_one_that_other_libraries_packed_is_mentioned(cli):
+    pypdf.PdfWriter(clone_from=PDF).write(PDF)
+    assert "report.pdf was edited by hand" in cli("verify", "plan.yaml").out
+    relist(OUT)
+    finished = cli("verify", "plan.yaml")
+    assert finished.status == 0 and "report.pdf has the right text" in finished.out
+
+
+def test_without_pango_it_is_said_to_be_unchecked(cli, monkeypatch):
+    monkeypatch.setitem(sys.modules, "weasyprint", None)
+    finished = cli("verify", "plan.yaml")
+    assert finished.status == 0 and "could not be rebuilt without Pango" in finished.out
