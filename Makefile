@@ -5,7 +5,7 @@ LOCKED := $(patsubst %.lock,%.yaml,$(wildcard plans/*.lock))
 
 .PHONY: reports rebuild-reports test coverage lint
 
-# Other versions and fonts give other bytes, so a report that still verifies is left as it is.
+# Other versions of the libraries give other bytes, so a report that still verifies is left as it is.
 reports: $(VENV)/installed
 	@set -e; \
 	if [ ! -f reports/index.html ]; then \
@@ -17,7 +17,7 @@ reports: $(VENV)/installed
 	    done; \
 	    scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
 	    $(BIN)/planrunner run plans --out "$$scratch" >/dev/null; \
-	    cp "$$scratch/index.html" reports/index.html; \
+	    cp "$$scratch/index.html" "$$scratch/checksums.txt" reports/; \
 	fi; \
 	echo 'The reports are up to date: open reports/index.html'
 

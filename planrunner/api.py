@@ -34,7 +34,7 @@ class Plan:
         return self._plan.study.title
 
     def to_dict(self) -> dict[str, Any]:
-        """The plan with its defaults filled in, as `results.json` holds it."""
+        """Return the plan with its defaults filled in, as `results.json` holds it."""
         return self._plan.study.for_outputs().model_dump(mode="json")
 
     def __repr__(self) -> str:
@@ -57,11 +57,11 @@ class Results:
         return rows_of(self._record)
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of `results.json`."""
+        """Return the content of `results.json`."""
         return self._record.model_dump(mode="json")
 
     def to_html(self) -> str:
-        """The report, as one self-contained page."""
+        """Return the report, as one self-contained page."""
         return render_report(self._record, ["html"]).contents[files.HTML].decode()
 
     def write(

@@ -70,7 +70,7 @@ def test_make_reports_rewrites_only_what_no_longer_holds(tmp_path):
     plan = tmp_path / "plans/oestrogen_pairs.yaml"
     plan.write_text(plan.read_text("utf-8").replace("title: ", "title: Again, ", 1), "utf-8")
     changed = changed_by("reports", elsewhere)
-    assert {path.parts[0] for path in changed} == {"oestrogen_pairs", "index.html"}
+    assert {path.parts[0] for path in changed} == {"oestrogen_pairs", "index.html", "checksums.txt"}
 
     forced = changed_by("rebuild-reports", elsewhere)
     assert {Path("british_doctors/report.pdf"), Path("british_doctors/results.json")} <= forced

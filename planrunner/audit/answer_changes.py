@@ -47,12 +47,12 @@ class _MainRows:
 
     @property
     def frequencies(self) -> Estimates:
-        """Each group's risk, rate or mean."""
+        """The risk, rate or mean of each group."""
         return self.estimates.where(step="frequency", is_main=True, subgroup=None)
 
     @property
     def offered(self) -> Estimates:
-        """What the flow and each model offer as their result."""
+        """The rows that the flow and each model offer as their result."""
         main = self.estimates.where(is_main=True, subgroup=None)
         return Estimates(row for row in main if row.step not in ("answer", "frequency"))
 

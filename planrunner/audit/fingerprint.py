@@ -34,11 +34,12 @@ _NOT_MEANING: dict[str, Any] = {
 
 
 def formula_form(text: str) -> Any:
-    """A formula without its spacing, comments, needless brackets and the case of its keywords."""
+    """Return a formula without its spacing, comments, needless brackets and case of keywords."""
     return _form(parse_formula(text))
 
 
 def moment_form(text: str) -> Any:
+    """Return the same for a moment, such as the start of a clock."""
     return _form(moment_tree(text))
 
 
@@ -55,7 +56,7 @@ def _form(node: Node) -> Any:
 
 
 def with_one_spelling(study: Study) -> Study:
-    """The plan with one spelling for what has several: sets of codes, and a preset's name."""
+    """Return the plan with one spelling for what has several: sets of codes, and a preset."""
     joins = tuple(
         join.model_copy(update={"missing": _missing_codes(join), "by": _sorted(join.by)})
         for join in study.data.join
@@ -101,7 +102,7 @@ def _sorted(codes: tuple[str, ...]) -> tuple[str, ...]:
 
 
 def meaning_of(study: Study) -> dict[str, Any]:
-    """Plain JSON values that are equal for two plans exactly when they ask for the same."""
+    """Return plain JSON that is equal for two plans exactly when they ask for the same."""
     tree = with_one_spelling(study).model_dump(
         mode="json", exclude_defaults=True, exclude=_NOT_MEANING
     )
@@ -126,12 +127,13 @@ def meaning_of(study: Study) -> dict[str, Any]:
 
 
 def fingerprint(study: Study) -> str:
+    """Return the SHA-256 of what a plan means."""
     text = json.dumps(meaning_of(study), sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
 def meaning_of_analysis(study: Study, analysis: Analysis) -> Any:
-    """What bears on one analysis: its own keys, the data, and the variables that it reads."""
+    """Return what bears on one analysis: its keys, the data, and the variables that it reads."""
     whole = meaning_of(study)
     used = {name.casefold() for name, _ in analysis.uses}
     of_rows = study.data.count, study.data.id, study.data.person
@@ -139,11 +141,9 @@ def meaning_of_analysis(study: Study, analysis: Analysis) -> Any:
     for name, variable in reversed(study.variables.items()):
         if name.casefold() in used:
             used |= {source.casefold() for source in variable.inputs(name)}
-    own = next(entry for entry in whole["analyses"] if entry["id"] == analysis.id)
-    variables = {
-        name: entry for name, entry in whole["variables"].items() if name.casefold() in used
-    }
+    entry = next(each for each in whole["analyses"] if each["id"] == analysis.id)
+    variables = {name: keys for name, keys in whole["variables"].items() if name.casefold() in used}
     data = whole["data"]
-    for source in (data, *data.get("join", ()), own.get("reference_rates", {})):
+    for source in (data, *data.get("join", ()), entry.get("reference_rates", {})):
         source.pop("sha256", None)
-    return own, variables, data, whole.get("disclosure"), whole.get("quantile_rules")
+    return entry, variables, data, whole.get("disclosure"), whole.get("quantile_rules")

@@ -30,16 +30,19 @@ class LockedPlan(Record):
 
 
 class LockFile(Record):
+    """Every version of a plan that was locked, the oldest first."""
+
     format: Literal["planrunner-lock"] = "planrunner-lock"
     version: Literal[1] = 1
     history: tuple[LockedPlan, ...] = ()
 
     def text(self) -> str:
+        """Return the text of the file."""
         return laid_out(self.model_dump(mode="json"))
 
 
 def parse_lock(raw: bytes, file: str) -> LockFile:
-    """Raises PlanError for a lock that is damaged, edited, or from a newer release."""
+    """Return the lock. Raises PlanError if it is damaged, edited, or from a newer release."""
     hint = "Restore it from git; it is not meant to be edited."
     try:
         tree = json.loads(raw)
@@ -62,13 +65,13 @@ def parse_lock(raw: bytes, file: str) -> LockFile:
 
 
 def read_lock(plan: Plan) -> LockFile:
-    """The plan's lock file, with no history if there is none."""
+    """Return the plan's lock, which has no history if there is no such file."""
     path = plan.lock_path
     return parse_lock(path.read_bytes(), str(path)) if path.exists() else LockFile()
 
 
 def lockable(plan: Plan) -> Study:
-    """The plan as a lock holds it: without its typed-in data or any path of the machine."""
+    """Return the plan as a lock holds it: without its typed-in data or any path of the machine."""
     study = plan.study.for_outputs()
     if not study.data.holds_counts:
         return study
@@ -77,7 +80,7 @@ def lockable(plan: Plan) -> Study:
 
 
 def unlocked_keys(plan: Plan) -> list[str]:
-    """The keys of the data block that the lock does not hold in full."""
+    """Return the keys of the data block that a lock does not hold in full."""
     held = lockable(plan).data
     return [
         f"data.{key}" for key, value in plan.study.data if getattr(held, key) != value and value
@@ -85,12 +88,13 @@ def unlocked_keys(plan: Plan) -> list[str]:
 
 
 def deviations(lock: LockFile, study: Study) -> list[Message]:
-    """How a plan departs from its newest lock."""
+    """Return how a plan departs from its newest lock."""
     locked = lock.history[-1].plan
     return plan_changes(locked, study) + _rewritten_amendments(locked, study)
 
 
 def _rewritten_amendments(locked: Study, study: Study) -> list[Message]:
+    """Return the locked amendments that the plan no longer holds as they were."""
     return [
         Message("change.amendment", date=str(a.date))
         for a in locked.amendments
@@ -99,7 +103,11 @@ def _rewritten_amendments(locked: Study, study: Study) -> list[Message]:
 
 
 def relock(lock: LockFile, study: Study, today: datetime.date) -> tuple[LockFile, list[str]]:
-    """The lock with the plan added, or else unchanged, with the changes that forbid that."""
+    """Return the lock with the plan added, and no obstacles.
+
+    Without a new amendment, or with an earlier one rewritten, the lock is returned as it is, with
+    any changes that would need one.
+    """
     if lock.history:
         locked = lock.history[-1].plan
         is_amended = any(amendment not in locked.amendments for amendment in study.amendments)
@@ -110,7 +118,7 @@ def relock(lock: LockFile, study: Study, today: datetime.date) -> tuple[LockFile
 
 
 def protocol_of(plan: Plan) -> Protocol | None:
-    """How the plan stands to its lock, if it has one."""
+    """Return how the plan stands to its lock, or None if it has none."""
     lock, study = read_lock(plan), lockable(plan)
     if not lock.history:
         return None
@@ -136,6 +144,7 @@ def protocol_of(plan: Plan) -> Protocol | None:
 def _standing(
     analysis: Analysis, study: Study, locked: list[Study]
 ) -> Literal["prespecified", "amended", "added_later", "deviating"]:
+    """Return whether an analysis is as it was first locked, as last locked, or neither."""
     now = meaning_of_analysis(study, analysis)
     then = [
         next((meaning_of_analysis(s, a) for a in s.analyses if a.id == analysis.id), None)

@@ -33,26 +33,26 @@ _USER_KEYED = {"groups", "weights", "splines", "per", "adjust_anyway", "level_la
 
 
 def plan_changes(old: Study, new: Study, presentation: bool = False) -> list[Message]:
-    """Changes of meaning and, if asked, of titles, labels, appearance and typed-in data too."""
+    """Return the changes of meaning and, if asked, of titles, labels, looks and typed-in data."""
     if any(analysis.answered_by is None for study in (old, new) for analysis in study.analyses):
         old, new = _with_written_answers(old), _with_written_answers(new)
-    found = list(_Walk(presentation).block(_tree(old), _tree(new)))
-    if not found and old.quantile_rules != new.quantile_rules:
+    changes = list(_PlanComparison(presentation).block(_tree(old), _tree(new)))
+    if not changes and old.quantile_rules != new.quantile_rules:
         return [Message("change.quantile_rules")]
-    if not found and meaning_of(_with_named_answers(old)) != meaning_of(_with_named_answers(new)):
+    if not changes and meaning_of(_with_named_answers(old)) != meaning_of(_with_named_answers(new)):
         return [Message("change.meaning_of_names")]
-    return found
+    return changes
 
 
 def is_of_the_answer(change: Message) -> bool:
-    """Whether it says that the result is another's estimate than before."""
+    """Return True if a change says that the result is another method's estimate than before."""
     if change.id == "change.within":
         return is_of_the_answer(change.arguments["change"])
     return change.id == "change.answer"
 
 
 def _with_written_answers(study: Study) -> Study:
-    """A stored plan that lacks its default answers can be compared only by what was written."""
+    """Return the plan without its default answers, which an older stored plan lacks."""
     written = (
         a.model_copy(update={"answered_by": None}) for a in with_one_spelling(study).analyses
     )
@@ -60,12 +60,13 @@ def _with_written_answers(study: Study) -> Study:
 
 
 def _with_named_answers(study: Study) -> Study:
-    """Naming the answer that a plan has anyway changes nothing that it means."""
+    """Return the plan with each answer named, since naming the default changes no meaning."""
     named = (a.model_copy(update={"answer": a.answer_source}) for a in study.analyses)
     return study.model_copy(update={"analyses": tuple(named)})
 
 
 def _tree(study: Study) -> dict[str, Any]:
+    """Return the plan as plain JSON, shaped so that each difference can be put into words."""
     tree = with_one_spelling(study).model_dump(mode="json")
     del tree["quantile_rules"]  # it follows from the rules and the variables
     for entry, analysis in zip(tree["analyses"], study.analyses, strict=True):
@@ -86,6 +87,7 @@ def _tree(study: Study) -> dict[str, Any]:
 
 
 def _shown(value: Any) -> str:
+    """Return a value of the plan as a short text."""
     if isinstance(value, dict):
         if set(value) == {"label", "where"}:
             return f"{value['label']} ({value['where']})"
@@ -105,7 +107,7 @@ def _shown(value: Any) -> str:
 
 
 def _same_files(old: list[Any], new: list[Any]) -> dict[int, int]:
-    """A place in the old list → that of the same file in the new one."""
+    """Return each place in the old list → that of the same file in the new one."""
     places: dict[int, int] = {}
     for was, file in enumerate(old):
         free = [
@@ -117,18 +119,21 @@ def _same_files(old: list[Any], new: list[Any]) -> dict[int, int]:
 
 
 def _is_respelt(key: str, before: Any, after: Any) -> bool:
-    """Whether a formula changed only in how it is written."""
+    """Return True if a formula changed only in how it is written."""
     form = {"formula": formula_form, "since": moment_form, "origin": moment_form}.get(key)
     return bool(form and before and after and form(before) == form(after))
 
 
-class _Walk:
+class _PlanComparison:
+    """Walks two plans side by side, and yields a message for each difference."""
+
     def __init__(self, presentation: bool) -> None:
         self.presentation = presentation
 
     def block(
         self, old: Mapping[str, Any], new: Mapping[str, Any], path: str = ""
     ) -> Iterator[Message]:
+        """Yield the changes within a mapping of fixed keys, whose names start with `path`."""
         for key in new:
             before, after, name = old[key], new[key], path + key
             if before == after or (key in _PRESENTATION and not self.presentation):
@@ -151,6 +156,7 @@ class _Walk:
                 yield Message("change.value", key=name, before=_shown(before), after=_shown(after))
 
     def named(self, key: str, before: Any, after: Any) -> Iterator[Message]:
+        """Yield the changes among analyses, models or variables, which are paired by name."""
         kind = Message(f"one_of.{key}")
         old, new = (
             {e["id"]: e for e in side} if isinstance(side, list) else side
@@ -179,7 +185,7 @@ class _Walk:
                 )
 
     def joins(self, before: list[Any], after: list[Any]) -> Iterator[Message]:
-        """Entries are paired by their place if the files are as many, and else by their file."""
+        """Yield the changes among joined files, paired by place if as many, and else by file."""
         kind = Message("one_of.join")
         old, new = ([(e["path"], e["sheet"]) for e in side] for side in (before, after))
         places = dict(enumerate(range(len(new))))
@@ -196,13 +202,15 @@ class _Walk:
                 yield Message("change.within", kind=kind, name=after[now]["path"], change=change)
 
     def items(self, key: str, before: list[Any], after: list[Any]) -> Iterator[Message]:
+        """Yield the entries that a list lost or gained or, failing that, its new order."""
+
         def identity(item: Any) -> Any:
             if key != "include":
                 return item
             return formula_form(item["where"]), item["label"] if self.presentation else None
 
         old, new = list(map(identity, before)), list(map(identity, after))
-        found = [
+        changes = [
             Message(
                 "change.item", kind=Message(f"one_of.{key}"), is_added=is_added, item=_shown(item)
             )
@@ -210,6 +218,6 @@ class _Walk:
             for item in items
             if identity(item) not in others
         ]
-        yield from found
-        if not found and old != new:
+        yield from changes
+        if not changes and old != new:
             yield Message("change.reordered", key=key, items=_shown(after))

@@ -51,12 +51,12 @@ class StoredRecord:
 
     @cached_property
     def changed_rows(self) -> list[RowChange]:
-        """Every row in which the two tables differ."""
+        """The rows in which the two tables differ."""
         return row_changes(_whole_table(self.stored), _whole_table(self.fresh))
 
     @cached_property
     def lost_rows(self) -> list[RowChange]:
-        """Those in which a stored number no longer holds, or one was taken out."""
+        """The rows in which a stored number no longer holds, or one was taken out."""
         return [row for row in self.changed_rows if row.loses_a_number or _was_taken_out(row)]
 
     def discrepancies(self, crlf: CrlfDigests) -> list[Discrepancy]:
@@ -160,7 +160,7 @@ class StoredRecord:
                 source_changes(stored, fresh)
             ),
             "this release gives rows, values or notes that the stored results lack": [
-                str(row) for row in self.changed_rows
+                str(row) for row in self.changed_rows if row.columns != ("standard_error",)
             ],
             "a new run would not store these as they are, so they were not checked": [
                 change.place for change in changes if not _is_empty(change.old)

@@ -39,7 +39,7 @@ Command = Callable[..., Any]
 def _formats(
     _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
 ) -> list[str] | None:
-    """None where the option is not given. Given twice, it asks for both."""
+    """Return the formats asked for, or None without the option. Given twice, it asks for both."""
     if not texts:
         return None
     asked = [part.strip().lower() for text in texts for part in text.split(",")]
@@ -70,6 +70,7 @@ _format = click.option(
 
 
 def _reading_options(command: Command) -> Command:
+    """Give a command an option for each key that says how a file is read."""
     for name in ("date_format", "header_row", "decimal", "separator", "encoding", "sheet"):
         command = click.option("--" + name.replace("_", "-"), help=f"As data.{name} in a plan.")(
             command
@@ -220,7 +221,7 @@ def export(plans: tuple[Path, ...], target: str, out: Path) -> int:
 
 
 def main() -> None:
-    """The `planrunner` program."""
+    """Run the `planrunner` program, and exit with its status."""
     _tune_process()
     terminal.prepare_streams()
     try:
@@ -248,6 +249,7 @@ def _tune_process() -> None:
 
 
 def _dispatch() -> int:
+    """Run the command that the arguments name, and return its exit status."""
     try:
         return int(program.main(prog_name="planrunner", standalone_mode=False))
     except click.ClickException as error:

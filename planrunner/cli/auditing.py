@@ -58,7 +58,8 @@ def _conclude(discrepancies: Sequence[Discrepancy], place: Path) -> int:
 
 
 def _say(discrepancies: Sequence[Discrepancy]) -> None:
-    for each in discrepancies:
+    """Print the failures, and then the notes."""
+    for each in sorted(discrepancies, key=lambda each: not each.fails):
         terminal.say(f"  {each.headline}" if each.fails else f"  note: {each.headline}")
         for detail in each.details:
             terminal.say(f"    {detail}")

@@ -10,8 +10,11 @@ from planrunner.plan.loading import Plan, read_plan
 
 
 def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Path]:
-    """The files, and the `.yaml` and `.yml` files in the folders, each once."""
-    found: dict[Path, Path] = {}
+    """Return the files, and the `.yaml` and `.yml` files in the folders, each once.
+
+    With `share_folder` their outputs go into one folder, so their stems must differ.
+    """
+    plans: dict[Path, Path] = {}
     for argument in arguments:
         paths = [argument]
         if argument.is_dir():
@@ -23,9 +26,9 @@ def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Pat
         if not paths:
             raise PlanError(Problem("this folder holds no .yaml or .yml file", str(argument)))
         for path in paths:
-            found.setdefault(path.parent.resolve() / path.name, path)
+            plans.setdefault(path.parent.resolve() / path.name, path)
     stems: dict[str, Path] = {}
-    for path in found.values() if share_folder else ():
+    for path in plans.values() if share_folder else ():
         if (other := stems.setdefault(path.stem.casefold(), path)) != path:
             message = f"it has the same stem as {other}, so their outputs would share a folder"
             raise PlanError(
@@ -33,11 +36,11 @@ def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Pat
             )
         if not path.stem.strip("."):
             raise PlanError(Problem("this name cannot name an output folder", str(path)))
-    return list(found.values())
+    return list(plans.values())
 
 
 def for_each(paths: Sequence[Path], work: Callable[[Plan], int]) -> int:
-    """The highest exit status."""
+    """Do the work on each plan, and return the highest exit status."""
 
     def one(path: Path) -> int:
         return work(read_plan(path))

@@ -78,12 +78,15 @@ class Guesses:
         return column.name if column else None
 
     def number(self, role: str) -> str | None:
+        """Return the column of numbers that may have this role."""
         return self._named(_NUMBERS[role], "number")
 
     def date(self, role: str) -> str | None:
+        """Return the column of dates that may have this role."""
         return self._named(_DATES[role], "date")
 
     def grouping(self, role: str) -> str | None:
+        """Return the column that may name each row's matched set, stratum or cluster."""
         return self._named(_GROUPINGS[role], "number", "text")
 
     @property
@@ -93,6 +96,7 @@ class Guesses:
 
     @property
     def time_unit(self) -> str | None:
+        """The unit that the name of the column of follow-up suggests."""
         name = self.number("time") or ""
         named = (unit for unit, sign in _UNITS.items() if re.search(sign, name, re.I))
         return next(named, "years" if self.is_eager else None)
@@ -134,6 +138,7 @@ class Guesses:
 
     @property
     def outcome(self) -> TwoLevels:
+        """The column that may say who is a case. Grouped counts have none."""
         if self.counts_people or self.counts_time:
             return TwoLevels()
         named = [column for column in self._binary if _OUTCOME.search(column.name)]
@@ -149,6 +154,7 @@ class Guesses:
 
     @property
     def exposure(self) -> TwoLevels:
+        """The column that may say who is exposed."""
         others = self._beside_outcome
         if not self.is_eager:
             return self._two_levels(self._chosen([c for c in others if _EXPOSURE.search(c.name)]))
@@ -165,15 +171,15 @@ class Guesses:
         """The largest family of columns that have the same yes and no, as an outbreak's foods."""
         families: dict[tuple[str, str], list[TwoLevels]] = {}
         for column in self._beside_outcome:
-            found = self._two_levels(column)
+            levels = self._two_levels(column)
             is_other = _PERSONAL.fullmatch(column.name) or _OUTCOME.search(column.name)
-            if found.yes and found.no and not is_other:
-                families.setdefault((found.yes, found.no), []).append(found)
+            if levels.yes and levels.no and not is_other:
+                families.setdefault((levels.yes, levels.no), []).append(levels)
         return max(families.values(), key=len, default=[])
 
     @property
     def measurement(self) -> Column | None:
-        """A number to cut into bands in an example: age, if there is one."""
+        """The number to cut into bands in an example: age, if there is one."""
         numbers = [c for c in self.columns if c.kind == "number" and not c.levels and c.quartiles]
         numbers.sort(key=lambda c: ("age" not in c.name.lower(), "id" in c.name.lower()))
         return numbers[0] if numbers else None

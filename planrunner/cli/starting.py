@@ -23,7 +23,7 @@ _WIDEST_NAME = 30
 
 
 def _described(path: str, options: Mapping[str, str | None]) -> Description:
-    """Of a file, read with the options of the command line."""
+    """Return the description of a file, read with the options of the command line."""
     try:
         data = Data.model_validate({"path": path, **options})
     except ValidationError as error:
@@ -38,7 +38,7 @@ def _described(path: str, options: Mapping[str, str | None]) -> Description:
 
 
 def _contents(column: ColumnDescription) -> str:
-    """What a column holds, in a line."""
+    """Return what a column holds, in one line."""
     if column.levels:
         text = ", ".join(f"{level} ({count:,})" for level, count in column.levels)
     elif column.quartiles:
@@ -52,6 +52,7 @@ def _contents(column: ColumnDescription) -> str:
 
 
 def print_description(path: str, options: Mapping[str, str | None]) -> int:
+    """Print how a file was read, and a line for each column."""
     description = _described(path, options)
     terminal.say(
         f"{path}: {counted(description.rows, 'row')}, {counted(len(description.columns), 'column')}"
@@ -69,6 +70,7 @@ def print_description(path: str, options: Mapping[str, str | None]) -> int:
 
 
 def _yaml(text: str) -> str:
+    """Return text as a YAML scalar, in quotes unless it is plain."""
     if re.fullmatch(r"\w[\w./-]*( [\w./-]+)*", text):
         return text
     return re.sub(
@@ -79,7 +81,7 @@ def _yaml(text: str) -> str:
 
 
 def _guessed(guess: str | list[str] | None, meaning: str) -> str:
-    """A key's value and its comment: a guess that says so, or a blank."""
+    """Return a key's value and its comment: a guess that says so, or a blank."""
     if isinstance(guess, list):
         value = f"[{', '.join(map(_yaml, guess)) or _BLANK}]"
     else:
@@ -102,7 +104,10 @@ def _starter(kind: str, **values: object) -> str:
 def write_starter(
     path: str, out: Path | None, options: Mapping[str, str | None], kind: str | None = None
 ) -> int:
-    """Without a `kind`, that is guessed too, and so is whatever the plan needs in order to run."""
+    """Write a commented plan for a kind of study, from the file's own columns.
+
+    Without a `kind`, that is guessed too, and so is whatever the plan needs in order to run.
+    """
     stem = re.sub(r"[*?\[\]]", "", Path(path).name.split(".")[0]) or "plan"
     out = out or Path(f"{stem}.yaml")
     if out.exists():

@@ -18,7 +18,7 @@ _PROGRESS_AFTER_SECONDS = 1.0
 
 
 def prepare_streams() -> None:
-    """A terminal that lacks a character shows its escape and does not fail."""
+    """Make a terminal that lacks a character show its escape, and not fail."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -29,7 +29,7 @@ def _in_github() -> bool:
 
 
 def say(text: str, error: bool = False, wrap: bool = False) -> None:
-    """One line, in which users' text can steer neither the terminal nor a CI runner."""
+    """Print one line, in which users' text can steer neither the terminal nor a CI runner."""
     stream, line = sys.stderr if error else sys.stdout, printable(text)
     if _in_github():
         line = line.replace("::", ": :").replace("##[", "## [")
@@ -42,7 +42,7 @@ def say(text: str, error: bool = False, wrap: bool = False) -> None:
 
 
 def annotate(problem: Problem, level: str = "error") -> None:
-    """Under GitHub Actions, pin a message to its file and line."""
+    """Pin a message to its file and line, if this is GitHub Actions."""
     if not _in_github():
         return
     escapes = {ord(c): f"%{ord(c):02X}" for c in "%\r\n"}
@@ -57,6 +57,7 @@ def annotate(problem: Problem, level: str = "error") -> None:
 
 
 def report(problem: Problem, level: str = "error") -> None:
+    """Print a problem, with its place and its hint."""
     first, *rest = str(problem).split("\n")
     for line in (f"{level}: {first}", *rest):
         say(line, error=True)
@@ -69,7 +70,7 @@ def warn(problem: Problem) -> None:
 
 
 def guarded(work: Callable[[], int]) -> int:
-    """The exit status of some work. An error is reported, and never as a traceback."""
+    """Return the exit status of some work. An error is reported, and never as a traceback."""
     try:
         return work()
     except (BrokenPipeError, click.Abort):
@@ -97,7 +98,7 @@ def guarded(work: Callable[[], int]) -> int:
 
 @contextlib.contextmanager
 def progress(name: str) -> Iterator[Callable[[str], object]]:
-    """Shows the stage and the seconds of long work, on a terminal only.
+    """Show the stage and the seconds of long work, on a terminal only.
 
     Yields the stage's setter.
     """

@@ -9,8 +9,8 @@ from jinja2 import meta, nodes
 from jinja2.sandbox import ImmutableSandboxedEnvironment
 
 from planrunner.errors import PlanError, Problem, suggest
-from planrunner.messages.bytecode import template_cache
 from planrunner.messages.catalog import Template, english, templates_in
+from planrunner.messages.template_cache import template_cache
 
 # A line break in a message is a space, unless it meets punctuation, a space or an end.
 _BREAK = "\ue000"
@@ -27,21 +27,21 @@ class Phrasebook:
         self,
         filters: Mapping[str, Callable[..., Any]],
         names: Mapping[str, Any],
-        own_files: Mapping[str, str],
+        users_files: Mapping[str, str],
     ) -> None:
-        """`own_files` are a user's files of messages, by name. Raises PlanError for a mistake."""
-        kind = ImmutableSandboxedEnvironment if own_files else jinja2.Environment
+        """Take in the user's files of messages, by name. Raises PlanError for a mistake."""
+        kind = ImmutableSandboxedEnvironment if users_files else jinja2.Environment
         self._environment = kind(
             undefined=jinja2.StrictUndefined,
             optimized=False,
-            bytecode_cache=None if own_files else template_cache(),
+            bytecode_cache=None if users_files else template_cache(),
         )
         self._environment.filters |= filters
         del self._environment.filters["random"]  # the same input, the same page
         self._environment.globals = dict(names)
         self._compiled: dict[str, jinja2.Template] = {}
-        self._own: dict[str, Template] = {}
-        for file, text in own_files.items():
+        self._reworded: dict[str, Template] = {}
+        for file, text in users_files.items():
             self._add(file, text)
 
     def _add(self, file: str, text: str) -> None:
@@ -53,12 +53,12 @@ class Phrasebook:
             if template.id not in english():
                 hint = suggest(template.id, sorted(english()), "messages")
                 raise _mistake(template, "does not exist", hint)
-            if (first := self._own.setdefault(template.id, template)) is not template:
+            if (first := self._reworded.setdefault(template.id, template)) is not template:
                 raise _mistake(template, f"stands in {first.file} too", "Keep one.")
             self._check(template)
 
     def _check(self, template: Template) -> None:
-        """A mistake shows at once, and not only in the rare report that says the message."""
+        """Raise a mistake now, and not only in the rare report that says the message."""
         arguments = english()[template.id].types
         try:
             tree = self._environment.parse(template.source)
@@ -66,21 +66,21 @@ class Phrasebook:
         except jinja2.TemplateSyntaxError as error:
             raise _mistake(template, f"fails: {error.message}") from None
         # Jinja also lists a name that is set inside a branch.
-        own = {name.name for name in tree.find_all(nodes.Name) if name.ctx == "store"}
-        if unknown := used - own - set(arguments) - set(self._environment.globals):
+        assigned = {name.name for name in tree.find_all(nodes.Name) if name.ctx == "store"}
+        if unknown := used - assigned - set(arguments) - set(self._environment.globals):
             hint = f"Its arguments are: {', '.join(arguments) or 'none'}."
             raise _mistake(template, f"has no argument '{min(unknown)}'", hint)
 
     def say(self, id: str, context: Mapping[str, Any]) -> str:
-        """The text of a message. It is plain text, which a page must still escape."""
-        if id not in self._own:
+        """Return the text of a message. It is plain text, which a page must still escape."""
+        if id not in self._reworded:
             return self._rendered(english()[id], context)
         try:
-            return self._rendered(self._own[id], context)
+            return self._rendered(self._reworded[id], context)
         except PlanError:
             raise
         except Exception as error:  # a user's template can raise anything
-            raise _mistake(self._own[id], f"fails: {error}") from None
+            raise _mistake(self._reworded[id], f"fails: {error}") from None
 
     def _rendered(self, template: Template, context: Mapping[str, Any]) -> str:
         if "{" not in template.source:
@@ -92,13 +92,16 @@ class Phrasebook:
         return _IDLE_BREAK.sub("", text).replace(_BREAK, " ").strip(" ")
 
     def _loaded(self, template: Template) -> jinja2.Template:
-        """Only a loader uses the cache. The environment has none, so a message includes nothing."""
+        """Compile a message through a loader, since only a loader uses the cache.
+
+        The environment itself has none, so a message can include nothing.
+        """
         loader = jinja2.DictLoader({template.id: _soft_breaks(template.source)})
         return loader.load(self._environment, template.id, self._environment.globals)
 
 
 def _soft_breaks(source: str) -> str:
-    """Line breaks inside Jinja's own braces are left alone."""
+    """Return the source with its line breaks marked, except inside Jinja's own braces."""
     pieces = re.split(r"(\{\{.*?\}\}|\{%.*?%\}|\{#.*?#\})", source, flags=re.DOTALL)
     pieces[::2] = [_SOURCE_BREAK.sub(_BREAK, piece) for piece in pieces[::2]]
     return "".join(pieces)

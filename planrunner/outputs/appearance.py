@@ -14,7 +14,7 @@ _IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 
 def check_text(plan: Plan, record: RunRecord | None = None) -> None:
-    """Its form and, given the results, its citations. Raises PlanError."""
+    """Raise PlanError for a mistake in the text's form or, given the results, its citations."""
     if plan.study.report.text.parts:
         from planrunner.outputs.authors_text import mistakes_in_text  # loads the Markdown parser
 
@@ -23,6 +23,7 @@ def check_text(plan: Plan, record: RunRecord | None = None) -> None:
 
 
 def appearance_of(plan: Plan) -> Appearance:
+    """Return the plan's logo and templates. Raises PlanError for a mistake in them or its text."""
     check_text(plan)
     report = plan.study.report
     appearance = Appearance(
@@ -41,6 +42,7 @@ def _refusal(
 
 
 def _logo(plan: Plan, name: str) -> str:
+    """Return the logo as a data URI."""
     path = plan.path.parent / name
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
         raise _refusal(plan, "logo", f"the logo '{name}' is no file of up to {MOST_BYTES:,} bytes")
@@ -56,7 +58,7 @@ def _logo(plan: Plan, name: str) -> str:
 
 
 def _templates(plan: Plan, name: str) -> dict[str, str]:
-    """Only `.j2` files that truly lie in the folder: they are copied into `results.json`."""
+    """Return the `.j2` files that truly lie in the folder, as they go into `results.json`."""
     folder = (plan.path.parent / name).resolve()
     templates = {}
     for path in sorted(folder.rglob("*.j2")):

@@ -19,7 +19,7 @@ from planrunner.document.elements import Document, Table, TableKind, joined, tex
 from planrunner.document.figures.svg import showable
 from planrunner.errors import PlanError, Problem, suggest
 from planrunner.messages import Message
-from planrunner.messages.bytecode import template_cache
+from planrunner.messages.template_cache import template_cache
 from planrunner.plan.study import Study
 from planrunner.render.html_parts import Outline
 from planrunner.report import answers
@@ -33,16 +33,18 @@ _PAGE_WORDS = ("language", "contents", "logo", "protocol", "page", "of")
 
 
 def _shown(value: Any) -> Any:
+    """Return text without the characters that could steer a page, and anything else as it is."""
     return showable(value) if type(value) is str else value
 
 
 def _css_string(text: str) -> str:
-    """For use between quotes in a style sheet."""
-    return re.sub(r"[^\w ]", lambda found: f"\\{ord(found[0]):06x}", text)
+    """Return text as it may stand between quotes in a style sheet."""
+    return re.sub(r"[^\w ]", lambda sign: f"\\{ord(sign[0]):06x}", text)
 
 
 @cache
 def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environment:
+    """Return Jinja with the built-in templates and, in its sandbox, any of the user's."""
     ours = jinja2.PrefixLoader({_OURS: jinja2.FileSystemLoader(TEMPLATES)})
     sources = {name: (text, f"<{name}>", None) for name, text in templates}
     environment = (ImmutableSandboxedEnvironment if templates else jinja2.Environment)(
@@ -63,7 +65,7 @@ def _environment(templates: tuple[tuple[str, str], ...] = ()) -> jinja2.Environm
 
 
 def _require_known_blocks(environment: jinja2.Environment, source: str, file: str) -> None:
-    """Jinja ignores a block that the extended template lacks, so a misspelt one would vanish."""
+    """Refuse a block that the extended template lacks, which Jinja would silently drop."""
     pages = (environment.get_template(f"{_OURS}/{page}.html.j2") for page in ("base", "report"))
     ours = sorted({block for page in pages for block in page.blocks})
     body = environment.parse(source, filename=file).body
@@ -77,7 +79,10 @@ def _require_known_blocks(environment: jinja2.Environment, source: str, file: st
 
 
 def _has_long_words(study: Study, document: Document) -> bool:
-    """In the text that the page must wrap. Drawings and tables of facts see to their own."""
+    """Return True if text that the page must wrap has a word too long for a line.
+
+    Drawings and tables of facts see to their own.
+    """
     texts = [study.title, study.objective or "", *study.authors]
     for element in document.elements():
         if not (isinstance(element, Table) and element.kind is TableKind.FACTS):
@@ -99,7 +104,7 @@ def _page(
         "words": {key: document.words.text(f"page.{key}") for key in _PAGE_WORDS},
     }
     if name in appearance.templates:
-        page = _own_page(name, study, appearance, context)
+        page = _users_page(name, study, appearance, context)
     else:
         page = _environment().get_template(f"{_OURS}/{name}").render(context)
     notice = template_notice(study, document.words, appearance, name)
@@ -108,7 +113,8 @@ def _page(
     return f"{page}<!-- Written by planrunner {__version__} -->\n"
 
 
-def _own_page(name: str, study: Study, appearance: Appearance, context: Mapping[str, Any]) -> str:
+def _users_page(name: str, study: Study, appearance: Appearance, context: Mapping[str, Any]) -> str:
+    """Return the page from the user's template. Raises PlanError with the line that fails."""
     try:
         environment = _environment(tuple(appearance.templates.items()))
         _require_known_blocks(environment, appearance.templates[name], f"<{name}>")
@@ -116,8 +122,8 @@ def _own_page(name: str, study: Study, appearance: Appearance, context: Mapping[
     except Exception as error:  # a user's template can raise anything
         frames = traceback.extract_tb(error.__traceback__)
         places = [(frame.filename[1:-1], frame.lineno) for frame in frames]
-        own = [place for place in places if place[0] in appearance.templates]
-        file, line = own[-1] if own else (name, getattr(error, "lineno", None))
+        in_theirs = [place for place in places if place[0] in appearance.templates]
+        file, line = in_theirs[-1] if in_theirs else (name, getattr(error, "lineno", None))
         cause = getattr(error, "message", None) or str(error)
         if isinstance(error, jinja2.TemplateNotFound):
             cause = f"there is no template '{error}'"
@@ -127,7 +133,7 @@ def _own_page(name: str, study: Study, appearance: Appearance, context: Mapping[
 
 
 def _with_notice(page: str, notice: str) -> str:
-    """A template can drop the provenance, but not the sentence that names the template."""
+    """Return the page with the sentence that names its template, which no template can drop."""
     shown = str(escape(showable(notice)))
     if shown in re.sub(r"<!--.*?-->", "", page, flags=re.DOTALL):
         return page
@@ -136,18 +142,20 @@ def _with_notice(page: str, notice: str) -> str:
 
 
 def report_page(record: RunRecord, document: Document) -> str:
+    """Return the report as one self-contained page."""
     results = record.model_dump(mode="json") if record.appearance.templates else {}
     return _page("report.html.j2", record.plan, document, record.appearance, results=results)
 
 
 def protocol_page(study: Study, document: Document, appearance: Appearance) -> str:
+    """Return the protocol as one self-contained page."""
     return _page(
         "protocol.html.j2", study, document, appearance, plan=study.model_dump(mode="json")
     )
 
 
 def index_page(runs: Mapping[str, RunRecord | None], formats: Collection[str]) -> str:
-    """Links to the runs, by stem. None stands for a plan that failed."""
+    """Return a page of links to the runs, by stem. None stands for a plan that failed."""
     entries = []
     for stem, record in runs.items():
         entry = {"stem": stem, "title": stem, "answer": ""}

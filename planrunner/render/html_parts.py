@@ -28,12 +28,16 @@ _ROW_STYLES = {
 
 @dataclass(frozen=True)
 class HtmlRow:
+    """A row of a table, with its class in the style sheet."""
+
     cells: Sequence[str]
     style: str
 
 
 @dataclass(frozen=True)
 class HtmlTable:
+    """A table, whose footnotes stand among its notes."""
+
     kind: ClassVar[str] = "table"
     label: str
     caption: str
@@ -44,13 +48,15 @@ class HtmlTable:
 
     @property
     def fit(self) -> str:
-        """`whole` for a table short enough to keep on one page."""
+        """The class `whole`, if the table is short enough to keep on one page."""
         size = sum(len(cell) for row in self.rows for cell in row.cells)
         return "whole" if len(self.rows) <= _ROWS_KEPT_TOGETHER and size < 1000 else ""
 
 
 @dataclass(frozen=True)
 class HtmlFigure:
+    """A figure, with the SVG of each of its panels."""
+
     kind: ClassVar[str] = "figure"
     label: str
     caption: str
@@ -59,6 +65,8 @@ class HtmlFigure:
 
 @dataclass(frozen=True)
 class HtmlParagraph:
+    """A paragraph, which may open with a few words in bold."""
+
     kind: ClassVar[str] = "paragraph"
     text: str
     lead: str
@@ -67,6 +75,8 @@ class HtmlParagraph:
 
 @dataclass(frozen=True)
 class HtmlBullets:
+    """A list of plain entries."""
+
     kind: ClassVar[str] = "bullets"
     entries: Sequence[str]
     style: str
@@ -74,18 +84,24 @@ class HtmlBullets:
 
 @dataclass(frozen=True)
 class HtmlSpan:
+    """A stretch of the authors' text in one style."""
+
     lines: Sequence[str]
     style: Style
 
 
 @dataclass(frozen=True)
 class HtmlProse:
+    """A paragraph of the authors' text."""
+
     kind: ClassVar[str] = "prose"
     spans: Sequence[HtmlSpan]
 
 
 @dataclass(frozen=True)
 class HtmlProseList:
+    """A list in the authors' text, which is numbered if it has a `start`."""
+
     kind: ClassVar[str] = "prose_list"
     items: "Sequence[Sequence[HtmlPart]]"
     start: int | None
@@ -93,6 +109,8 @@ class HtmlProseList:
 
 @dataclass(frozen=True)
 class HtmlSection:
+    """A heading, and all that stands under it."""
+
     kind: ClassVar[str] = "section"
     key: str
     title: str
@@ -101,6 +119,7 @@ class HtmlSection:
     parts: "list[HtmlPart]"
 
     def only(self, *keys: str) -> "list[HtmlSection]":
+        """Return its subsections with these keys."""
         return [part for part in self.parts if isinstance(part, HtmlSection) and part.key in keys]
 
 
@@ -111,14 +130,18 @@ HtmlPart = (
 
 @dataclass(frozen=True)
 class Outline:
+    """The sections of a whole document."""
+
     body: list[HtmlSection]
     appendices: list[HtmlSection]
 
     @classmethod
     def of(cls, whole: elements.Document) -> "Outline":
+        """Return the outline of a document."""
         return cls(list(map(_section, whole.body)), list(map(_section, whole.appendices)))
 
     def only(self, *keys: str) -> list[HtmlSection]:
+        """Return the sections and appendices with these keys."""
         return [entry for entry in (*self.body, *self.appendices) if entry.key in keys]
 
 
@@ -140,7 +163,7 @@ def _cell(cell: elements.Cell) -> str:
 
 
 def _is_wide(rows: Sequence[HtmlRow]) -> bool:
-    """Whether the columns of numbers would overrun the page."""
+    """Return True if the columns of numbers would overrun the page."""
     full = [row.cells for row in rows if len(row.cells) > 1]
     widths = [
         max(len(line) for cell in column for line in cell.split("\n"))

@@ -43,7 +43,7 @@ class NoPangoError(SetupError):
 
 
 def load() -> ModuleType:
-    """WeasyPrint, which is slow to import and cannot be without Pango."""
+    """Return WeasyPrint, which is slow to import. Raises NoPangoError without Pango."""
     try:
         with contextlib.redirect_stdout(io.StringIO()), contextlib.redirect_stderr(io.StringIO()):
             import weasyprint
@@ -57,7 +57,7 @@ def load() -> ModuleType:
 
 @contextlib.contextmanager
 def _stopped_clock() -> Iterator[None]:
-    """Embedded fonts are stamped with the time unless this variable fixes it."""
+    """Fix the time with which embedded fonts are stamped, so that the bytes never vary."""
     before = os.environ.get("SOURCE_DATE_EPOCH")
     os.environ["SOURCE_DATE_EPOCH"] = "0"
     try:

@@ -28,6 +28,8 @@ _CLEAR_DIFFERENCE = 96
 
 @dataclass(frozen=True)
 class Picture:
+    """A PNG file, with its size and its alt text."""
+
     png: bytes
     width: int
     height: int
@@ -63,7 +65,7 @@ def _printed_letters(svg: str) -> str:
 
 
 def needs_other_fonts(svg: str) -> bool:
-    """Whether it has letters that only this machine's fonts can draw. Its pixels then vary."""
+    """Return True if a drawing has letters that only the machine's fonts can draw."""
     return bool(typefaces.lacking(_printed_letters(svg)))
 
 
@@ -75,7 +77,7 @@ def logo_needs_other_fonts(uri: str | None) -> bool:
 
 
 def _samples(letters: Sequence[str]) -> list[bytes]:
-    """The pixels of each. All are drawn at once, since finding the machine's fonts is slow."""
+    """Return the pixels of each letter. All are drawn at once, since finding fonts is slow."""
     side = _SAMPLE_PIXELS
     texts = (
         f'<text x="{side // 3}" y="{side * row + 2 * side // 3}">{letter}</text>'
@@ -91,7 +93,7 @@ def _samples(letters: Sequence[str]) -> list[bytes]:
 
 
 def undrawn_letters(drawings: Iterable[str]) -> list[str]:
-    """Those that no font here has: they come out as the same box as a letter that none has."""
+    """Return the letters that no font here has, which come out as the same box as any such."""
     letters = sorted(typefaces.lacking("".join(map(_printed_letters, drawings))))
     if not letters:
         return []
@@ -102,13 +104,13 @@ def undrawn_letters(drawings: Iterable[str]) -> list[str]:
 
 
 def _is_like(sample: bytes, box: bytes) -> bool:
-    """The smoothing of edges differs a little from place to place."""
+    """Return True if two samples differ only as the smoothing of edges does from place to place."""
     return all(abs(a - b) < _CLEAR_DIFFERENCE for a, b in zip(sample, box, strict=True))
 
 
 @lru_cache(maxsize=64)
 def picture_of(svg: str) -> Picture:
-    """Of one of planrunner's drawings. Raises ValueError for any other text."""
+    """Return one of planrunner's drawings as a picture. Raises ValueError for any other text."""
     if not (head := _HEAD.match(svg)) or not (area := int(head[1]) * int(head[2])):
         raise ValueError("this is no drawing of planrunner's")
     zoom = min(DPI / _SVG_DPI, math.sqrt(_MOST_PIXELS / area))
@@ -122,7 +124,7 @@ def picture_of(svg: str) -> Picture:
 
 
 def logo_png(svg: bytes, width: int) -> bytes:
-    """A user's drawing, without the other files that it names. Raises ValueError if it is none."""
+    """Return a user's drawing, without the files that it names. Raises ValueError if it is none."""
     from lxml import etree
 
     try:

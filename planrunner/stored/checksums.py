@@ -31,7 +31,7 @@ class Checksums:
 
     @property
     def names(self) -> set[str]:
-        """Every file that is listed."""
+        """The names of all files that are listed."""
         return {*self.digests, *self.unfinished}
 
     def vouches_for(self, folder: Path, name: str) -> bool:

@@ -18,7 +18,7 @@ pytestmark = pytest.mark.pdf
 
 OUT = Path("reports/plan")
 PDF = OUT / "report.pdf"
-TEXT = {"discussion": "*Italic*, ***both***, `code`, and ∑ ≥ א."}
+TEXT = {"discussion": "*Italic*, ***both***, `code`, and ≥ ⊕ ա."}
 
 
 @pytest.fixture(scope="module")

@@ -46,7 +46,7 @@ def follow_the_advice(cli, printed):
 
 def test_its_pages_fail_until_render_renews_them(cli, fails, old):
     record = (old / "results.json").read_bytes()
-    printed = fails("cannot rebuild estimates.csv, report.html and", "(1.0.0)", "results.json hold")
+    printed = fails("cannot rebuild estimates.csv and report.html", "(1.0.0)", "results.json hold.")
     follow_the_advice(cli, printed)
     assert cli("verify", PLAN).status == 0 and (old / "results.json").read_bytes() == record
 
@@ -112,7 +112,7 @@ def test_an_edited_record_fails_even_if_every_file_is_made_to_agree(cli, fails, 
     rewrite(old / "results.json", forge)
     relist(old)
     assert cli("render", old, "--format", "html").status == 0
-    assert "results.json hold" not in fails("no longer hold", "edited by hand")
+    assert "results.json hold." not in fails("no longer hold", "edited by hand")
 
 
 def test_a_sentence_that_a_run_would_not_say_is_quoted(cli, old):

@@ -28,7 +28,7 @@ def test_forged_provenance_fails_even_when_rendered(cli, stored, forged):
     rewrite(stored / "results.json", lambda tree: tree["provenance"].update(forged))
     cli("render", stored / "results.json", "--format", "html")
     finished = cli("verify", "plan.yaml")
-    assert finished.status == 1 and f"provenance.{next(iter(forged))}" in finished.out
+    assert finished.status == 1 and "edited by hand" in finished.out
 
 
 def test_claiming_an_older_release_turns_no_check_off(cli, stored):

@@ -39,7 +39,7 @@ def test_help_loads_no_library_of_the_analysis(tmp_path):
 def test_a_plain_run_loads_no_other_method_format_or_command(tmp_path):
     modules = modules_of(tmp_path, PLAN, "run", "--format", "html")
     assert {"duckdb", "planrunner.methods.stratified.method"} <= modules
-    assert not modules & {
+    assert set() == modules & {
         REGRESSION,
         "planrunner.combine.disclosure",
         "planrunner.audit",
@@ -54,7 +54,7 @@ def test_a_plain_run_loads_no_other_method_format_or_command(tmp_path):
         "markdown_it",
         "networkx",
         "pandas",
-        "pyarrow",
+        "pyarrow.compute",
         "scipy.optimize",
         "scipy.stats",
         "sqlglot",

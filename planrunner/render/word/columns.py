@@ -26,7 +26,9 @@ _LINES_OF_A_SHORT_TEXT = 3
 
 
 @dataclass(frozen=True)
-class Fit:
+class ColumnLayout:
+    """How a table is made to fit: its widths, its size of type, and the way the page lies."""
+
     widths: Sequence[float]
     size: float = USUAL_SIZE
     limits_below: bool = False
@@ -35,6 +37,7 @@ class Fit:
 
 
 def is_of_numbers(table: Table, column: int) -> bool:
+    """Return True if a column holds numbers, which stand to the right and never break."""
     match table.kind:
         case TableKind.NUMBERS:
             return column > 0
@@ -45,18 +48,20 @@ def is_of_numbers(table: Table, column: int) -> bool:
 
 
 def is_indented(table: Table, column: int, kind: RowKind) -> bool:
-    """A level under its variable, or prose that would else run into the numbers before it."""
+    """Return True for a level under its variable, or prose that would run into numbers."""
     if column == 0:
         return kind is RowKind.INDENTED
     return is_of_numbers(table, column - 1) and not is_of_numbers(table, column)
 
 
 def is_result(table: Table, column: int, kind: RowKind) -> bool:
+    """Return True for the cell of a summary that holds a result, which is bold."""
     is_last_number = is_of_numbers(table, column) and not is_of_numbers(table, column + 1)
     return table.kind is TableKind.SUMMARY and is_last_number and kind is not RowKind.ASIDE
 
 
 def text_of(cell: Cell, limits_below: bool) -> str:
+    """Return a cell's text, with its marks of footnotes and any second line."""
     text = marked(cell.content, cell.footnotes)
     if limits_below:
         text = text.replace(" (", "\n(")
@@ -64,7 +69,7 @@ def text_of(cell: Cell, limits_below: bool) -> str:
 
 
 def _span(text: str, *, is_number: bool, bold: bool) -> tuple[float, float]:
-    """The least width that will do, and the width at which nothing wraps."""
+    """Return the least width that will do, and the width at which nothing wraps."""
     whole = max(typefaces.width(line, bold) for line in text.split("\n"))
     if is_number and whole <= _LONGEST_NUMBER:
         return whole, whole
@@ -89,13 +94,14 @@ def _spans(table: Table, column: int, size: float, below: bool) -> Iterator[tupl
 
 
 def _ranges(table: Table, size: float, limits_below: bool) -> tuple[list[float], list[float]]:
+    """Return those two widths of each column, in points."""
     columns = [list(_spans(table, i, size, limits_below)) for i in range(len(table.head))]
     least = [max(span[0] for span in spans) for spans in columns]
     return least, [max(span[1] for span in spans) for spans in columns]
 
 
 def _shared(least: Sequence[float], most: Sequence[float], room: float) -> list[float]:
-    """Point by point, what is spare goes to the column in which it saves most lines."""
+    """Return the widths, giving each spare point to the column in which it saves most lines."""
     if sum(most) <= room:
         return [width * room / sum(most) for width in most]
     widths = list(least)
@@ -105,8 +111,8 @@ def _shared(least: Sequence[float], most: Sequence[float], room: float) -> list[
     return widths
 
 
-def parts_of(table: Table, room: float) -> list[Table]:
-    """The table, or its columns shared among several that Word and the page can hold.
+def split_by_columns(table: Table, room: float) -> list[Table]:
+    """Return the table, or its columns shared among several that Word and the page can hold.
 
     Each part repeats the rows' headings, and the last has the notes.
     """
@@ -131,13 +137,15 @@ def _with_only(table: Table, columns: Sequence[int]) -> Table:
     return replace(table, head=[table.head[k] for k in columns], rows=rows)
 
 
-def fit_of(table: Table, portrait: float, landscape: float) -> Fit:
-    """The first way that fits: as it is, with limits on a second line, smaller, or turned."""
+def layout_of(table: Table, portrait: float, landscape: float) -> ColumnLayout:
+    """Return the first that fits: as it is, with limits on a second line, smaller, or turned."""
     ways = [(USUAL_SIZE, False), (USUAL_SIZE, True), (_SMALL_SIZE, True)]
     for room in (portrait, landscape):
         for size, limits_below in ways:
             least, most = _ranges(table, size, limits_below)
             if sum(least) <= room:
-                return Fit(_shared(least, most, room), size, limits_below, room == landscape)
+                return ColumnLayout(
+                    _shared(least, most, room), size, limits_below, room == landscape
+                )
     squeezed = [width * landscape / sum(least) for width in least]
-    return Fit(squeezed, _SMALL_SIZE, limits_below=True, is_landscape=True)
+    return ColumnLayout(squeezed, _SMALL_SIZE, limits_below=True, is_landscape=True)

@@ -10,7 +10,7 @@ from docx.text.paragraph import Paragraph
 from planrunner.document.elements import RowKind, Table, TableKind, TableRow, joined
 from planrunner.document.figures.svg import showable
 from planrunner.render.word import columns
-from planrunner.render.word.columns import Fit
+from planrunner.render.word.columns import ColumnLayout
 from planrunner.render.word.markup import add_text, element, flowing, styled
 
 _ROWS_KEPT_TOGETHER = 16
@@ -22,7 +22,7 @@ _INK, _GREY, _BAND = "1B1F24", "9AA2AB", "F3F5F7"
 
 
 def notes_of(table: Table) -> list[str]:
-    """One paragraph for each footnote, and one for the other notes."""
+    """Return one paragraph for each footnote, and one for the other notes."""
     notes = [f"{footnote.mark} {footnote.text}" for footnote in table.footnotes]
     return [*notes, *filter(None, [joined(dict.fromkeys(map(str, table.notes)))])]
 
@@ -37,8 +37,10 @@ def _rule(cell: _Cell, side: str, colour: str) -> None:
 
 
 class _Filler:
-    def __init__(self, table: Table, fit: Fit) -> None:
-        self._table, self._fit = table, fit
+    """Writes the rows of one table."""
+
+    def __init__(self, table: Table, layout: ColumnLayout) -> None:
+        self._table, self._layout = table, layout
         self._is_short = (
             len(table.rows) <= _ROWS_KEPT_TOGETHER
             and sum(map(_letters, table.rows)) <= _LETTERS_KEPT_TOGETHER
@@ -51,13 +53,14 @@ class _Filler:
         run = add_text(paragraph, text, "Strong" if is_strong else None)
         if columns.is_indented(self._table, column, kind):
             paragraph.paragraph_format.left_indent = Pt(columns.INDENT)
-        if self._fit.size != columns.USUAL_SIZE:
-            run.font.size = Pt(self._fit.size)
+        if self._layout.size != columns.USUAL_SIZE:
+            run.font.size = Pt(self._layout.size)
         if columns.is_of_numbers(self._table, column):
             paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         return paragraph
 
     def head(self, row: _Row) -> None:
+        """Fill the row of headings, which repeats on each page."""
         row._tr.get_or_add_trPr().extend([element("cantSplit"), element("tblHeader")])
         for column, (cell, text) in enumerate(zip(row.cells, self._table.head, strict=True)):
             self._write(cell, str(text), column, RowKind.HEADING)
@@ -65,6 +68,7 @@ class _Filler:
             cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
 
     def body(self, row: _Row, position: int) -> None:
+        """Fill a row with the table's row at this position."""
         source = self._table.rows[position]
         if _letters(source) <= _LETTERS_IN_AN_UNSPLIT_ROW:
             row._tr.get_or_add_trPr().append(element("cantSplit"))
@@ -72,7 +76,7 @@ class _Filler:
             self._band(row, source)
             return
         for column, cell in enumerate(row.cells):
-            limits_below = self._fit.limits_below and columns.is_of_numbers(self._table, column)
+            limits_below = self._layout.limits_below and columns.is_of_numbers(self._table, column)
             given = source.cells[column : column + 1]
             text = columns.text_of(given[0], limits_below) if given else ""
             paragraph = self._write(cell, text, column, source.kind)
@@ -82,16 +86,20 @@ class _Filler:
                 _rule(cell, "top", _GREY)
 
     def _band(self, row: _Row, source: TableRow) -> None:
+        """Make the row one shaded cell, which heads the rows below it."""
         for spare in row._tr.tc_lst[1:]:
             row._tr.remove(spare)
         cell = row.cells[0]
-        cell.width = Pt(sum(self._fit.widths))
+        cell.width = Pt(sum(self._layout.widths))
         cell._tc.grid_span = len(self._table.head)
         cell._tc.get_or_add_tcPr().append(element("shd", val="clear", color="auto", fill=_BAND))
         self._write(cell, columns.text_of(source.cells[0], limits_below=False), 0, source.kind)
 
     def _stays_with_next(self, position: int) -> bool:
-        """A short table stays on one page. A long one leaves no lone row, nor its notes alone."""
+        """Return True if no page may end after this row.
+
+        A short table stays on one page. A long one leaves no lone row, nor its notes alone.
+        """
         following = len(self._table.rows) - 1 - position
         if not following:
             return bool(notes_of(self._table))
@@ -101,18 +109,19 @@ class _Filler:
         return self._is_short or min(position + 1, following) < _ROWS_KEPT_AT_AN_END
 
 
-def add_table(file: WordFile, table: Table, fit: Fit) -> None:
+def add_table(file: WordFile, table: Table, layout: ColumnLayout) -> None:
+    """Add a table to the end of the file."""
     made = file.add_table(rows=0, cols=len(table.head))
     made.autofit = False
     is_prose = table.kind not in (TableKind.NUMBERS, TableKind.SUMMARY)
     properties = made._tbl.tblPr
     properties.style = "ProseTable" if is_prose else "NumberTable"
-    width = element("tblW", w=Pt(sum(fit.widths)).twips, type="dxa")
+    width = element("tblW", w=Pt(sum(layout.widths)).twips, type="dxa")
     properties.replace(properties.xpath("w:tblW")[0], width)
     properties.append(element("tblCaption", val=showable(flowing(table.label or ""))))
-    for column, points in zip(made.columns, fit.widths, strict=True):
+    for column, points in zip(made.columns, layout.widths, strict=True):
         column.width = Pt(points)
-    filler = _Filler(table, fit)
+    filler = _Filler(table, layout)
     filler.head(made.add_row())
     for position in range(len(table.rows)):
         filler.body(made.add_row(), position)

@@ -24,11 +24,10 @@ from planrunner.document.elements import (
     texts_of,
 )
 from planrunner.plan.study import Study
-from planrunner.render.word import markup, package, pictures, tables
-from planrunner.render.word.columns import fit_of, parts_of
-from planrunner.render.word.markup import add_text, flowing
-from planrunner.render.word.pages import Paper, add_running_text
-from planrunner.render.word.prose import add_prose
+from planrunner.render.word import markup, package, tables
+from planrunner.render.word.columns import layout_of, split_by_columns
+from planrunner.render.word.markup import add_prose, add_text, flowing
+from planrunner.render.word.package import Paper, add_running_text
 from planrunner.report.provenance import template_notice
 
 _TONES = {
@@ -48,6 +47,8 @@ _LIST_INDENT = 397
 
 
 class _Writer:
+    """Appends to one Word file, and remembers which way its page lies."""
+
     def __init__(self, study: Study, document: Document) -> None:
         self.file = package.empty_file(study, document.words.text("page.language"))
         self._paper = Paper.named(study.report.paper)
@@ -58,6 +59,7 @@ class _Writer:
         add_running_text(self.file, study.title, document.words)
 
     def paragraph(self, style: str, text: Text = "", *, is_turned: bool = False) -> WordParagraph:
+        """Append a paragraph, on a new page if the present one lies the other way."""
         if is_turned != self._is_turned:
             self._turn()
         paragraph = markup.styled(self.file.add_paragraph(), style)
@@ -80,6 +82,7 @@ class _Writer:
         (self._paper.turned if self._is_turned else self._paper).lay_out(section)
 
     def elements(self, elements: Iterable[Element], level: int) -> None:
+        """Append elements, among which a section gets a heading of this level."""
         for element in elements:
             match element:
                 case Section():
@@ -98,6 +101,7 @@ class _Writer:
                     self._prose_list(element, depth=0)
 
     def section(self, section: Section, level: int, *, is_appendix: bool = False) -> None:
+        """Append a section, under its heading if it has one."""
         if section.title:
             heading = self.paragraph(f"Heading{min(level, _DEEPEST_HEADING)}", section.title)
             if is_appendix:
@@ -144,10 +148,10 @@ class _Writer:
 
     def _table(self, table: Table) -> None:
         portrait, landscape = self._paper.text_width.pt, self._paper.turned.text_width.pt
-        parts = parts_of(table, landscape)
+        parts = split_by_columns(table, landscape)
         for position, part in enumerate(parts):
-            fit = fit_of(part, portrait, landscape)
-            caption = self.paragraph("Caption", is_turned=fit.is_landscape)
+            layout = layout_of(part, portrait, landscape)
+            caption = self.paragraph("Caption", is_turned=layout.is_landscape)
             caption.paragraph_format.keep_with_next = True
             if position:
                 label = str(table.label or "")
@@ -157,14 +161,14 @@ class _Writer:
                 add_text(caption, flowing(further), "Strong")
             else:
                 markup.fill_caption(caption, table)
-            tables.add_table(self.file, part, fit)
+            tables.add_table(self.file, part, layout)
             self._follows_table = True
             for note in tables.notes_of(part):
-                self.paragraph("TableNote", note, is_turned=fit.is_landscape)
+                self.paragraph("TableNote", note, is_turned=layout.is_landscape)
 
     def _figure(self, figure: Figure) -> None:
         for drawing in figure.drawings:
-            pictures.add_drawing(self.paragraph("Figure"), drawing, self._paper)
+            package.add_drawing(self.paragraph("Figure"), drawing, self._paper)
         caption = self.paragraph("Caption")
         caption.paragraph_format.space_before = _SPACE_ABOVE_A_LEGEND
         caption.paragraph_format.space_after = _SPACE_AROUND_A_FLOAT
@@ -173,6 +177,7 @@ class _Writer:
             add_text(caption, flowing(f" {footnote.mark} {footnote.text}"))
 
     def finished(self) -> bytes:
+        """Return the bytes of the file."""
         if self._follows_table:  # Word has no document that ends in a table
             self.paragraph("TableNote", is_turned=self._is_turned)
         return package.content_of(self.file)
@@ -181,13 +186,13 @@ class _Writer:
 def word_file(
     study: Study, document: Document, appearance: Appearance, *, kind: Text | None = None
 ) -> bytes:
-    """`kind` stands above the title."""
+    """Return a document as a Word file. `kind` stands above the title."""
     writer, words = _Writer(study, document), document.words
     if appearance.logo:
         corner = writer.paragraph("Normal")
         corner.alignment = WD_ALIGN_PARAGRAPH.RIGHT
         description = words.text("page.logo")
-        pictures.add_logo(corner, appearance.logo, file=study.report.logo, description=description)
+        package.add_logo(corner, appearance.logo, file=study.report.logo, description=description)
     for style, text in (
         ("Byline", kind),
         ("Title", study.title),

@@ -8,7 +8,7 @@ import sys
 import jinja2
 import pytest
 
-from planrunner.messages import bytecode
+from planrunner.messages import template_cache
 from planrunner.messages.phrasebook import Phrasebook
 
 PLAN = {
@@ -38,7 +38,7 @@ def rendered(source):
             return super().compile(*arguments)
 
     loader = jinja2.DictLoader({"page": source})
-    environment = Watched(loader=loader, bytecode_cache=bytecode.template_cache())
+    environment = Watched(loader=loader, bytecode_cache=template_cache.template_cache())
     return environment.get_template("page").render(n=2), bool(compiled)
 
 
@@ -51,7 +51,7 @@ def test_a_template_is_compiled_once_until_it_changes(folder):
 
 def test_what_other_code_compiled_is_not_used(folder, monkeypatch):
     rendered("{{ n }} cases")
-    monkeypatch.setattr(bytecode, "__version__", "99.0.0")
+    monkeypatch.setattr(template_cache, "__version__", "99.0.0")
     assert rendered("{{ n }} cases") == ("2 cases", True)
 
 
@@ -85,7 +85,7 @@ def test_the_folder_is_private(folder):
 
 def test_an_empty_setting_turns_it_off(monkeypatch):
     monkeypatch.setenv("PLANRUNNER_CACHE", "")
-    assert bytecode.template_cache() is None
+    assert template_cache.template_cache() is None
 
 
 def test_a_users_messages_are_not_kept(folder):
