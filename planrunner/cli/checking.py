@@ -26,7 +26,7 @@ from planrunner.plan.loading import Plan
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Study
 from planrunner.report.advice import advice_on, on_answer, on_labels
-from planrunner.report.further_files import join_account
+from planrunner.report.sources import join_account
 
 
 @dataclass

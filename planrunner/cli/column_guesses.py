@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from planrunner.data.describe import ColumnDescription as Column
-from planrunner.data.sources.layout import FREQUENCY_NAMES
+from planrunner.data.sources.column_names import FREQUENCY_NAMES
 
 
 def _pattern(text: str) -> re.Pattern[str]:

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from planrunner.data.sources.finding import find_files
+from planrunner.data.sources.files import find_files
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.plan.loading import Plan
 from planrunner.stored import files

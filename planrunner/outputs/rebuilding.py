@@ -9,7 +9,7 @@ from planrunner.audit.discrepancy import Discrepancy, first_few
 from planrunner.audit.same_content import Likeness, likeness
 from planrunner.audit.verifying import StoredFolder, verify
 from planrunner.core.record import RunRecord
-from planrunner.data.line_ends import crlf_digests
+from planrunner.data.sources.fingerprints import crlf_digests
 from planrunner.errors import PlanError
 from planrunner.outputs import opensafely
 from planrunner.outputs.rendering import render_report
