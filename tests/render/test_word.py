@@ -24,7 +24,7 @@ from planrunner.document.elements import (
     heading_row,
     section,
 )
-from planrunner.outputs.rendering import report_files
+from planrunner.outputs.rendering import render_report
 from planrunner.plan.loading import read_plan
 from planrunner.render.word.writer import word_file
 from tests.render.reading import find, in_page, in_style, opened, words
@@ -35,7 +35,7 @@ EMU_IN_AN_INCH = 914400
 
 
 def word_of(results):
-    return report_files(results._record, ["docx"])["report.docx"]
+    return render_report(results._record, ["docx"]).contents["report.docx"]
 
 
 @pytest.fixture(scope="module")
