@@ -15,11 +15,9 @@ from planrunner.stored.format_1 import (
     disclosure,
     follow_up,
     frequencies,
-    indirect,
     modification,
     propensity,
     regression,
-    sampling,
     stratified,
     texts,
 )
@@ -69,18 +67,18 @@ def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
         for part in analysis.parts
     }
     result = result.model_copy(update={"estimates": sizes, "exposures": listed})
-    branches = {
-        "stratified": stratified,
-        "modification": modification,
-        "regression": regression,
-        "propensity": propensity,
-        "indirect": indirect,
-        "frequencies": frequencies,
-        "follow_up": follow_up,
-        "sampling": sampling,
-        "disclosure": disclosure,
-        "answer": answer,
+    readers = {
+        "stratified": stratified.findings,
+        "modification": modification.findings,
+        "regression": regression.findings,
+        "propensity": propensity.findings,
+        "indirect": frequencies.indirect_findings,
+        "frequencies": frequencies.findings,
+        "follow_up": follow_up.findings,
+        "sampling": frequencies.precision_findings,
+        "disclosure": disclosure.findings,
+        "answer": answer.findings,
     }
-    for source, branch in branches.items():
-        result = result.adding(source, branch.findings(old, analysis))
+    for source, read in readers.items():
+        result = result.adding(source, read(old, analysis))
     return result
