@@ -76,7 +76,7 @@ def _value_at_zero(words: Wording, model: Model) -> str | None:
 
 
 def weighed(subject: Analysed, scope: Scope, caution: Caution) -> tuple[Scope, Caution]:
-    """The loss of a few rows needs no caution, since the tables give each model's own number."""
+    """Mark the loss of a few rows as no matter, since the tables give each model's own number."""
     lost = caution.message.arguments.get("rows") if caution.code == "model_rows" else None
     if lost is not None and lost < _FEW_ROWS * (subject.result.rows.analysed or 0):
         return replace(scope, matters=False), caution

@@ -27,7 +27,7 @@ from planrunner.resources import TEMPLATES
 
 
 def r_script(plan: Plan, folder: Path) -> str:
-    """The script, for a place in `folder`. No count or estimate of planrunner's goes into it."""
+    """Return the script, for a place in `folder`. It holds no count or estimate of ours."""
     study = plan.study
     if study.disclosure:
         message = (
@@ -89,7 +89,7 @@ def _formula(text: str) -> str:
 
 
 def _analyses(plan: Plan, data: StudyData) -> Iterator[tuple[Analysis, bool, Settings]]:
-    """Each with whether it is of one exposure in a list."""
+    """Yield each analysis, whether it is of one exposure in a list, and its settings."""
     for whole in plan.study.analyses:
         own = data.analyses[whole.id]
         parts = [(part, own.parts[part.exposure.variable], True) for part in whole.parts]
@@ -125,7 +125,7 @@ def _packages(study: Study) -> list[str]:
 
 
 def _libraries(study: Study) -> list[str]:
-    """The files of templates/check whose functions this plan calls."""
+    """Return the files of templates/check whose functions this plan calls."""
     analyses = [part for a in study.analyses for part in (a.without_parts, *a.parts)]
     has_flow = any(analysis.flow_measures for analysis in analyses)
     families = {model.family for analysis in analyses for model in analysis.models}

@@ -24,7 +24,7 @@ Settings = dict[str, Any]
 def settings_of(
     study: Study, analysis: Analysis, outside: Mapping[str, OutsideStandard], *, is_listed: bool
 ) -> Settings:
-    """`outside` tells which confounder each outside standard belongs to."""
+    """Return an analysis's settings. `outside` gives each outside standard's confounder."""
     analysis = analysis.clustered_by(counted_person(study.data, analysis))
     exposure, rules, answer = analysis.exposure, analysis.rules, analysis.answer_model
     tabled = (*exposure.names, *analysis.confounders, *analysis.modifiers)
@@ -59,7 +59,7 @@ def settings_of(
 
 
 def _under_sampling(study: Study, analysis: Analysis) -> Settings:
-    """What changes if someone has two events, which the script finds out by itself."""
+    """Return what changes if someone has two events, which the script finds out by itself."""
     return {
         "sampling": dict(analysis.sampling) if analysis.sampling else None,
         "flow_measures": [_flow_measure(name, analysis) for name in analysis.flow_measures],
@@ -85,13 +85,13 @@ def _flow_measure(name: str, analysis: Analysis) -> Settings:
 
 
 def _risk_difference(analysis: Analysis) -> Settings:
-    """For the number needed to treat, whether or not the plan lists it."""
+    """Return the measure behind a number needed to treat, whether or not the plan lists it."""
     name = risk_difference_for(analysis.design)
     return _flow_measure(name, with_defaults(analysis.model_copy(update={"measures": (name,)})))
 
 
 def _answer_measures(analysis: Analysis) -> list[Settings]:
-    """Those asked for, and then the model's own, which stands in if it gives none of them."""
+    """Return those asked for, and then the model's own, which stands in if it gives none."""
     model = analysis.answer_model
     asked = analysis.associations if model else analysis.flow_measures
     own = [own_measure(model, analysis)] if model and model.family != PROPENSITY else []

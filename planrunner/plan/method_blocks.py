@@ -242,21 +242,22 @@ class Model(Block):
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """Every variable that this model needs beyond exposure, outcome and person-time."""
+        """The variables that this model needs beyond exposure, outcome and person-time."""
         extra = (self.response, self.entry, self.exit)
         return tuple(dict.fromkeys([*self.adjusts_for, *filter(None, extra)]))
 
     @property
     def reads(self) -> tuple[str, ...]:
-        """Its variables, and whatever its origin is made from."""
+        """The model's variables, and whatever its origin is made from."""
         return (*self.variables, *(names_in(moment_tree(self.origin)) if self.origin else ()))
 
     @property
     def adjusts_for(self) -> tuple[str, ...]:
+        """The covariates and the variables of any strata."""
         return (*(self.covariates or ()), *self.strata)
 
     def partners(self, exposure: str) -> tuple[str, ...]:
-        """The covariates in a product with the exposure, on which its effect depends."""
+        """Return the covariates in a product with the exposure, on which its effect depends."""
         crossed = {name for names in self.products if exposure in names for name in names}
         return tuple(name for name in self.covariates or () if name in crossed)
 

@@ -91,7 +91,7 @@ def test_the_scale_of_the_weights_changes_nothing(tmp_path):
 
 def test_the_report_says_how_the_design_enters(tmp_path):
     results = run(tmp_path, rows_of(survey(3)), **COMPETING, **SURVEY, **ADJUSTED)
-    assert "sampling weights in both the estimating equation" in text_of(results)
+    assert "sampling weights enter both its estimating equation" in text_of(results)
     assert "has its own censoring curve" in text_of(results)
     test = one(results, "model_check", term="design_wald")
     assert test.p_value == pytest.approx(answer(results).p_value)

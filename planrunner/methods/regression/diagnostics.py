@@ -50,6 +50,7 @@ class LogLikelihood(Diagnostic):
     """The log-likelihood at the maximum."""
 
     def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        """Return the log-likelihood, if the fit has one."""
         # Weights leave no likelihood, and clusters no independent people.
         if fitted.sample.is_sampled:
             return Findings()
@@ -60,6 +61,7 @@ class PoissonFit(LogLikelihood):
     """The log-likelihood of a model of rates and, for grouped counts, Pearson's dispersion."""
 
     def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        """Return the figures of the data's own rows if they are counts, and else of the people."""
         sample, fit = fitted.sample, fitted.fit
         if sample.is_sampled or not (sample.has_durations and sample.has_scatter):
             return super().run(fitted, data)

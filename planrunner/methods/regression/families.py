@@ -78,6 +78,7 @@ class PoissonRegression(Regression):
     diagnostics = (PoissonFit(),)
 
     def fit(self, x: Array, data: ModelData) -> Fit:
+        """Fit Poisson's likelihood, and scale its variances if the rule says so."""
         totals = data.totals
         if data.errors == "dispersion":
             scatter = totals.timed_rows, totals.rate_squares
@@ -105,22 +106,21 @@ class CoxRegression(Regression):
 class FineGrayRegression(Regression):
     """The log subdistribution hazard. Its estimating equations have no likelihood to report."""
 
-    diagnostics = (survival.UntestedSubdistribution(),)
+    diagnostics = (survival.FineGrayAssumptions(),)
 
     def fit(self, x: Array, data: ModelData) -> Fit:
         levels = data.sample.factors[data.analysis.exposure.variable].codes
         return fine_gray(x, data.totals.spells, levels if data.errors == "own_censoring" else None)
 
     def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
-        if sampling := words.analysis.sampling:
-            return words("family.sampled_fine_gray", is_weighted=bool(sampling.weight))
-        return super().description(words, model, errors)
+        return words("family.fine_gray", is_sampled=bool(words.analysis.sampling))
 
 
 class LinearRegression(Regression):
     """The risk or, with a `response`, a mean, by least squares."""
 
     def fit(self, x: Array, data: ModelData) -> Fit:
+        """Fit by least squares, with the errors that the rule names."""
         totals = data.totals
         if response := data.model.response:
             least_squares = glm.linear_hc2 if data.errors == "hc2" else glm.linear
@@ -129,6 +129,7 @@ class LinearRegression(Regression):
         return glm.linear_risk(x, totals.cases, totals.non_cases, is_robust=is_robust)
 
     def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
+        """Name the response, and classical errors if the plan asks for them."""
         if errors == "classical":
             return words("family.classical_linear", response=model.response)
         if model.response and not words.analysis.sampling:

@@ -47,12 +47,12 @@ class ModelData:
 
     @property
     def family(self) -> Family:
-        """What the plan knows of the model's family."""
+        """The traits of the model's family."""
         return FAMILIES[self.model.family]
 
     @property
     def measure(self) -> str:
-        """What its coefficients estimate."""
+        """The measure that its coefficients estimate."""
         return own_measure(self.model, self.analysis)
 
     @property

@@ -55,12 +55,12 @@ class Modelling:
 
     @cached_property
     def lost_terms(self) -> Message | None:
-        """How the fit falls short of the planned model, if it does."""
+        """The way in which the fit falls short of the planned model, if it does."""
         return effects.lost_terms(self.fitted)
 
     @property
     def measure(self) -> str:
-        """What the model's coefficients estimate."""
+        """The measure that the model's coefficients estimate."""
         return own_measure(self.model, self.context.analysis)
 
     @property

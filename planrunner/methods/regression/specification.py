@@ -38,7 +38,7 @@ Columns = dict[Term, Array]
 
 
 def indicators(sample: Sample, name: str) -> Columns:
-    """A column for each level in these groups but the first."""
+    """Return a column for each level that the sample has, but the first."""
     factor = sample.factors[name]
     present = np.flatnonzero(np.bincount(factor.codes, minlength=len(factor.levels))).tolist()
     require_size(len(present), len(factor.codes))
@@ -46,7 +46,7 @@ def indicators(sample: Sample, name: str) -> Columns:
 
 
 def product(*factors: Columns) -> Columns:
-    """Every product of one column from each."""
+    """Return every product of one column from each factor."""
     require_size(int(np.prod([len(columns) for columns in factors], dtype=float)), 0)
     return {
         sum((term for term, _ in chosen), ()): np.prod([values for _, values in chosen], axis=0)
@@ -55,6 +55,7 @@ def product(*factors: Columns) -> Columns:
 
 
 def require_size(parameters: int, rows: int) -> None:
+    """Raise NotEstimableError for a design that would not fit into memory."""
     if parameters > MOST_PARAMETERS or parameters * rows > MOST_CELLS:
         raise NotEstimableError(Obstacle.TOO_MANY_PARAMETERS)
 
@@ -69,6 +70,7 @@ class DesignMatrix:
     """Where numbers were centred: `matrix() = the plan's own columns @ centring` + a constant."""
 
     def matrix(self) -> Array:
+        """Return the columns side by side, without an intercept."""
         require_size(len(self.columns), self.rows)
         matrix = np.empty((self.rows, len(self.columns)), order="F")
         for position, values in enumerate(self.columns.values()):
@@ -76,13 +78,13 @@ class DesignMatrix:
         return matrix
 
     def contrast(self, *terms: Term) -> Array:
-        """The sum of some coefficients of the plan's own columns."""
+        """Return the contrast that sums some coefficients of the plan's own columns."""
         wanted = {frozenset(term) for term in terms}
         chosen = np.array([frozenset(term) in wanted for term in self.columns], dtype=float)
         return chosen if self.centring is None else chosen @ self.centring
 
     def span(self, positions: Sequence[int]) -> Array:
-        """Combinations of the matrix's columns that span these of the plan's own columns."""
+        """Return combinations of the matrix's columns that span some of the plan's own."""
         combinations = np.eye(len(self.columns))[:, positions]
         others = np.setdiff1d(np.arange(len(self.columns)), positions)
         if self.centring is not None:
@@ -94,7 +96,7 @@ class DesignMatrix:
         return combinations
 
     def having(self, variable: str) -> Array:
-        """Which columns involve a variable."""
+        """Return True for the columns that involve a variable."""
         return np.array([any(p.variable == variable for p in term) for term in self.columns], bool)
 
 
@@ -122,6 +124,7 @@ class Specification:
     def of(
         cls, model: Model, exposure: str, exposed: Sequence[str], sample: Sample
     ) -> "Specification":
+        """Choose the knots and the centres of a model's numbers from its sample."""
         people = sample.entrants if sample.counts_people else sample.data_rows
         knots = {
             name: np.array(spline.at)
@@ -160,7 +163,7 @@ class Specification:
         return columns
 
     def _expanded(self, term: Term) -> Polynomial:
-        """A column of the plan in centred columns, less its constant: x = (x − c) + c."""
+        """Write a column of the plan in centred columns, less its constant: x = (x − c) + c."""
         choices = []
         for piece in term:
             summands: list[tuple[Piece | None, float]] = [(piece, 1.0)]
@@ -179,7 +182,7 @@ class Specification:
         }
 
     def _centring(self, terms: list[Term]) -> tuple[Array, list[Polynomial]]:
-        """Takes from each of the plan's columns the lower terms that the model holds anyway.
+        """Take from each of the plan's columns the lower terms that the model holds anyway.
 
         Returns `DesignMatrix.centring`, and for each column the lower terms that must stay in it
         because the model lacks them, as it may lack the two-way products under a three-way one.
@@ -210,6 +213,7 @@ class Specification:
         return name_of(term)
 
     def design(self) -> DesignMatrix:
+        """Return the design of the sample as it is."""
         return self._design(self._mains, len(self.sample))
 
     def _design(self, mains: Mapping[str, Columns], rows: int) -> DesignMatrix:
@@ -226,7 +230,7 @@ class Specification:
         return DesignMatrix(columns, rows, centring)
 
     def _set_to(self, name: str, values: Sequence[str | float]) -> Columns:
-        """A variable's columns in rows that have these values of it."""
+        """Return a variable's columns in rows that have these values of it."""
         if name in self.centres:
             return self._shapes(name, np.array(values, float))
         levels = self.sample.factors[name].levels
@@ -234,13 +238,13 @@ class Specification:
         return {term: chosen == term[0].level for term in self._mains[name]}
 
     def with_everyone_at(self, level: str) -> DesignMatrix:
-        """The design if everyone had one level, or value, of the exposure."""
+        """Return the design if everyone had one level, or value, of the exposure."""
         rows = len(self.sample)
         exposure = _repeated(self._set_to(self.exposure, [level]), rows)
         return self._design(self._mains | {self.exposure: exposure}, rows)
 
     def rows_at(self, exposures: Sequence[str | float], values: Mapping[str, str]) -> Array:
-        """The matrix's row at each of some exposures, for a person with these `values`.
+        """Return the matrix's row at each of some exposures, for a person with these `values`.
 
         Other covariates are at the people's means, and so are a category's indicators.
         """

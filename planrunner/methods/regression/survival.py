@@ -61,6 +61,7 @@ class ProportionalHazards(Diagnostic):
     """Grambsch and Therneau's test, for each variable or product and for the whole model."""
 
     def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        """Return the tests, and a caution if any of them rejects."""
         tests = self._tests(fitted)
         uneven = [
             Message("model_check.uneven_term", term="*".join(names) or None, p=test.p_value)
@@ -104,6 +105,7 @@ class ProportionalHazards(Diagnostic):
         }
 
     def sentences(self, words: Wording, checks: Estimates) -> Iterator[Phrase]:
+        """Yield the tests of the exposure and of the whole model, or why there are none."""
         if not (tests := [row for row in checks if row.estimator == _HAZARDS]):
             return
         whole = tests[-1]
@@ -127,6 +129,7 @@ class SurvivalCurves(Diagnostic):
     """
 
     def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
+        """Return the curves and, unless a sampling design rules it out, their test."""
         sample, analysis = fitted.sample, fitted.analysis
         levels, tests = sample.factors[analysis.exposure.variable], []
         if not sample.is_sampled:
@@ -140,6 +143,7 @@ class SurvivalCurves(Diagnostic):
         return Findings(Estimates(tests), details={"curves": curves})
 
     def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
+        """Name the log-rank test, if the report will show one."""
         analysis, words = planned.analysis, planned.words
         if analysis.sampling or not _speaks_for_its_family(planned, model):
             return
@@ -149,8 +153,10 @@ class SurvivalCurves(Diagnostic):
             yield words("methods.log_rank")
 
 
-class UntestedSubdistribution(Diagnostic):
-    """No test, but word in the Methods that there is none."""
+class FineGrayAssumptions(Diagnostic):
+    """No test, but word in the Methods of what is assumed, and of how a design enters."""
 
     def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
         yield planned.words("methods.subdistribution_untested")
+        if sampling := planned.analysis.sampling:
+            yield planned.words("methods.sampled_fine_gray", is_weighted=bool(sampling.weight))

@@ -14,7 +14,7 @@ from planrunner.plan.study import AnalysisEntry
 
 
 def model_mistakes(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
-    """Their paths start within the model."""
+    """Yield the mistakes in a model, with paths that start within it."""
     checks = (_family, _errors, _entry_unit, _terms, _shapes, _chosen_values, propensity_mistakes)
     for check in checks:
         yield from check(model, entry)

@@ -19,21 +19,24 @@ _ROWS_AT_ONCE = 8192
 
 
 def difference(first: Array, second: Array) -> Array:
-    """`first - second`, and exactly zero where they differ by rounding alone."""
+    """Return `first - second`, and exactly zero where they differ by rounding alone."""
     gap = first - second
     gap[np.abs(gap) <= _ROUNDING * np.abs(second)] = 0.0
     return gap
 
 
 def middle(x: Array) -> Array:
-    """Each column's lower median. It is one of the values, so a constant column centres to zero."""
+    """Return each column's lower median.
+
+    It is one of the values, so a constant column centres to exactly zero.
+    """
     rank = (len(x) - 1) // 2
     twice = [rank, rank]  # with one rank, numpy takes a path that is slow on a column of few values
     return np.array([np.partition(column, twice)[rank] if len(x) else 0.0 for column in x.T])
 
 
 def remoteness(x: Array) -> Array:
-    """How far each row lies from the columns' medians, in typical distances."""
+    """Return how far each row lies from the columns' medians, in typical distances."""
     found = np.zeros(len(x))
     for column in difference(x, middle(x)).T:
         found += np.abs(column) / _typical(column)
@@ -41,7 +44,7 @@ def remoteness(x: Array) -> Array:
 
 
 def weighted_gram(x: Array, weights: Array) -> Array:
-    """Σ w·x·xᵀ over the rows."""
+    """Return Σ w·x·xᵀ over the rows."""
     gram = np.zeros((x.shape[1], x.shape[1]))
     for start in range(0, len(x), _ROWS_AT_ONCE):
         rows = slice(start, start + _ROWS_AT_ONCE)
@@ -50,7 +53,7 @@ def weighted_gram(x: Array, weights: Array) -> Array:
 
 
 def inverse(matrix: Array) -> Array:
-    """Of an information matrix whose columns may be of very different sizes."""
+    """Invert an information matrix whose columns may be of very different sizes."""
     size = np.sqrt(np.maximum(np.diag(matrix), 1e-200))
     values, vectors = np.linalg.eigh(matrix / size / size[:, None])
     vectors /= size[:, None]
@@ -69,7 +72,7 @@ class Basis:
 
     @classmethod
     def of(cls, x: Array) -> "Basis":
-        """`x` must be centred already."""
+        """Return the working columns of `x`, which must be centred already."""
         width = x.shape[1]
         scale = np.array([_typical(column) for column in x.T])
         rows = np.asfortranarray(x / scale)
@@ -96,7 +99,7 @@ def _typical(column: Array) -> float:
 
 
 def _isolate_far_rows(rows: Array) -> tuple[Array, list[int]]:
-    """Gaussian elimination, in place, that leaves each far row in one more column only.
+    """Leave each far row in one more column only, by Gaussian elimination in place.
 
     A far value would otherwise swamp its variable, the square and every product alike, and make
     them look collinear. Returns the column operations and the columns that hold far rows.
@@ -124,7 +127,7 @@ def _well_apart(rows: Array) -> bool:
 
 
 def _orthogonalised(rows: Array) -> tuple[Array, Array, Array]:
-    """The `forward`, `back` and `flat` of orthogonal columns, by QR with column pivoting."""
+    """Return the `forward`, `back` and `flat` of orthogonal columns, by pivoted QR."""
     width = rows.shape[1]
     triangle = np.asarray(np.linalg.qr(rows, mode="r")) if len(rows) else np.zeros((0, width))
     left = triangle / np.maximum(np.linalg.norm(triangle, axis=0), 1.0)

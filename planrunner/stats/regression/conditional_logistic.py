@@ -22,7 +22,7 @@ _BySet = tuple[float, Array, Array]
 
 
 def _runs(sets: Array) -> tuple[Array, Array]:
-    """Of sorted labels: where each set starts, and each row's set counted from zero."""
+    """Return where each set of sorted labels starts, and each row's set counted from zero."""
     is_first = np.ones(len(sets), bool)
     is_first[1:] = sets[1:] != sets[:-1]
     return np.flatnonzero(is_first), np.cumsum(is_first) - 1
@@ -39,6 +39,7 @@ class _OneCase:
     sets: Array
 
     def derivatives(self, beta: Array) -> _BySet:
+        """Return the sets' log-likelihood, the score of each, and their information."""
         eta = self.x @ beta
         top = np.maximum.reduceat(eta, self.starts)
         weight = self.people * np.exp(eta - top[self.member_of])
@@ -58,7 +59,7 @@ class _SeveralCases:
     sets: Array
 
     def derivatives(self, beta: Array) -> _BySet:
-        """The recursion of Gail, Lubin and Rubinstein (1981), as a loop over members.
+        """Run the recursion of Gail, Lubin and Rubinstein (1981), as a loop over members.
 
         For each number chosen so far it keeps the log of the total weight, and the mean and
         covariance of the chosen members' sum less the cases', so that nothing can overflow.
@@ -131,6 +132,7 @@ class _Conditional:
         return np.zeros(self.basis.rows.shape[1])
 
     def derivatives(self, beta: Array) -> Derivatives:
+        """Return the log-likelihood, the score and the information of all the sets."""
         level, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
         for own in (part.derivatives(beta) for part in self.parts):
             level += own[0]
@@ -139,20 +141,21 @@ class _Conditional:
         return level, score, information
 
     def scores(self, beta: Array, bread: Array) -> Scores:
+        """Return the score of each set, since sets are the independent units."""
         values = np.zeros((len(self.starts), len(beta)))
         for part in self.parts:
             values[part.sets] = part.derivatives(beta)[1]
         return Scores(self.rows[self.starts], np.ones(len(values)), values, bread)
 
     def _closest(self, direction: Array) -> tuple[Array, Array]:
-        """In each set, the row of the lowest case and that of the highest control."""
+        """Return the rows of each set's lowest case and of its highest control."""
         eta = self.basis.rows @ direction
         lowest = np.lexsort((np.where(self.is_case, eta, np.inf), self.sets))
         highest = np.lexsort((np.where(self.is_case, np.inf, -eta), self.sets))
         return lowest[self.starts], highest[self.starts]
 
     def cone(self) -> Cone:
-        """No control may rise above a case of its set."""
+        """Return the directions in which no control rises above a case of its set."""
         m = self.basis.rows
         case, control = (rows[self.sets] for rows in self._closest(self.start()))
         pairs = np.where(self.is_case[:, None], m - m[control], m[case] - m)
@@ -164,7 +167,7 @@ class _Conditional:
         return Cone(unit_rows(pairs), tightest)
 
     def limit(self, direction: Array) -> "_Conditional":
-        """Only the members that tie with both a case and a control are still in doubt."""
+        """Keep the members that tie with both a case and a control, who are still in doubt."""
         return self._overlapping(direction, margin(self.basis.rows, direction))
 
     def in_doubt(self, beta: Array) -> "_Conditional":
@@ -186,7 +189,7 @@ class _Conditional:
 
 
 def conditional_logistic(x: Array, cases: Array, non_cases: Array, sets: Array) -> Fit:
-    """Log odds ratios within `sets`, each of which must hold a case and a control.
+    """Fit log odds ratios within `sets`, each of which must hold a case and a control.
 
     A set with m cases adds to the likelihood (Breslow and Day 1980, chapter 7)
 

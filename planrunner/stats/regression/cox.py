@@ -39,7 +39,7 @@ class Cox:
     """
 
     def __init__(self, x: Array, follow_up: RiskSets, ties: str, rows: Array | None = None) -> None:
-        """`rows` are the rows' places in a larger design, if they are part of one."""
+        """Set up the likelihood. `rows` are the rows' places in any larger design."""
         self.rows = np.arange(len(x)) if rows is None else rows
         self.x, self.follow_up, self.ties = x, follow_up, ties
         self.basis = Basis.of(_centred(x, follow_up))
@@ -57,14 +57,14 @@ class Cox:
         self._copies = (events / tied)[self._time]
 
     def fit(self) -> Fit:
-        """Log hazard ratios."""
+        """Fit the log hazard ratios."""
         return maximise(self)[0]
 
     def start(self) -> Array:
         return np.zeros(self.basis.rows.shape[1])
 
     def bands(self, beta: Array) -> Iterator[tuple[Array, Array, Array]]:
-        """Event times whose highest hazards are alike, with the rows and predictors to use there.
+        """Yield event times whose highest hazards are alike, with their rows and predictors.
 
         Each band is measured from its own highest row. On one scale for all, a far value would
         round everyone else's hazard to zero.
@@ -84,7 +84,10 @@ class Cox:
             yield times, m - m[top], np.where(present, eta - eta[top], -np.inf)
 
     def derivatives(self, beta: Array, by_time: Array | None = None) -> Derivatives:
-        """With `by_time`, each event time's part of the score and information is weighted."""
+        """Return the log-likelihood, the score and the information.
+
+        With `by_time`, each event time's part of them is weighted.
+        """
         level, score, information = 0.0, np.zeros(len(beta)), np.zeros((len(beta), len(beta)))
         for times, m, eta in self.bands(beta):
             factor = np.where(times, 1.0 if by_time is None else by_time, 0.0)
@@ -93,7 +96,7 @@ class Cox:
         return level, score, information
 
     def _efron_sums(self, values: Array) -> Array:
-        """For each term of the likelihood, the sum of a value over the people still in it."""
+        """Sum a value over the people who are still in each term of the likelihood."""
         f = self.follow_up
         dying = f.over_events((f.cases * values)[f.dying])
         return f.at_risk(f.people * values)[self._time] - self._gone * dying[self._time]
@@ -127,7 +130,7 @@ class Cox:
         return Scores.of_people(self.rows, (f.cases, f.non_cases), self.residuals(beta), bread)
 
     def residuals(self, beta: Array) -> tuple[Array, Array]:
-        """The score of one case of each row, and of one who is censored."""
+        """Return the score of one case of each row, and of one who is censored."""
         f = self.follow_up
         censored, as_case = np.zeros((2, *self.basis.rows.shape))
         for times, m, eta in self.bands(beta):
@@ -148,7 +151,7 @@ class Cox:
         return censored + as_case, censored
 
     def cone(self) -> Cone:
-        """No one at risk may rise above someone who has the event."""
+        """Return the directions in which no one at risk rises above someone who has the event."""
         f, m = self.follow_up, self.basis.rows
         starts = np.searchsorted(np.sort(f.died_at), np.arange(len(f.times)))
 
@@ -165,7 +168,7 @@ class Cox:
         return Cone(unit_rows(np.vstack(pairs)), tightest)
 
     def limit(self, direction: Array) -> "Cox":
-        """People now compete only with those who move as fast as they do: a stratified model."""
+        """Return the stratified model in which people compete with those who move as fast."""
         return self._stratified(self.basis.rows @ direction, margin(self.basis.rows, direction))
 
     def in_doubt(self, beta: Array) -> "Cox":
@@ -183,7 +186,7 @@ class Cox:
     def proportional_hazards(
         self, fit: Fit, terms: Sequence[Array], clock: Array
     ) -> list[Statistic]:
-        """Grambsch and Therneau's (1994) score test on KM time, of a fit without separation.
+        """Return Grambsch and Therneau's (1994) score tests, of a fit without separation.
 
         A term is a matrix whose columns combine those of `x`. Its test has no degrees of freedom
         if it never varies within a risk set, and no value if it does so at too few times.
@@ -220,7 +223,9 @@ def _orthonormal(columns: Array) -> Array:
 
 
 def log_rank(f: RiskSets, codes: Array) -> Statistic:
-    """Mantel's (1966) test. At a time with d events among n at risk, p being each group's share,
+    """Return Mantel's (1966) test of several groups' survival.
+
+    At a time with d events among n at risk, p being each group's share,
 
         U = Σ (observed − d·p)        V = Σ d·(n − d)/(n − 1) · (diag(p) − p·pᵀ)
 

@@ -12,12 +12,12 @@ _FEW_CARRIERS = 0.2
 
 
 def is_nearly_full(cases: Array, people: Array) -> bool:
-    """Whether almost everyone in some group is a case, which leaves its risk too small an error."""
+    """Return whether so many of a group are cases that its risk gets too small an error."""
     return bool(few_cases.is_nearly_all_cases(cases, people).any() and cases.all())
 
 
 def least_squares_weights(x: Array, people: Array, contrast: Array) -> Array:
-    """The weight of one person of each row in a contrast of the coefficients."""
+    """Return the weight of one person of each row in a contrast of the coefficients."""
     basis = Basis.of(with_intercept(x))
     working = np.append(contrast, 0.0) @ basis.forward
     return np.asarray(basis.rows @ (inverse(weighted_gram(basis.rows, people)) @ working))
@@ -35,7 +35,7 @@ def effective_sizes(weights: Array, people: Array) -> Array:
 
 
 def is_thin(cases: Array, people: Array, carriers: Array) -> bool:
-    """Whether so few of a group carry its variance that they can be expected to have few cases."""
+    """Return whether those who carry a group's variance can be expected to have few cases."""
     kept = carriers / people
     is_uneven = kept < _FEW_CARRIERS
     return bool(few_cases.has_few((kept * cases)[is_uneven], carriers[is_uneven]))
@@ -50,7 +50,7 @@ def carriers_of(weights: Array, people: Array) -> Array:
 def linear_difference(
     estimate: Normal, weights: Array, cases: Array, people: Array, counted: Array, confidence: float
 ) -> Limits:
-    """Of an estimate Σ w·y. `counted` are the rows' people without their sampling weights.
+    """Return the limits of an estimate Σ w·y. `counted` are the unweighted people.
 
     The weights sum to zero, so it is a multiple of the difference between two weighted risks: that
     of the people with positive weights, and that of the rest. Each risk is among its effective
@@ -76,7 +76,10 @@ def linear_difference(
 def marginal_limits(
     risks: Array, covariance: Array, sizes: Array, confidence: float, df: float | None
 ) -> tuple[Limits, Limits]:
-    """Of the ratio and the difference of two standardized risks, each among `sizes` at most."""
+    """Return the limits of the ratio and of the difference of two standardized risks.
+
+    Each risk counts as that of its `sizes` people at most.
+    """
     variances = np.diag(covariance)
     correlation = covariance[0, 1] / np.sqrt(variances.prod())
     variances = np.maximum(variances, risks * (1 - risks) / sizes)
@@ -92,7 +95,7 @@ def _mapped(function: np.ufunc, limits: Limits) -> Limits:
 
 @quietly
 def ratio_limits(wald: Limits, cases: Array, people: Array, confidence: float) -> Limits:
-    """In place of Wald's, from Wilson's limits of the two groups' crude risks on the log scale.
+    """Return limits in place of Wald's, from Wilson's of the two crude risks on the log scale.
 
     Whatever variance the estimate has beyond that of the crude ratio is added on each side.
     """

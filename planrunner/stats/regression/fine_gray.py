@@ -20,7 +20,9 @@ class _Lingering(RiskSets):
     """
 
     def __init__(self, plain: RiskSets, curve: Array, uncensored: Array, moments: Array) -> None:
-        """`curve` is the group of a row that lingers, and −1 for any other.
+        """Add the lingering rows' weights to `plain` risk sets.
+
+        `curve` is the group of a row that lingers, and −1 for any other.
 
         `uncensored` is each group's G, and `moments` the rank among all exits, by event time.
         """
@@ -33,7 +35,7 @@ class _Lingering(RiskSets):
         self._ends = offset + plain.first[self._rows], offset + plain.last[self._rows]
 
     def lingering(self, values: Array) -> Array:
-        """Their part of `at_risk`, group by group."""
+        """Return the lingering rows' part of `at_risk`, group by group."""
         own, size = values[self._rows], self._shape[0] * self._shape[1]
         enter, leave = (np.bincount(end, own, size).reshape(self._shape) for end in self._ends)
         return np.asarray(self.uncensored * np.cumsum(enter - leave, axis=1)[:, :-1])
@@ -43,6 +45,7 @@ class _Lingering(RiskSets):
         return np.asarray(others + self.lingering(values).sum(axis=0))
 
     def while_at_risk(self, values: Array) -> Array:
+        """Sum a value by event time over each row's times at risk, with its weight at each."""
         running = np.zeros(self._shape)
         running[:, 1:] = np.cumsum(values * self.uncensored, axis=1)
         sums, (first, last) = self._plain.while_at_risk(values), self._ends
@@ -56,7 +59,10 @@ class _Lingering(RiskSets):
 
 
 class _Censoring:
-    """By group and distinct time of exit. Those with an event at a time may be censored then."""
+    """The censoring curve of each group, at every distinct time of exit.
+
+    Those with an event at a time count as still able to be censored then.
+    """
 
     def __init__(self, spells: Spells, groups: Array) -> None:
         ties = RiskSets(spells.people, 0 * spells.people, spells.exit)
@@ -74,7 +80,7 @@ class _Censoring:
 
 
 def fine_gray(x: Array, spells: Spells, groups: Array | None = None) -> Fit:
-    """Log subdistribution hazard ratios, with Breslow's handling of ties.
+    """Fit log subdistribution hazard ratios, with Breslow's handling of ties.
 
     It is a Cox model in which someone with a competing event at T stays at risk at every later t,
     with the weight G(t)/G(T). Each of the `groups`, coded from 0, has its own G. A person's score
@@ -130,9 +136,11 @@ def fine_gray(x: Array, spells: Spells, groups: Array | None = None) -> Fit:
 def _owed(
     cox: Cox, beta: Array, censoring: _Censoring, places: tuple[Array, Array], scores: Array
 ) -> Array:
-    """Fine and Gray's q(u) in each group: what those with a competing event before u take from the
-    score at the event times from u on. That is all that they take, less what all who linger take
-    before u. `places` are the group and the moment of each of their `scores`.
+    """Return Fine and Gray's q(u), for each group and time u.
+
+    It is what those with a competing event before u take from the score at the event times from u
+    on. That is all that they take, less what all who linger take before u. `places` are the group
+    and the moment of each of their `scores`.
     """
     sets = cast(_Lingering, cox.follow_up)  # `within` keeps their type, even under separation
     changes = np.zeros((*censoring.hazard.shape, len(beta)))

@@ -77,7 +77,7 @@ class Scores:
         return np.asarray(columns.take(line, axis=-1) * residual)
 
     def totals(self, count: int, codes: Array | None = None) -> Array:
-        """The influence on the coefficients of everyone in each row, or in each code of rows."""
+        """Return the influence on the coefficients of each row, or of each code of rows."""
         owners = self.rows if codes is None else codes[self.rows]
         sums = np.empty((count, len(self.bread)), order="F")
         for place, column in enumerate(self.lines.T):
@@ -86,7 +86,7 @@ class Scores:
 
 
 def involves(contrasts: Array, directions: Array) -> Array:
-    """Which rows change along any of the directions, by more than their terms' rounding."""
+    """Return True for the rows that change along any direction, by more than rounding error."""
     sizes = np.abs(contrasts) @ np.abs(directions)
     return np.asarray((np.abs(contrasts @ directions) > 1e-6 * sizes).any(axis=1))
 
@@ -127,7 +127,7 @@ class Fit:
         return np.hstack([rows, np.zeros((len(rows), len(self.forward) - rows.shape[1]))])
 
     def obstacle(self, contrast: Array) -> Obstacle | None:
-        """Why a combination of coefficients has no estimate. None if it has one."""
+        """Return why a combination of coefficients has no estimate, or None if it has one."""
         row = self._padded(contrast)
         if involves(row, self.aliased).any():
             return Obstacle.COLLINEARITY
@@ -136,26 +136,26 @@ class Fit:
         return self.failure
 
     def working(self, contrasts: Array) -> Array:
-        """Contrasts, one a row, as those of `beta`."""
+        """Turn contrasts of the given columns, one a row, into contrasts of `beta`."""
         return np.asarray(self._padded(contrasts) @ self.forward)
 
     def rests_on_one(self, contrast: Array) -> bool:
-        """Whether HC2 errors know nothing of the spread of someone on whom it depends."""
+        """Return whether HC2 errors know nothing of the spread of someone it depends on."""
         return bool(self.leverages and self.leverages.rests_on_one(self.working(contrast)[0]))
 
     def df_of(self, contrast: Array) -> float | None:
-        """For Student's limits of one contrast."""
+        """Return the degrees of freedom of one contrast's limits, or None for normal ones."""
         if self.leverages and self.residual_df and not self.obstacle(contrast):
             return self.leverages.df(self.working(contrast)[0], self.residual_df)
         return self.residual_df
 
     def joint(self, contrasts: Array) -> tuple[Array, Array]:
-        """The values of several contrasts, one a row, and their covariance."""
+        """Return the values of several contrasts, one a row, and their covariance."""
         working = self.working(contrasts)
         return working @ self.beta, working @ self.covariance @ working.T
 
     def estimate(self, contrast: Array, is_ratio: bool) -> Normal:
-        """One contrast. NaN where there is an obstacle."""
+        """Return one contrast, which is NaN where there is an obstacle."""
         if self.obstacle(contrast):
             return Normal(np.asarray(np.nan), np.asarray(np.nan), is_ratio)
         value, variance = self.joint(contrast)
@@ -164,13 +164,13 @@ class Fit:
         return Normal(np.asarray(value[0]), np.asarray(variance[0, 0]), is_ratio)
 
     def wald_test(self, contrasts: Array) -> Statistic:
-        """That several contrasts are all zero."""
+        """Return the test that several contrasts are all zero."""
         if any(self.obstacle(row) or self.rests_on_one(row) for row in contrasts):
             return chi_square(np.nan, len(contrasts))
         return quadratic_test(*self.joint(contrasts))
 
     def drift(self, rows: Array) -> Array:
-        """How fast each row moves along each drifting direction."""
+        """Return how fast each row moves along each drifting direction."""
         moved = np.column_stack([involves(rows, d[:, None]) for d in self.drifting.T])
         return np.where(moved, rows @ self.drifting, 0.0)
 
@@ -196,7 +196,7 @@ class Fit:
 
 
 def likelihood_ratio(larger: Fit, smaller: Fit) -> Statistic:
-    """The test of nested models. It holds under separation, where the likelihood has a limit.
+    """Return the test of nested models. It holds under separation too, in the limit.
 
     If the larger one's variances were scaled, so is the statistic, which is then referred to F.
     """
@@ -219,6 +219,7 @@ class FewClustersFit(Fit):
 
     @classmethod
     def of(cls, fit: Fit, model: SmallSample) -> "FewClustersFit":
+        """Return a fit under a design, with the errors that a working model gives it."""
         kept = {field.name: getattr(fit, field.name) for field in fields(fit)}
         return cls(**kept, model=model, influences=fit.influence(len(model.sizes)))
 
@@ -226,12 +227,14 @@ class FewClustersFit(Fit):
         return self.influences @ self.working(contrast)[0], self.model.multipliers(contrast)
 
     def adjusted(self, contrast: Array) -> Adjusted:
+        """Return what stands in for the design, for one contrast."""
         return self.model.adjusted(*self._parts(contrast))
 
     def df_of(self, contrast: Array) -> float | None:
         return self.residual_df if self.obstacle(contrast) else self.adjusted(contrast).df
 
     def joint(self, contrasts: Array) -> tuple[Array, Array]:
+        """Return the values of several contrasts and their covariance, adjusted for each."""
         covariance, _ = self.model.errors(map(self._parts, np.atleast_2d(contrasts)))
         if not self.covariance.any():
             covariance = 0 * covariance  # the model fits each cluster exactly

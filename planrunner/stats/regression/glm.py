@@ -23,7 +23,7 @@ FEWEST_DISPERSION_DF = 10
 
 
 def with_intercept(x: Array, fitted_to: Array | None = None) -> Array:
-    """Centred columns and then ones, as a fit to `x`, or else to `fitted_to`, knows them."""
+    """Return centred columns and then ones, as a fit to `x`, or to `fitted_to`, knows them."""
     matrix = np.ones((len(x), x.shape[1] + 1), order="F")
     for place, centre in enumerate(middle(x if fitted_to is None else fitted_to)):
         matrix[:, place] = difference(x[:, place], centre)
@@ -39,7 +39,7 @@ class _Counts:
         self.basis = Basis.of(x)
 
     def level_at(self, intercept: float) -> Array:
-        """The coefficients that give every row one predictor."""
+        """Return the coefficients that give every row one predictor."""
         return self.basis.back[:, -1] * intercept
 
     def limit(self, direction: Array) -> Self:
@@ -47,10 +47,11 @@ class _Counts:
         return self.where(np.abs(rows @ direction) <= margin(rows, direction))
 
     def where(self, left: Array) -> Self:
+        """Return the likelihood of some of the rows."""
         return type(self)(self.x[left], self.cases[left], self.sizes[left], self.rows[left])
 
     def by_person(self, of_case: Array, of_non_case: Array, bread: Array) -> Scores:
-        """Scores from the residual of a case and of a non-case in each row."""
+        """Return the scores, given the residual of a case and of a non-case in each row."""
         copies = np.concatenate([self.cases, self.sizes - self.cases])
         present = np.flatnonzero(copies > 0)
         lines = present % max(len(self.cases), 1)
@@ -59,11 +60,14 @@ class _Counts:
 
 
 class _Logistic(_Counts):
+    """The binomial likelihood of log odds."""
+
     def start(self) -> Array:
         cases = self.cases.sum()
         return self.level_at(math.log((cases + 0.5) / (self.sizes.sum() - cases + 0.5)))
 
     def derivatives(self, beta: Array) -> Derivatives:
+        """Work from the rarer outcome of each row, so that large log odds lose no digits."""
         m, people = self.basis.rows, self.sizes
         eta = m @ beta
         lesser = np.exp(-np.abs(eta))
@@ -89,10 +93,13 @@ class _Logistic(_Counts):
 
 
 class _LogLinear(_Counts):
+    """Poisson's likelihood of log rates, in which a whole row is one unit."""
+
     def start(self) -> Array:
         return self.level_at(math.log((self.cases.sum() + 0.5) / (self.sizes.sum() or 1.0)))
 
     def derivatives(self, beta: Array) -> Derivatives:
+        """Return Σ (cases·η − mean), its gradient and the information."""
         m = self.basis.rows
         eta = m @ beta
         mean = self.sizes * np.exp(eta)
@@ -121,7 +128,7 @@ class _LogRisk(_LogLinear):
 
 
 def logistic(x: Array, cases: Array, non_cases: Array) -> Fit:
-    """Maximum likelihood for log(p / (1 − p)) = β·x + α, with errors from the information.
+    """Fit log(p / (1 − p)) = β·x + α by maximum likelihood, with errors from the information.
 
     Terms that separation sends to infinity are in `drifting`, and aliased ones in `aliased`.
     """
@@ -129,7 +136,10 @@ def logistic(x: Array, cases: Array, non_cases: Array) -> Fit:
 
 
 def poisson(x: Array, cases: Array, time: Array) -> Fit:
-    """Log rate. The log-likelihood is Σ(cases · log rate − rate · time), whatever the grouping."""
+    """Fit the log rate.
+
+    The log-likelihood is Σ (cases · log rate − rate · time), whatever the grouping.
+    """
     return maximise(_LogLinear(with_intercept(x), cases, time))[0]
 
 
@@ -140,7 +150,7 @@ def _fitted_rates(fit: Fit, x: Array) -> Array:
 
 
 def grouped_log_likelihood(fit: Fit, x: Array, cases: Array, time: Array, copies: Array) -> float:
-    """Of Poisson counts in data rows, each standing `copies` times."""
+    """Return that of the Poisson counts in the data's rows, each standing `copies` times."""
     mean, each = time / copies * _fitted_rates(fit, x), cases / copies
     return float(copies @ (special.xlogy(each, mean) - mean - special.gammaln(each + 1)))
 
@@ -148,7 +158,7 @@ def grouped_log_likelihood(fit: Fit, x: Array, cases: Array, time: Array, copies
 def pearson_dispersion(
     fit: Fit, x: Array, cases: Array, time: Array, rows: Array, squares: Array
 ) -> float:
-    """Of the data's rows, of which each line of `x` merges some.
+    """Return Pearson's χ²/df of the data's `rows`, of which each line of `x` merges some.
 
     `squares` is Σ time·(rate − the line's rate)² over those rows.
     """
@@ -158,7 +168,7 @@ def pearson_dispersion(
 
 
 def quasi_poisson(x: Array, cases: Array, time: Array, rows: Array, squares: Array) -> Fit:
-    """As `poisson`, of counts that may vary more than it allows.
+    """Fit the log rate to counts that may vary more than Poisson's.
 
     With enough degrees of freedom to judge it by, a Pearson dispersion above 1 multiplies the
     variances, and limits are Student's.
@@ -176,7 +186,7 @@ def quasi_poisson(x: Array, cases: Array, time: Array, rows: Array, squares: Arr
 
 @quietly
 def modified_poisson(x: Array, cases: Array, non_cases: Array) -> Fit:
-    """log p = β·x + α by Poisson's equations Σ x·(y − p) = 0, with HC0 errors (Zou 2004).
+    """Fit log p = β·x + α by the equations Σ x·(y − p) = 0, with HC0 errors (Zou 2004).
 
     cov = B·(Σ (y − p)²·x·xᵀ)·B        B = (Σ p·x·xᵀ)⁻¹
     """
@@ -193,7 +203,7 @@ def _binomial_derivatives(m: Array, cases: Array, non_cases: Array, beta: Array)
 
 @quietly
 def log_binomial(x: Array, cases: Array, non_cases: Array) -> Fit:
-    """Log risk, with errors from the expected information. Fails if a fitted risk reaches 1.
+    """Fit the log risk, with errors from the expected information. No fitted risk may reach 1.
 
     The same rows are separated as under Poisson's likelihood. A vanishing number of extra
     non-cases keeps the search off the boundary on its way.
@@ -227,7 +237,7 @@ def log_binomial(x: Array, cases: Array, non_cases: Array) -> Fit:
 def _least_squares(
     x: Array, response: Array, people: Array, rows: Array
 ) -> tuple[Fit, Array, Array]:
-    """The fit, whose covariance still lacks its scale, with its working rows and residuals."""
+    """Return the fit, whose covariance still lacks its scale, its rows and its residuals."""
     basis = Basis.of(with_intercept(x))
     m, centred = basis.rows, with_intercept(response[:, None])[:, 0]
     bread = inverse(weighted_gram(m, people))
@@ -253,7 +263,7 @@ def _gaussian(squares: float, people: float) -> float:
 
 
 def linear_risk(x: Array, cases: Array, non_cases: Array, *, is_robust: bool = True) -> Fit:
-    """Risk by least squares, with HC0 errors or else classical ones."""
+    """Fit the risk by least squares, with HC0 errors or else classical ones."""
     people = np.concatenate([cases, non_cases])
     kinds = np.flatnonzero(people > 0)
     rows, is_case = kinds % len(x), kinds < len(x)
@@ -262,7 +272,7 @@ def linear_risk(x: Array, cases: Array, non_cases: Array, *, is_robust: bool = T
 
 
 def linear(x: Array, response: Array, people: Array) -> Fit:
-    """A mean by least squares, with classical errors."""
+    """Fit a mean by least squares, with classical errors."""
     fit, _, residuals = _least_squares(x, response, people, np.arange(len(x)))
     return _classical(fit, residuals, people)
 
@@ -274,7 +284,7 @@ def _classical(fit: Fit, residuals: Array, people: Array) -> Fit:
 
 
 def linear_hc2(x: Array, response: Array, people: Array) -> Fit:
-    """A mean by least squares, with errors that hold although its spread is unequal."""
+    """Fit a mean by least squares, with errors that hold although its spread is unequal."""
     fit, rows, residuals = _least_squares(x, response, people, np.arange(len(x)))
     leverages = Leverages.of(rows, people, fit.covariance)
     return replace(

@@ -16,7 +16,7 @@ def _delta(centre: float, slope: Array, covariance: Array, is_ratio: bool = Fals
 
 
 def reri(logs: Array, covariance: Array) -> Normal:
-    """Relative excess risk due to interaction, by the delta method (Hosmer and Lemeshow 1992).
+    """Return the relative excess risk due to interaction (Hosmer and Lemeshow 1992).
 
     RERI = R₁₁ − R₁₀ − R₀₁ + 1
     """
@@ -25,7 +25,7 @@ def reri(logs: Array, covariance: Array) -> Normal:
 
 
 def attributable_proportion(logs: Array, covariance: Array) -> Normal:
-    """RERI as a share of the joint ratio."""
+    """Return RERI as a share of the joint ratio."""
     both, exposure, modifier = np.exp(logs)
     slope = np.array([exposure + modifier - 1, -exposure, -modifier]) / both
     return _delta((both - exposure - modifier + 1) / both, slope, covariance)
@@ -33,7 +33,7 @@ def attributable_proportion(logs: Array, covariance: Array) -> Normal:
 
 @quietly
 def synergy_index(logs: Array, covariance: Array) -> Normal:
-    """Rothman's S, with limits on the log scale. NaN unless it is positive.
+    """Return Rothman's S, with limits on the log scale. It is NaN unless positive.
 
     S = (R₁₁ − 1) / (R₁₀ + R₀₁ − 2)
     """
@@ -47,7 +47,7 @@ def synergy_index(logs: Array, covariance: Array) -> Normal:
 def reri_mover(
     logs: Array, covariance: Array, confidence: float, df: float | None = None
 ) -> Limits:
-    """RERI with limits recovered from those of the three ratios (Zou 2008)."""
+    """Return RERI with limits recovered from those of the three ratios (Zou 2008)."""
     errors = np.sqrt(np.diag(covariance))
     correlation = covariance / np.outer(errors, errors)
     centre = reri(logs, covariance).centre

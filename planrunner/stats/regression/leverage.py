@@ -15,7 +15,7 @@ _LEAST_COVERAGE = 0.935
 
 @dataclass(frozen=True)
 class Leverages:
-    """Of a fit to `rows` in its working columns, each of which stands for some `people`."""
+    """The leverages of a fit to `rows`, each of which stands for some `people`."""
 
     rows: Array
     people: Array
@@ -30,18 +30,18 @@ class Leverages:
         return cls(rows, people, bread, inflation)
 
     def covariance(self, residuals: Array) -> Array:
-        """B·(Σ e²/(1 − h)·x·xᵀ)·B, with B = (Σ x·xᵀ)⁻¹."""
+        """Return B·(Σ e²/(1 − h)·x·xᵀ)·B, with B = (Σ x·xᵀ)⁻¹ and e the residuals."""
         meat = weighted_gram(self.rows, self.people * residuals**2 * self.inflation)
         return np.asarray(self.bread @ meat @ self.bread)
 
     def rests_on_one(self, contrast: Array) -> bool:
-        """Whether it depends on someone who is fitted exactly, so that their spread is unknown."""
+        """Return whether a contrast depends on someone who is fitted exactly."""
         pull = self.bread @ contrast
         weights = self.rows[self.inflation == 0] @ pull
         return bool(weights @ weights > _ROUNDING * (contrast @ pull))
 
     def df(self, contrast: Array, residual_df: float) -> float:
-        """The residual degrees of freedom, unless few people carry most of the variance.
+        """Return the residual degrees of freedom, unless few people carry most of the variance.
 
         Satterthwaite's approximation to the HC2 variance of equally spread responses gives
 

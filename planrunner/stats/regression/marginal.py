@@ -28,6 +28,7 @@ class MeanRisk:
     """Each row's own part in the mean's error, since the people are a sample too."""
 
     def limits(self, fit: Fit, confidence: float) -> Limits:
+        """Return the risk with its limits, which are made on the logit scale."""
         return proportion_limits(self.risk, _variance(fit, self.slope), confidence, fit.residual_df)
 
 
@@ -36,7 +37,7 @@ def _variance(fit: Fit, slope: Array) -> Array:
 
 
 def mean_risk(fit: Fit, x: Array, cases: Array, non_cases: Array, scenario: Array) -> MeanRisk:
-    """Of a model fitted to `x`, had the design been `scenario`.
+    """Return the mean risk by a model fitted to `x`, had the design been `scenario`.
 
     A diverging coefficient takes a risk to 0 or 1, which leaves the mean finite. The mean is
     unknown only if the data do not say which of the two.
@@ -67,7 +68,7 @@ def mean_risk(fit: Fit, x: Array, cases: Array, non_cases: Array, scenario: Arra
 
 @quietly
 def ratio(fit: Fit, exposed: MeanRisk, reference: MeanRisk) -> Normal:
-    """NaN if either risk is zero."""
+    """Return the ratio of two mean risks, which is NaN if either is zero."""
     slope = exposed.slope / exposed.risk - reference.slope / reference.risk
     centre = np.log(exposed.risk / reference.risk)
     centre = np.where(np.isfinite(centre), centre, np.nan)
@@ -75,12 +76,13 @@ def ratio(fit: Fit, exposed: MeanRisk, reference: MeanRisk) -> Normal:
 
 
 def difference(fit: Fit, exposed: MeanRisk, reference: MeanRisk) -> Normal:
+    """Return the difference of two mean risks."""
     variance = _variance(fit, exposed.slope - reference.slope)
     return Normal(exposed.risk - reference.risk, variance, is_ratio=False, df=fit.residual_df)
 
 
 def covariance_of(fit: Fit, exposed: MeanRisk, reference: MeanRisk) -> Array:
-    """Of the two risks."""
+    """Return the covariance matrix of the two risks."""
     slopes = np.stack([exposed.slope, reference.slope])
     return np.asarray(slopes @ fit.covariance @ slopes.T)
 
@@ -92,7 +94,7 @@ def with_sampled_covariates(
     exposed: MeanRisk,
     reference: MeanRisk,
 ) -> tuple[Fit, MeanRisk, MeanRisk]:
-    """The same, with each mean's own error as one more coefficient, since covariates vary too.
+    """Make each mean's own error one more coefficient, since the covariates vary too.
 
     Without a design, that error is the sample covariance of the people's predictions over their
     number, and is independent of the coefficients.

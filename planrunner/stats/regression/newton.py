@@ -33,22 +33,22 @@ class Likelihood(Protocol):
     basis: Basis
 
     def start(self) -> Array:
-        """Coefficients with a finite likelihood."""
+        """Return coefficients with a finite likelihood."""
 
     def derivatives(self, beta: Array) -> Derivatives:
-        """At some coefficients."""
+        """Return the log-likelihood, its gradient and the information at `beta`."""
 
     def scores(self, beta: Array, bread: Array) -> Scores:
-        """The gradient, unit by unit."""
+        """Return the gradient, unit by unit."""
 
     def cone(self) -> Cone:
-        """The directions that fit no one worse."""
+        """Return the directions that fit no one worse."""
 
     def limit(self, direction: Array) -> Self:
-        """The likelihood that remains infinitely far along a direction of separation."""
+        """Return the likelihood that remains infinitely far along a direction of separation."""
 
     def in_doubt(self, beta: Array) -> Self:
-        """The likelihood less what these coefficients predict with certainty."""
+        """Return the likelihood less what these coefficients predict with certainty."""
 
 
 AnyLikelihood = TypeVar("AnyLikelihood", bound=Likelihood)
@@ -77,7 +77,7 @@ def ascend(
     start: Array,
     most_steps: int = _MOST_STEPS,
 ) -> Ascent:
-    """Newton's method with step halving. It has settled when no row's predictor moves.
+    """Climb by Newton's method with step halving, until no row's predictor moves.
 
     The gain in likelihood would be no guide: it all but stops while a far row loses its hold.
     """
@@ -106,7 +106,9 @@ def ascend(
 
 
 def _maximise_or_separate(likelihood: AnyLikelihood) -> tuple[Ascent, AnyLikelihood]:
-    """A quick ascent that keeps its information has found a true maximum.
+    """Return the maximum, and the likelihood that has it.
+
+    A quick ascent that keeps its information has found a true maximum.
 
     Any other is examined for separation, and what is predicted perfectly is set aside until a
     maximum exists.
@@ -134,7 +136,7 @@ def _maximise_or_separate(likelihood: AnyLikelihood) -> tuple[Ascent, AnyLikelih
 
 
 def maximise(whole: AnyLikelihood) -> tuple[Fit, AnyLikelihood]:
-    """The fit, and the likelihood that it maximises: under separation, the limiting one."""
+    """Return the fit, and the likelihood that it maximises: under separation, the limiting one."""
     ascent, likelihood = _maximise_or_separate(whole)
     flat = likelihood.basis.flat
     fit = Fit(

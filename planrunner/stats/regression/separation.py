@@ -20,13 +20,13 @@ _APART = 1e-8
 
 
 def unit_rows(rows: Array) -> Array:
-    """The rows that are not zero, at length 1."""
+    """Return the rows that are not zero, scaled to length 1."""
     sizes = np.linalg.norm(rows, axis=1)
     return rows[sizes > _NOISE] / sizes[sizes > _NOISE, None]
 
 
 def margin(rows: Array, direction: Array) -> Array:
-    """For each row, how far from zero `row @ direction` must be to count as other than zero."""
+    """Return how far from zero each `row @ direction` must be to count as other than zero."""
     return _APART * (np.abs(rows) @ np.abs(direction) + 1)
 
 
@@ -40,11 +40,11 @@ class Cone:
     """Where `rows` are not all: the constraints that a direction is nearest to breaking."""
 
     def endless_direction(self) -> Array | None:
-        """A direction in which the likelihood rises for ever, if there is one."""
+        """Return a direction in which the likelihood rises for ever, if there is one."""
         return self.nearest(self.rows.sum(axis=0), _NOISE * len(self.rows))
 
     def nearest(self, target: Array, negligible: float) -> Array | None:
-        """The direction of the cone's nearest point to `target`. None if that is the origin.
+        """Return the direction of the cone's nearest point to `target`, unless that is the origin.
 
         This is Lawson and Hanson's non-negative least squares. It asks for one constraint at a
         time, so the pairs of a risk set need never be listed.
@@ -66,7 +66,7 @@ class Cone:
 
 
 def _positive_weights(active: Array, weights: Array, target: Array) -> tuple[Array, Array]:
-    """Least squares on the active constraints, releasing those whose weight would turn negative."""
+    """Solve least squares on the active constraints, releasing any that would turn negative."""
     while True:
         best = np.linalg.lstsq(active.T, -target, rcond=None)[0]
         negative = np.flatnonzero(best < 0)
@@ -79,7 +79,7 @@ def _positive_weights(active: Array, weights: Array, target: Array) -> tuple[Arr
 
 
 def limiting_signs(rows: Array, separated: Array) -> Array | None:
-    """Whether each row's predictor runs to +∞ or −∞, given that those of `separated` run to +∞.
+    """Return the side, +∞ or −∞, to which each row runs while those of `separated` run to +∞.
 
     Both are in coordinates of the drifting directions. None if the data leave any row open.
     """

@@ -9,13 +9,13 @@ _OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
 
 
 def default_knots(values: Array, people: Array, count: int) -> Array:
-    """Knots at evenly spaced quantiles of the people (R's type 7). Equal knots count once."""
+    """Return knots at evenly spaced quantiles of the people (R's type 7), equal ones once."""
     outer = _OUTER_QUANTILE[count]
     return np.unique(quantiles(values, people, np.linspace(outer, 1 - outer, count)))
 
 
 def curved_terms(values: Array, knots: Array) -> list[Array]:
-    """The columns that join the linear one: two fewer than the knots."""
+    """Return the columns that join the linear one, which are two fewer than the knots."""
     if len(knots) < 3:
         return []
     cubes = [np.maximum(values - knot, 0) ** 3 for knot in knots]

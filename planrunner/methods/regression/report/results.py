@@ -40,28 +40,28 @@ class ModelResults:
 
     @property
     def rows(self) -> Estimates:
-        """All of its rows."""
+        """The model's rows of the table."""
         return self.subject.result.estimates.where(source=SOURCE, model=self.model.id)
 
     @property
     def trail(self) -> Trail:
-        """Its steps."""
+        """The steps that the model went through."""
         return self.subject.result.trail.where(source=SOURCE, model=self.model.id)
 
     @property
     def cautions(self) -> Cautions:
-        """Its cautions."""
+        """The cautions on the model."""
         return self.subject.result.cautions.where(source=SOURCE, model=self.model.id)
 
     @property
     def details(self) -> ModelDetails:
-        """Its curves and knots."""
+        """The model's curves and knots, and the rule of its errors."""
         details = self.subject.details(SOURCE, RegressionDetails)
         return details.models[self.model.id] if details else ModelDetails()
 
     @property
     def measure(self) -> str:
-        """What its coefficients estimate."""
+        """The measure that its coefficients estimate."""
         return own_measure(self.model, self.subject.analysis)
 
     @property
@@ -76,7 +76,7 @@ class ModelResults:
 
     @property
     def checks(self) -> Estimates:
-        """Its tests, and the numbers that describe its fit."""
+        """The model's tests, and the numbers that describe its fit."""
         return self.rows.where(step="model_check")
 
     @property

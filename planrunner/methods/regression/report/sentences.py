@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase
 from planrunner.document import values
-from planrunner.document.models import adjustment as adjustment
-from planrunner.document.models import other_response as other_response  # TRANSITIONAL
+from planrunner.document.models import adjustment
 from planrunner.methods.regression.families import REGRESSIONS
 from planrunner.methods.regression.report.results import ModelResults
 

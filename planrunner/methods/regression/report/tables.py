@@ -9,14 +9,7 @@ from planrunner.document import models, names, values
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
 from planrunner.document.parts import Analysed
 from planrunner.document.quantile_ranges import range_of
-from planrunner.messages import Message
 from planrunner.methods.regression.report.results import ModelResults
-
-
-def term_name(
-    words: Wording, parts: Sequence[tuple[str, str | None]], shapes: Sequence[Message]
-) -> Phrase:  # TRANSITIONAL
-    return models.term_name(words, Estimate(method="", parts=tuple(parts), shape=tuple(shapes)))
 
 
 def fit_head(words: Wording) -> list[Phrase]:
