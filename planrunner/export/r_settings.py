@@ -147,6 +147,7 @@ def _regression(model: Model, analysis: Analysis) -> Settings:
         "measure": measure,
         "is_ratio": MEASURES[measure].is_ratio,
         "is_of_rates": FAMILIES[model.family].is_of_rates,
+        "is_of_groups": bool(analysis.outcome.case_count),
         "counts_people": "non_cases" in FAMILIES[model.family].needs,
         "test": _test_of(model, analysis),
         "places": places,

@@ -49,6 +49,9 @@ class Family:
     """The first of these whose condition a plan meets makes the errors."""
     is_robust: bool = False
     """Whether its usual errors are robust ones, with no likelihood to go with them."""
+    lets_people_differ: bool = False
+    """Whether its likelihood gives each person a rate of their own, so that its errors need no
+    clustering by person. A sampling design that the plan writes is followed all the same."""
     suits_sampling: bool = True
     suits_split_time: bool = False
     """Whether one person's follow-up may come in several pieces."""

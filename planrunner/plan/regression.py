@@ -13,6 +13,7 @@ from planrunner.plan.measures import measures_of
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.question_blocks import Exposure
+from planrunner.plan.sampling_block import PersonClusters
 from planrunner.plan.study import Analysis
 
 
@@ -53,8 +54,9 @@ def places_of(model: Model, exposure: str) -> tuple[dict[str, str], ...]:
 def error_rule(model: Model, analysis: Analysis) -> ErrorRule | None:
     """Return the rule for a model's errors and limits. The plan decides it, never the data."""
     exposure, is_sampled = analysis.exposure, bool(analysis.sampling)
+    family, is_by_person = FAMILIES[model.family], isinstance(analysis.sampling, PersonClusters)
     holds: dict[ErrorRule, object] = {
-        "classical": model.errors == "model",
+        "classical": model.errors == "model" or (is_by_person and family.lets_people_differ),
         "marginal": marginal_measures(model, analysis.design, analysis.measures, exposure),
         "of_risks": not model.response,
         "of_risk_ratios": exposure.exposed,
@@ -63,4 +65,4 @@ def error_rule(model: Model, analysis: Analysis) -> ErrorRule | None:
         "dispersion": not is_sampled and analysis.outcome.case_count,
         "own_censoring": model.censoring != "pooled" and exposure.exposed,
     }
-    return next((rule for rule in FAMILIES[model.family].error_rules if holds[rule]), None)
+    return next((rule for rule in family.error_rules if holds[rule]), None)

@@ -92,7 +92,7 @@ class FittedModel(ModelData):
         if not model.response and not sample.cases.any():
             raise NotEstimableError(Obstacle.NO_CASES)
         if data.errors == "classical":
-            # A plan with `sampling` cannot ask for these, so this only stops clustering by person.
+            # A plan with `sampling` never has these, so this only stops clustering by person.
             sample = sample.unweighted()
         if sample.is_sampled:
             # No estimate depends on the weights' scale, but the solver's tolerances are for people.

@@ -116,6 +116,8 @@ class Fit:
     """What the covariance was multiplied by, if it was."""
     leverages: Leverages | None = None
     """Where the errors are HC2."""
+    nuisance: Normal | None = None
+    """A parameter of the outcome's distribution, if one was estimated beside the coefficients."""
 
     @property
     def rank(self) -> int:

@@ -59,7 +59,7 @@ class _Counts:
         return Scores(self.rows[lines], copies[present], self.basis.rows, bread, (lines, residuals))
 
 
-class _Logistic(_Counts):
+class _BinomialLikelihood(_Counts):
     """The binomial likelihood of log odds."""
 
     def start(self) -> Array:
@@ -92,7 +92,7 @@ class _Logistic(_Counts):
         return self.where((misfits > 0) | (np.abs(eta) - np.log(self.sizes) < CERTAIN))
 
 
-class _LogLinear(_Counts):
+class PoissonLikelihood(_Counts):
     """Poisson's likelihood of log rates, in which a whole row is one unit."""
 
     def start(self) -> Array:
@@ -119,7 +119,7 @@ class _LogLinear(_Counts):
         return self.where((self.cases > 0) | (expected > -CERTAIN))
 
 
-class _LogRisk(_LogLinear):
+class _LogRisk(PoissonLikelihood):
     """Poisson's equations for people."""
 
     def scores(self, beta: Array, bread: Array) -> Scores:
@@ -132,7 +132,7 @@ def logistic(x: Array, cases: Array, non_cases: Array) -> Fit:
 
     Terms that separation sends to infinity are in `drifting`, and aliased ones in `aliased`.
     """
-    return maximise(_Logistic(with_intercept(x), cases, cases + non_cases))[0]
+    return maximise(_BinomialLikelihood(with_intercept(x), cases, cases + non_cases))[0]
 
 
 def poisson(x: Array, cases: Array, time: Array) -> Fit:
@@ -140,7 +140,7 @@ def poisson(x: Array, cases: Array, time: Array) -> Fit:
 
     The log-likelihood is Σ (cases · log rate − rate · time), whatever the grouping.
     """
-    return maximise(_LogLinear(with_intercept(x), cases, time))[0]
+    return maximise(PoissonLikelihood(with_intercept(x), cases, time))[0]
 
 
 @quietly
@@ -208,7 +208,7 @@ def log_binomial(x: Array, cases: Array, non_cases: Array) -> Fit:
     The same rows are separated as under Poisson's likelihood. A vanishing number of extra
     non-cases keeps the search off the boundary on its way.
     """
-    fit, left = maximise(_LogLinear(with_intercept(x), cases, cases + non_cases))
+    fit, left = maximise(PoissonLikelihood(with_intercept(x), cases, cases + non_cases))
     m, people, others = left.basis.rows, left.sizes, left.sizes - left.cases
     if not len(m):
         return fit
