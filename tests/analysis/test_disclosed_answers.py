@@ -125,6 +125,21 @@ def test_a_cox_model_needs_enough_cases_in_strata_that_hold_both_groups(tmp_path
     assert "too few" in one(run(tmp_path, rows, **keys | RAW), "answer").note
 
 
+@pytest.mark.parametrize("lacking", [0, 3, 60])
+def test_a_cox_model_may_have_an_origin_and_shows_no_few_who_lack_one(tmp_path, lacking):
+    random, rows = np.random.default_rng(4), [("x", "y", "t", "age")]
+    for k in range(400):
+        age = "" if k < lacking else random.uniform(40, 60)
+        rows.append((("yes", "no")[k % 2], int(k % 8 < 2), random.uniform(1, 9), age))
+    model = {"id": "m", "family": "cox", "origin": "-age"}
+    keys = TIMED | {"person_time": {"variable": "t"}, "models": [model]}
+    truth = one(run(tmp_path, rows, **keys), "answer", term="")
+    released = run(tmp_path, rows, **keys | RAW)
+    assert limits(one(released, "answer")) == tuple(round(value, 2) for value in limits(truth))
+    people = one(released, "model_check", term="people").estimate
+    assert people == (400 if lacking <= 7 else 400 - lacking)
+
+
 def test_a_trials_words_follow_from_the_rounded_values(tmp_path):
     keys = {"measures": ["risk_ratio", "risk_difference"], "express_as": "effectiveness"}
     table = [(41, 962, 102, 897)]

@@ -76,7 +76,8 @@ def _of_methods(entry: AnalysisEntry) -> Iterator[_Refusal]:
     if any(model.family == PROPENSITY for model in entry.models):
         yield _Refusal(
             "models",
-            "a propensity score, whose extreme scores and weights are single people's",
+            "a propensity score, since one person with a large weight can show in its estimate,"
+            " however many others there are",
             "Adjust in a regression.",
         )
     if entry.person_time and entry.person_time.risk_at:
@@ -90,13 +91,6 @@ def _of_methods(entry: AnalysisEntry) -> Iterator[_Refusal]:
             "measures",
             "an SMR, from which the expected cases would give the observed ones away",
             "Standardize directly, with rules.standard.",
-        )
-    if any(model.origin for model in entry.models):
-        yield _Refusal(
-            "models",
-            "a model's 'origin', since the few people who lack one would be counted in no"
-            " protected table",
-            "Give the model 'entry', such as the age at entry.",
         )
 
 
