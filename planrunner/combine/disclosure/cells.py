@@ -124,19 +124,19 @@ class Cells:
 
     @cached_property
     def hidden(self) -> Array:
-        """Which counts are hidden. A hidden pattern of matched sets hides a part of every one."""
+        """The mask of hidden counts. A hidden pattern of sets hides a part of every count."""
         sizes = {(pattern.cases, pattern.controls) for pattern in self.patterns or ()}
         possible = sum((cases + 1) * (controls + 1) for cases, controls in sizes)
         return np.asarray((self.published == 0) | (len(self.patterns or ()) < possible))
 
     @cached_property
     def partly_hidden(self) -> Array:
-        """Which groups have a hidden count."""
+        """The mask of the groups that have a hidden count."""
         return np.asarray(self.hidden.any(axis=0))
 
     @cached_property
     def empty(self) -> Array:
-        """Which groups have no one in them, as a reader may know of an impossible one."""
+        """The mask of the groups with no one in them, which a reader may know to be impossible."""
         nobody = self.counts.sum(axis=0) == 0
         return np.asarray(nobody & (self.time == 0) if self.has_time else nobody)
 

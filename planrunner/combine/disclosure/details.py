@@ -52,16 +52,11 @@ class ProtectedCounts(Record):
     """Whether each total is the sum of the counts shown, and was not rounded by itself."""
 
 
-def protected_counts(result: AnalysisResult) -> ProtectedCounts:
-    """Return the protected counts of an analysis under disclosure control."""
-    return result.details_of(DISCLOSURE, ProtectedCounts) or ProtectedCounts()
-
-
 def text_of_counts(result: AnalysisResult) -> str:
-    """Return the text whose hash stands for the data, since a raw table can be guessed from its.
+    """Return the text whose hash stands for the data, since raw counts can be guessed from one.
 
     Stored results hold that hash, so the fields of these records must keep their names and order.
     """
-    counts = protected_counts(result)
+    counts = result.details_of(DISCLOSURE, ProtectedCounts) or ProtectedCounts()
     parts = (counts.table, result.rows, *counts.groups, *counts.cells)
     return "".join(part.model_dump_json() for part in parts)

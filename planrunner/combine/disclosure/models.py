@@ -223,7 +223,7 @@ class ModelRelease:
 
     @cached_property
     def _places(self) -> list[dict[str, str]]:
-        """Where the exposure's effect was estimated, if it depends on the covariates."""
+        """The places at which the exposure's effect was estimated, if it depends on the covariates."""
         planned = places_of(self.model, self._exposure) if self._partners else ()
         return [at for at in planned if self.raw.where(step="model", term=_term_at(at))]
 
@@ -238,7 +238,7 @@ class ModelRelease:
 
     @cached_property
     def _obstacle(self) -> Reason | None:
-        """Why nothing of the model may leave, if that is so."""
+        """The reason why nothing of the model may leave, if there is one."""
         people = self.fitted.people
         if not len(people) or not self.fitted.has_enough(people > 0):
             return "few"
