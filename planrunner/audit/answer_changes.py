@@ -23,11 +23,6 @@ def headline_changes(old: RunRecord, new: RunRecord) -> list[str]:
     return [*answer_changes(old, new), *beside]
 
 
-def source_changes(old: RunRecord, new: RunRecord) -> list[str]:
-    """Return a line for each analysis whose result is another method's estimate than before."""
-    return list(dict.fromkeys(line for pair in _pairs(old, new) for line in pair.of_the_source()))
-
-
 @dataclass(frozen=True)
 class _MainRows:
     """The rows that one analysis, or one exposure of a list, leads with."""
@@ -118,7 +113,7 @@ class _TwoRuns:
     analysis_prefix: str
     exposure_prefix: str
 
-    def of_the_source(self) -> Iterator[str]:
+    def _of_the_source(self) -> Iterator[str]:
         """Yield a line if another model answers now, or the flow."""
         if self.old.answers and self.new.answers and self.old.model != self.new.model:
             before, now = (
@@ -130,7 +125,7 @@ class _TwoRuns:
     def of_the_answer(self) -> Iterator[str]:
         """Yield a line for each result that changed. A description's are its frequencies."""
         old, new, words = self.old, self.new, self.new.words
-        yield from self.of_the_source()
+        yield from self._of_the_source()
         for before, row in _matched(old.effectiveness, new.effectiveness):
             name = words.measure("effectiveness")
             if len(new.effectiveness.where(level=row.level)) > 1:

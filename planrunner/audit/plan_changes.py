@@ -35,7 +35,7 @@ _USER_KEYED = {"groups", "weights", "splines", "per", "adjust_anyway", "level_la
 def plan_changes(old: Study, new: Study, presentation: bool = False) -> list[Message]:
     """Return the changes of meaning and, if asked, of titles, labels, looks and typed-in data."""
     if any(analysis.answered_by is None for study in (old, new) for analysis in study.analyses):
-        old, new = _with_written_answers(old), _with_written_answers(new)
+        old, new = with_written_answers(old), with_written_answers(new)
     changes = list(_PlanComparison(presentation).block(_tree(old), _tree(new)))
     if not changes and old.quantile_rules != new.quantile_rules:
         return [Message("change.quantile_rules")]
@@ -51,7 +51,7 @@ def is_of_the_answer(change: Message) -> bool:
     return change.id == "change.answer"
 
 
-def _with_written_answers(study: Study) -> Study:
+def with_written_answers(study: Study) -> Study:
     """Return the plan without its default answers, which an older stored plan lacks."""
     written = (
         a.model_copy(update={"answered_by": None}) for a in with_one_spelling(study).analyses

@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from planrunner.audit import record_changes
-from planrunner.audit.answer_changes import source_changes
 from planrunner.audit.discrepancy import Discrepancy, any_fails, first_few
+from planrunner.audit.plan_changes import with_written_answers
 from planrunner.audit.record_changes import CrlfDigests, number_discrepancies, release_of
 from planrunner.audit.table_changes import (
     CellsByKey,
@@ -80,6 +80,8 @@ class StoredRecord:
         stored, fresh = self.stored, self.fresh
         forged = list(record_changes.forged_hashes(stored, fresh, crlf))
         yield from forged
+        if self.is_migrated:  # a default answer that has moved since is no change of the plan
+            stored = stored.model_copy(update={"plan": with_written_answers(stored.plan)})
         yield from record_changes.plan_discrepancies(stored, fresh)
         if self._has_unlike_hashes:
             yield record_changes.UNLIKE_HASHES
@@ -156,9 +158,6 @@ class StoredRecord:
             yield self._does_not_follow([] if self.lost_rows else lost)
             return
         notes = {
-            "a new run would lead with another estimate; 'answer' in the plan chooses": (
-                source_changes(stored, fresh)
-            ),
             "this release gives rows, values or notes that the stored results lack": [
                 str(row) for row in self.changed_rows if row.columns != ("standard_error",)
             ],
@@ -247,10 +246,13 @@ def _without_sentences(value: Any) -> Any:
 
 
 def _sentences_in(value: Any) -> Iterator[str]:
+    """Yield the sentences in some JSON, except those of steps that no report shows."""
     if _is_sentence(value):
         yield value["english"]
-    elif isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
+    elif isinstance(value, dict) and not value.get("is_working"):
+        yield from _sentences_in(list(value.values()))
+    elif isinstance(value, list):
+        for item in value:
             yield from _sentences_in(item)
 
 
@@ -279,13 +281,13 @@ def _cautions_beyond(record: RunRecord, other: RunRecord) -> list[str]:
 
 def _is_empty(value: Any) -> bool:
     """Return True for what the migration puts in a field that an earlier release lacked."""
-    return value is None or value is False or value in ("", [], {})
+    return value in (None, "", [], {})
 
 
 def _is_contradicted(change: ValueChange) -> bool:
     """Return True if a fresh run has another number or name in the place of a stored one.
 
-    It may instead have nothing there, as for one person's own value, or a list of another length,
-    as for a curve that has round times now.
+    It may instead have nothing there, as for one person's own value; a list of another length, as
+    for a curve that has round times now; or another yes or no, where a rule of wording changed.
     """
-    return not (_is_empty(change.old) or change.new is None or isinstance(change.old, list))
+    return not (_is_empty(change.old) or change.new is None or isinstance(change.old, list | bool))

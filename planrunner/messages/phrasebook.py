@@ -51,8 +51,7 @@ class Phrasebook:
             raise PlanError(Problem("this file holds no message", file, hint=hint))
         for template in templates:
             if template.id not in english():
-                hint = suggest(template.id, sorted(english()), "messages")
-                raise _mistake(template, "does not exist", hint)
+                continue  # stored results may reword a message that a later release dropped
             if (first := self._reworded.setdefault(template.id, template)) is not template:
                 raise _mistake(template, f"stands in {first.file} too", "Keep one.")
             self._check(template)
@@ -98,6 +97,15 @@ class Phrasebook:
         """
         loader = jinja2.DictLoader({template.id: _soft_breaks(template.source)})
         return loader.load(self._environment, template.id, self._environment.globals)
+
+
+def require_known_messages(file: str, text: str) -> None:
+    """Raise PlanError if a plan's file rewords a message that does not exist."""
+    for template in templates_in(text, file):
+        if template.id not in english():
+            nearest = suggest(template.id, sorted(english()), "messages")
+            hint = f"{nearest}\nIf an earlier release had it, see docs/upgrading.md."
+            raise _mistake(template, "does not exist", hint)
 
 
 def _soft_breaks(source: str) -> str:

@@ -6,6 +6,7 @@ from planrunner.core.provenance import Appearance, is_of_messages
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import phrasebook
 from planrunner.errors import PlanError
+from planrunner.messages.phrasebook import require_known_messages
 from planrunner.plan.loading import Plan
 
 MOST_BYTES = 2_000_000
@@ -30,8 +31,10 @@ def appearance_of(plan: Plan) -> Appearance:
         logo=_logo(plan, report.logo) if report.logo else None,
         templates=_templates(plan, report.templates) if report.templates else {},
     )
-    if own_messages := appearance.messages(report.templates):
-        phrasebook(own_messages)  # so that a mistake in them shows before the data are read
+    if reworded := appearance.messages(report.templates):
+        for file, text in reworded:
+            require_known_messages(file, text)
+        phrasebook(reworded)  # so that a mistake in them shows before the data are read
     return appearance
 
 

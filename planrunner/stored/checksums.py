@@ -52,6 +52,8 @@ class Checksums:
 
 def read_checksums(folder: Path) -> Checksums | None:
     """Return a folder's list, which is empty if it has none, or None if it is not planrunner's."""
+    if not folder.exists():
+        return Checksums()
     path, content = folder / files.CHECKSUMS, b""
     if os.path.lexists(path):
         if path.is_symlink() or not path.is_file():

@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from planrunner.audit.stored_record import StoredRecord
+from planrunner.outputs.running import run_plan
+from planrunner.plan.loading import read_plan
 from planrunner.stored import files
 from tests.audit.forging import drop_lines, edit, relist, rewrite
+from tests.support import GROUPED, grouped_rows, write_plan
 
 PLAN = "plans/pooled.yaml"
 
@@ -126,3 +130,31 @@ def test_a_number_that_was_corrected_since_fails_with_a_pointer(fails, old):
     # Standardized to the exposed, 420 cases stand against 900 × 0.3 + 100 × 0.1 = 280.
     printed = fails("0.7931 → 0.33333", "docs/upgrading.md", plan="plans/corrected.yaml")
     assert "planrunner render" not in printed
+
+
+def test_results_render_though_they_reword_a_message_that_is_gone(cli, old):
+    text = "{#= no.such_message #}\nGone\n{#= section.summary #}\nIn brief\n"
+
+    def reword(tree):
+        tree["plan"]["report"]["templates"] = "style"
+        tree["appearance"]["templates"] = {"messages/mine.j2": text}
+
+    rewrite(old / "results.json", reword)
+    assert cli("render", old, "--format", "html").status == 0
+    assert "In brief" in (old / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_default_answer_that_moved_is_no_change_of_the_plan(tmp_path):
+    """The record is made to lead with the flow, as every record of release 1.0.0 does."""
+    keys = GROUPED | {"confounders": None, "models": [{"id": "m", "family": "logistic"}]}
+    keys["models"][0]["covariates"] = ["s"]
+    plan = write_plan(tmp_path, grouped_rows([(120, 180, 20, 80), (10, 90, 15, 285)]), **keys)
+    fresh = run_plan(read_plan(plan))
+    led_by_flow = run_plan(read_plan(write_plan(tmp_path, **keys, answer="flow")))
+    analysis = fresh.plan.analyses[0].model_copy(update={"answered_by": "flow"})
+    study = fresh.plan.model_copy(update={"analyses": (analysis,)})
+    stored = fresh.model_copy(update={"plan": study, "analyses": led_by_flow.analyses})
+    record = StoredRecord(stored, fresh, is_migrated=True, is_as_listed=True)
+    numbers, pointer = record.discrepancies(dict)
+    assert numbers.details[0] == "the result comes from the model 'm', no longer from the flow"
+    assert any("docs/upgrading.md" in line for line in pointer.details)

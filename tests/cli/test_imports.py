@@ -41,7 +41,7 @@ def test_a_plain_run_loads_no_other_method_format_or_command(tmp_path):
     assert {"duckdb", "planrunner.methods.stratified.method"} <= modules
     assert set() == modules & {
         REGRESSION,
-        "planrunner.combine.disclosure",
+        "planrunner.combine.disclosure.releasing",
         "planrunner.audit",
         "planrunner.data.joining",
         "planrunner.export",

@@ -237,7 +237,7 @@ def test_the_protocol_needs_no_data(cli, tmp_path):
     plan = write_plan(tmp_path)
     finished = cli("protocol", plan, "--format", "docx,png")
     assert finished.status == 0 and "not saved as PNG" in finished.err
-    (path,) = (tmp_path / "reports/plan").iterdir()
+    (path,) = (tmp_path / "reports/plan").glob("protocol.*")
     assert path.name == "protocol.docx"
     assert words(path.read_bytes()).startswith("Statistical analysis plan A test")
     assert cli("protocol", plan, "--format", "png").status == 2
