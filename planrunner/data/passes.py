@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.learning import learn
 from planrunner.data.parsing.recoding import MissingCodes
 from planrunner.data.parsing.values import Reader, Recodable, Value
 from planrunner.data.query import spelling_notes
@@ -30,7 +29,7 @@ _PREVIEW_ROWS = 30_000
 
 
 class Passes:
-    """What one pass learns of the table serves the next."""
+    """Runs the passes of one plan. What one learns of the table serves the next."""
 
     def __init__(self, plan: Plan, table: SourceTable) -> None:
         self.plan, self.table = plan, table
@@ -44,7 +43,7 @@ class Passes:
         self._repeats_ids = False
 
     def run(self, ask: Callable[[Scope], list[Request]]) -> list[AnalysisData]:
-        """The data of each request."""
+        """Return the data of each request. `ask` makes the requests anew for each try."""
         while True:
             reader = self.reader = replace(self.reader, query=Query(self.table))
             known_codes = len(reader.styles.codes.twins)
@@ -59,21 +58,23 @@ class Passes:
             answer, whole = _answers(scope, requests)
             self.fewest_values |= {c: fewest_values(whole, key) for c, key in samples.items()}
             checks = dict.fromkeys(c for request in requests for c in request.selection.checks)
-            if learn(reader, checks, answer):
+            if reader.learn(checks, answer):
                 continue
             if self._unchecked_id:
                 self._repeats_ids = require_unique_ids(scope, self._unchecked_id)
                 self._unchecked_id = None
-            found = [collect(request, answer if request.split else whole) for request in requests]
+            collected = [
+                collect(request, answer if request.split else whole) for request in requests
+            ]
             if not any(request.is_rough for request in requests):
                 break
         self.notes |= {*scope.notes, *_merges(requests, answer)}
         self.values |= {name: r.scope.value(name) for r in requests for name, _ in r.analysis.uses}
-        return [replace(data, repeats_ids=self._repeats_ids) for data in found]
+        return [replace(data, repeats_ids=self._repeats_ids) for data in collected]
 
 
 def _answers(scope: Scope, requests: list[Request]) -> tuple[QueryAnswer, QueryAnswer]:
-    """The query's groups, and the same for the requests that take each row whole."""
+    """Return the query's groups, and the same for the requests that take each row whole."""
     table, query = scope.table, scope.reader.query
     most = MOST_GROUPS if table.engine.is_local else MOST_REMOTE_GROUPS
     if table.is_large:
@@ -102,7 +103,7 @@ def _checked(answer: QueryAnswer, requests: list[Request]) -> tuple[QueryAnswer,
 
 
 def _merges(requests: list[Request], answer: QueryAnswer) -> Iterator[Message]:
-    """A sentence for each spelling in the data that was taken for another."""
+    """Yield a sentence for each spelling in the data that was taken for another."""
     for check in (c for r in requests for c in r.selection.checks if isinstance(c, Recodable)):
         stored = answer.coded(check.key)[0]
         yield from spelling_notes.merged(check.value, stored)

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.learning import learn
 from planrunner.data.parsing.values import Reader
 from planrunner.data.query.categories import Category
 from planrunner.data.query.eligibility import Selection
@@ -31,6 +30,7 @@ _EXPONENT = re.compile(r"[eE][-+]\d\d$")  # as in R's 1e+05; a code such as 1E5 
 
 
 def read_rates(plan: Plan, analysis: Analysis, stack: ExitStack) -> RateTable:
+    """Return the outside rates of an analysis, with one rate for each cell."""
     rates = analysis.reference_rates
     assert rates is not None
     table = open_path(plan, rates, plan.key_of(analysis, _KEY), stack, (rates.rate, *rates.by))
@@ -38,11 +38,12 @@ def read_rates(plan: Plan, analysis: Analysis, stack: ExitStack) -> RateTable:
     table.advice = "The keys that say how to read this file go under reference_rates."
     bare = analysis.model_copy(update={"include": (), "sampling": None})
     # The plan's variables are of its data: here every name is a column.
-    own = replace(plan, study=plan.study.model_copy(update={"variables": {}}))
-    return _read(own, bare, rates, table)
+    without_variables = replace(plan, study=plan.study.model_copy(update={"variables": {}}))
+    return _read(without_variables, bare, rates, table)
 
 
 def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTable) -> RateTable:
+    """Query the table until its numbers and levels are understood, as `Passes` does the data."""
     reader = Reader(Query(table), Styles(table, rates))
     while True:
         reader = replace(reader, query=Query(table))
@@ -62,7 +63,7 @@ def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTa
         if not 0 < len(answer) <= MOST_CELLS:
             message = f"{rates.name} must have from 1 to {MOST_CELLS:,} rows"
             raise DataError(plan.source.problem(plan.key_of(analysis, _KEY, "path"), message))
-        if not learn(reader, selection.checks, answer):
+        if not reader.learn(selection.checks, answer):
             break
     selection.verify(answer)
     columns, places = zip(*(_column(category, answer) for category in categories), strict=True)
@@ -78,7 +79,7 @@ def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTa
 
 
 def _column(category: Category, answer: QueryAnswer) -> tuple[RateColumn, Array]:
-    """With each row's position among its levels. A labelled number counts by its code."""
+    """Return a column, and each row's position among its levels. A labelled number is its code."""
     factor = category.factor(answer)
     if (faulty := factor.codes == MISSING).any():
         message = f"'{category.name}' is missing, so the row's rate belongs to no cell"

@@ -9,6 +9,8 @@ from planrunner.plan.levels import is_plain_number
 
 @dataclass(frozen=True)
 class RateColumn:
+    """One of the columns by which rates are given, such as age or sex."""
+
     name: str
     levels: tuple[str, ...]
     edges: tuple[float, ...]
@@ -22,6 +24,8 @@ class RateColumn:
 
 @dataclass(frozen=True)
 class RateTable:
+    """Outside rates, by the levels of some columns."""
+
     name: str
     columns: Mapping[str, RateColumn]
     rates: Mapping[tuple[int, ...], float]

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from planrunner.data.joining.opening import file_tags
+from planrunner.data.joining.joined import file_tags
 from planrunner.data.origin import Origin
-from planrunner.data.parsing.date_reading import ORDERS
+from planrunner.data.parsing.dates import ORDERS
 from planrunner.data.sources.files import find_files
 from planrunner.errors import PlanError
 from planrunner.export.r_typed_table import typed_lines
@@ -22,6 +22,7 @@ _RESPELT = {"iso8859": "iso-8859", "-le": "le", "-be": "be", "euc_": "euc-"}
 
 
 def not_text(plan: Plan, key: KeyPath) -> PlanError:
+    """Return the error for data that the script cannot read."""
     message = "the R script starts from CSV or from a table in the plan, and these data are neither"
     return PlanError(
         plan.source.problem(
@@ -31,28 +32,30 @@ def not_text(plan: Plan, key: KeyPath) -> PlanError:
 
 
 def layouts(plan: Plan, origin: Origin, folder: Path) -> list[dict[str, Any]]:
-    """Of the first file and then of each joined one, for a script in `folder`."""
+    """Return the layout of the first file and of each joined one, for a script in `folder`."""
     data = plan.study.data
-    found = [_layout(plan, ("data",), data, origin.detected, folder)]
+    described = [_layout(plan, ("data",), data, origin.detected, folder)]
     if data.inline is not None:
-        found[0]["lines"] = typed_lines(plan)
+        described[0]["lines"] = typed_lines(plan)
     for index, (join, joined) in enumerate(zip(data.join, origin.joined, strict=True)):
-        found.append(_layout(plan, ("data", "join", index), join, joined.origin.detected, folder))
-    return [layout | {"tag": tag} for layout, tag in zip(found, file_tags(data), strict=True)]
+        described.append(
+            _layout(plan, ("data", "join", index), join, joined.origin.detected, folder)
+        )
+    return [layout | {"tag": tag} for layout, tag in zip(described, file_tags(data), strict=True)]
 
 
 def rate_layouts(plan: Plan, origin: Origin, folder: Path) -> dict[ReferenceRates, dict[str, Any]]:
-    """Of each table of outside rates."""
+    """Return the layout of each table of outside rates."""
     study = plan.study
     keys = {a.reference_rates: plan.key_of(a, "reference_rates") for a in study.analyses}
     return {
-        rates: _layout(plan, keys[rates], rates, own.detected, folder)
-        for rates, own in zip(study.rate_tables, origin.rate_tables, strict=True)
+        rates: _layout(plan, keys[rates], rates, table.detected, folder)
+        for rates, table in zip(study.rate_tables, origin.rate_tables, strict=True)
     }
 
 
 def _encoding(plan: Plan, key: KeyPath, detected: str) -> str:
-    """By the name that R knows, which is often not Python's."""
+    """Return an encoding by the name that R knows, which is often not Python's."""
     if ", " in detected:
         message = f"the R script reads files of one encoding, and these are in {detected}"
         raise PlanError(plan.source.problem(key, message, "Save them all as UTF-8."))

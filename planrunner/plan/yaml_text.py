@@ -1,4 +1,4 @@
-"""YAML bytes → nested text, with line numbers.
+"""Turns the bytes of a plan into nested text, with line numbers.
 
 The tree is built from the parser's events rather than by PyYAML's constructor, which would turn
 `NO` into false and `010` into 8, keep the last of two equal keys, and recurse without limit.
@@ -37,7 +37,7 @@ _SYNTAX_HINT = (
 
 
 def decode(raw: bytes, file: str) -> str:
-    """The text of a plan saved as UTF-8, UTF-16 or Windows-1252, in plain lines and spaces."""
+    """Return the text of a plan in UTF-8, UTF-16 or Windows-1252, with plain lines and spaces."""
     if len(raw) > MOST_BYTES:
         hint = "Move a large inline table to a file and name it in data.path."
         raise PlanError(Problem(f"a plan may hold {MOST_BYTES:,} bytes at most", file, 1, "", hint))
@@ -52,6 +52,8 @@ def decode(raw: bytes, file: str) -> str:
 
 @dataclass
 class _Node:
+    """A value with its line, and its size and depth once aliases are expanded."""
+
     line: int
     value: "str | list[_Node] | dict[str, _Node] | None"
     size: int = 1
@@ -60,6 +62,8 @@ class _Node:
 
 @dataclass
 class _Builder:
+    """Builds nodes from the parser's events, within the limits of a plan."""
+
     source: Source
     events: Iterator[Any]
     problems: list[Problem] = field(default_factory=list)
@@ -67,9 +71,11 @@ class _Builder:
     aliases: int = 0
 
     def refuse(self, line: int, message: str, hint: str = "") -> PlanError:
+        """Return an error at a line, after the mistakes found so far."""
         return PlanError(*self.problems, self.source.problem_on(line, message, hint))
 
     def node(self, event: Any, depth: int) -> _Node:
+        """Return the node that starts with this event."""
         line = event.start_mark.line + 1
         if depth > MOST_NESTING:
             raise self.refuse(line, f"a plan may nest {MOST_NESTING} levels deep at most")
@@ -90,6 +96,7 @@ class _Builder:
         return node
 
     def alias(self, anchor: str, line: int, depth: int) -> _Node:
+        """Return the node that an anchor names."""
         self.aliases += 1
         if self.aliases > MOST_ALIASES:
             raise self.refuse(line, f"a plan may use {MOST_ALIASES:,} YAML aliases at most")
@@ -101,6 +108,7 @@ class _Builder:
         return self.anchors[anchor]
 
     def collection(self, start: Any, line: int, depth: int) -> _Node:
+        """Read a list or a mapping to its end."""
         children: list[_Node] = []
         size = 1
         while not isinstance(event := next(self.events), yaml.CollectionEndEvent):
@@ -114,7 +122,8 @@ class _Builder:
         return _Node(line, children if is_list else self.mapping(children), size, height)
 
     def mapping(self, children: list[_Node]) -> dict[str, _Node]:
-        own: dict[str, _Node] = {}
+        """Pair keys with values, and note any key that is repeated."""
+        stated: dict[str, _Node] = {}
         merged: dict[str, _Node] = {}
         for name, child in zip(children[::2], children[1::2], strict=True):
             if not isinstance(name.value, str):
@@ -122,15 +131,18 @@ class _Builder:
             text = name.value.strip()
             if text == "<<":
                 merged = self.merged(child) | merged
-            elif text in own:
-                message = f"the key '{text}' is repeated; it first stands on line {own[text].line}"
+            elif text in stated:
+                message = (
+                    f"the key '{text}' is repeated; it first stands on line {stated[text].line}"
+                )
                 hint = "Keep one, or merge the two."
                 self.problems.append(self.source.problem_on(name.line, message, hint))
             else:
-                own[text] = _Node(name.line, child.value, child.size, child.height)
-        return merged | own
+                stated[text] = _Node(name.line, child.value, child.size, child.height)
+        return merged | stated
 
     def merged(self, node: _Node) -> dict[str, _Node]:
+        """Return the keys that `<<` brings in. The first mapping to have one wins."""
         result: dict[str, _Node] = {}
         for part in node.value if isinstance(node.value, list) else [node]:
             if not isinstance(part.value, dict):
@@ -148,12 +160,12 @@ def _plain(node: _Node, path: KeyPath, lines: dict[KeyPath, int]) -> Any:
     return node.value
 
 
-def _quoted(found: re.Match[str]) -> str:
-    return "{}'{}'".format(found[1], found[2].replace("'", "''"))
+def _quoted(prose: re.Match[str]) -> str:
+    return "{}'{}'".format(prose[1], prose[2].replace("'", "''"))
 
 
 def parse(text: str, file: str) -> tuple[Any, Source, list[Problem]]:
-    """The tree of a YAML text, its line numbers, and the mistakes that did not stop the reading.
+    """Return the tree of a YAML text, its line numbers, and the mistakes that did not stop it.
 
     Every scalar is text, except that a key without a value holds None.
     """
@@ -173,8 +185,8 @@ def parse(text: str, file: str) -> tuple[Any, Source, list[Problem]]:
     except yaml.MarkedYAMLError as error:
         raise builder.refuse(*_syntax_error(error, text), _SYNTAX_HINT) from None
     except yaml.YAMLError:
-        found = yaml.reader.Reader.NON_PRINTABLE.search(text)
-        line = text.count("\n", 0, found.start()) + 1 if found else 1
+        control = yaml.reader.Reader.NON_PRINTABLE.search(text)
+        line = text.count("\n", 0, control.start()) + 1 if control else 1
         raise builder.refuse(line, "this line holds a control character", "Remove it.") from None
     return _plain(root, (), lines) if root else None, source, builder.problems
 

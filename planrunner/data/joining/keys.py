@@ -9,9 +9,8 @@ from planrunner.data.joining.parts import Part
 from planrunner.data.parsing import column_types
 from planrunner.data.parsing.codes import codes_among
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.missing_dates import is_missing_day
-from planrunner.data.parsing.numbered_labels import hidden_code
-from planrunner.data.parsing.recoding import general_missing
+from planrunner.data.parsing.dates import is_missing_day
+from planrunner.data.parsing.recoding import general_missing, hidden_code
 from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Column, row_problem
 from planrunner.errors import DataError, Problem
@@ -37,7 +36,7 @@ class Form(Enum):
 
 
 @dataclass(eq=False)
-class Key:
+class KeyColumn:
     """One column of a key, on one side of a join."""
 
     part: Part
@@ -47,14 +46,13 @@ class Key:
     """Code → label, if the labels are what is matched."""
 
     def __post_init__(self) -> None:
-        assert self.part.stated is not None
         self.styles = Styles(self.part, self.part.stated)
         codes = general_missing(self.column, self.part.stated.missing).codes
         words, labels = {code.casefold() for code in codes}, self.column.value_labels
         self.missing = [*codes, *(c for c, label in labels.items() if label.casefold() in words)]
 
     def written(self, query: Query) -> str:
-        """SQL for the stored value as text; null where it is missing."""
+        """Return SQL for the stored value as text; null where it is missing."""
         d, column = query.dialect, self.column
         if column.kind == "text":
             text = query.tidied(column)
@@ -71,7 +69,7 @@ class Key:
         return query.let(f"case when not {is_missing} then {text} end")
 
     def sql(self, query: Query) -> str:
-        """SQL for the text that is matched; null where the value is missing or unreadable."""
+        """Return SQL for the text that is matched; null where it is missing or unreadable."""
         d, text, is_text = query.dialect, self.written(query), self.column.kind == "text"
         if self.form is Form.DATE:
             days = self.styles.dates.sql(query, self.column) if is_text else text
@@ -100,7 +98,7 @@ class Key:
         return query.let(f"case {text} {' '.join(arms)} else {text} end") if arms else text
 
     def rows(self) -> str:
-        """A subquery of the part's rows: `number`, and this key as `value`."""
+        """Return a subquery of the part's rows: `number`, and this key as `value`."""
         query = Query(self.part)
         number, value = query.column(self.part.row), self.sql(query)
         return f"(select {number} as number, {value} as value from {query.rows()})"
@@ -122,13 +120,14 @@ class Key:
         return bool(excess[0])
 
     def first_unreadable(self) -> tuple[int | None, str]:
+        """Return the first row whose value is not of the key's form, and that value."""
         query = Query(self.part)
         text, value = self.written(query), self.sql(query)
         row, (shown,) = query.first_row(f"{text} is not null and {value} is null", [text])
         return row, shown
 
     def require_all_digits(self) -> None:
-        """A rounded identifier could be matched to someone else."""
+        """Refuse an identifier that was rounded, since it could be matched to someone else."""
         query = Query(self.part)
         d, text = query.dialect, self.written(query)
         limit = self.column.exact_below if self.column.kind == "number" else DOUBLE_EXACT_BELOW
@@ -148,17 +147,18 @@ class Key:
             raise DataError(self.problem(row, message, hint))
 
     def problem(self, row: int, message: str, hint: str) -> Problem:
+        """Return a mistake in one of the part's rows."""
         return row_problem(self.part, row, message, hint)
 
     def values(self, condition: str) -> list[str]:
-        """The distinct values that meet a condition on `value`."""
-        (found,) = self.part.engine.fetch(
+        """Return the distinct values that meet a condition on `value`."""
+        (values,) = self.part.engine.fetch(
             f"select distinct value from {self.rows()} where {condition}"
         )
-        return list(found)
+        return list(values)
 
 
-def agree(left: Key, right: Key) -> Iterator[Message]:
+def agree(left: KeyColumn, right: KeyColumn) -> Iterator[Message]:
     """Settle how two columns are compared, and say so where a reader would not assume it."""
     keys = left, right
     kinds = {key.column.kind for key in keys}
@@ -182,8 +182,8 @@ def agree(left: Key, right: Key) -> Iterator[Message]:
         yield Message("join.by_labels", column=right.column.name)
 
 
-def codes_among_keys(left: Key, right: Key) -> list[str]:
-    """The missing codes, such as 99, that both files hold as keys, with others below and above.
+def codes_among_keys(left: KeyColumn, right: KeyColumn) -> list[str]:
+    """Return the missing codes, such as 99, that both files hold as keys, among other keys.
 
     A code at either end of the keys is what a table of areas gives to the unknown one.
     """
@@ -191,39 +191,44 @@ def codes_among_keys(left: Key, right: Key) -> list[str]:
     if not codes or left.form in (Form.DATE, Form.TRUTH):
         return []
     listed = ", ".join(f"'{spelled(code)}'" for code in codes)
-    earlier, own = (_without_missing_codes(key) for key in (left, right))
-    others = f"(select try_cast(value as double) from {own.rows()} where value not in ({listed}))"
+    earlier, offered = (_without_missing_codes(key) for key in (left, right))
+    others = (
+        f"(select try_cast(value as double) from {offered.rows()} where value not in ({listed}))"
+    )
     number = "try_cast(value as double)"
-    inside = own.values(
+    inside = offered.values(
         f"value in ({listed}) and {number} > any {others} and {number} < any {others}"
     )
     return sorted({*inside} & {*earlier.values(f"value in ({listed})")})
 
 
-def spare_identifiers(left: Key, right: Key) -> None:
-    """Person 99 is no missing value among keys that name one row each, in both files."""
+def spare_identifiers(left: KeyColumn, right: KeyColumn) -> None:
+    """Let person 99 match, where the keys name one row each in both files."""
     codes = codes_among_keys(left, right)
     if codes and not any(_without_missing_codes(key).repeats for key in (left, right)):
         for key in (left, right):
             key.missing = [code for code in key.missing if same_level(code) not in codes]
 
 
-def _without_missing_codes(key: Key) -> Key:
-    """The same key, in which numbers are never missing."""
-    bare = Key(key.part, key.column, key.form, key.labels)
+def _without_missing_codes(key: KeyColumn) -> KeyColumn:
+    """Return the same key, in which numbers are never missing."""
+    bare = KeyColumn(key.part, key.column, key.form, key.labels)
     bare.missing = [code for code in key.missing if not is_plain_number(code)]
     return bare
 
 
-def _looks_like_dates(key: Key) -> bool:
+def _looks_like_dates(key: KeyColumn) -> bool:
     if key.column.kind != "text":
         return False
     profile = key.styles.profile(key.column, key.missing)
     return profile.kind == "date" and profile.pure
 
 
-def _read_as_dates(keys: tuple[Key, Key], is_required: bool) -> bool:
-    """Text on both sides that is not all dates, such as `12-34-5678`, stays text."""
+def _read_as_dates(keys: tuple[KeyColumn, KeyColumn], is_required: bool) -> bool:
+    """Compare the keys as dates if they can be, and return whether they are.
+
+    Text on both sides that is not all dates, such as `12-34-5678`, stays text.
+    """
     for key in keys:
         key.form = Form.DATE
         if key.column.kind == "text" and not key.styles.keys_of(key.column).date_format:
@@ -241,7 +246,7 @@ def _read_as_dates(keys: tuple[Key, Key], is_required: bool) -> bool:
     return False
 
 
-def _require_readable(key: Key, needed: str) -> None:
+def _require_readable(key: KeyColumn, needed: str) -> None:
     row, shown = key.first_unreadable()
     if row is not None:
         message = (
@@ -251,17 +256,20 @@ def _require_readable(key: Key, needed: str) -> None:
         raise DataError(key.problem(row, message, "Correct it, or list it under 'missing'."))
 
 
-def _are_codes(keys: tuple[Key, Key]) -> bool:
-    """Whether `250`, `250.0` and `250.00` are three keys, as they are among diagnoses."""
+def _are_codes(keys: tuple[KeyColumn, KeyColumn]) -> bool:
+    """Return whether `250`, `250.0` and `250.00` are three keys, as they are among diagnoses."""
     texts = [key for key in keys if key.column.kind == "text"]
     if not any(key.has_marks and key.values("contains(value, '.') limit 1") for key in texts):
         return False
-    written = [Key(key.part, key.column, Form.AS_WRITTEN) for key in texts]
+    written = [KeyColumn(key.part, key.column, Form.AS_WRITTEN) for key in texts]
     return codes_among(v for key in written for v in key.values("value is not null")) is not None
 
 
-def _goes_by_labels(key: Key, other: Key) -> bool:
-    """Codes that a program gave out, as Stata's `encode` does, mean nothing in another file."""
+def _goes_by_labels(key: KeyColumn, other: KeyColumn) -> bool:
+    """Return whether a key is matched by its labels.
+
+    Codes that a program gave out, as Stata's `encode` does, mean nothing in another file.
+    """
     labels, others = key.column.value_labels, other.column.value_labels
     if not labels:
         return False

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from planrunner.data.joining.keys import Form, Key, agree, spare_identifiers
+from planrunner.data.joining.keys import Form, KeyColumn, agree, spare_identifiers
 from planrunner.data.joining.parts import Part
 from planrunner.data.origin import Side
 from planrunner.data.sql.table import row_problem
@@ -29,8 +29,10 @@ _INESSENTIAL = (
 
 @dataclass(frozen=True)
 class Match:
+    """How the rows of one joined file met those of the first."""
+
     part: Part
-    keys: tuple[tuple[Key, Key], ...]
+    keys: tuple[tuple[KeyColumn, KeyColumn], ...]
     """Each column of the key: in an earlier part, and in this one."""
     first: Side
     own: Side
@@ -40,16 +42,20 @@ class Match:
 
     @property
     def is_poor(self) -> bool:
+        """Whether many rows on both sides found no partner."""
         return all(side.matched < LEAST_USUAL_SHARE * side.rows for side in (self.first, self.own))
 
 
 def start_links(first: Part) -> None:
+    """Create the table of links, with the first file's rows alone."""
     first.engine.fetch(
         f"create temporary table {LINKS} as select {first.row.sql} from {first.stored}"
     )
 
 
-def match(first: Part, part: Part, keys: Sequence[tuple[Key, Key]], is_loose: bool) -> Match:
+def match_rows(
+    first: Part, part: Part, keys: Sequence[tuple[KeyColumn, KeyColumn]], is_loose: bool
+) -> Match:
     """Add a part's row numbers to the links. Raises DataError for a repeated key, or no match."""
     notes = tuple(note for pair in keys for note in agree(*pair))
     if len(keys) == 1:
@@ -58,28 +64,28 @@ def match(first: Part, part: Part, keys: Sequence[tuple[Key, Key]], is_loose: bo
         notes += (Message("join.loosely"),)
     matcher = _Matcher(first, part, keys, is_loose)
     matcher.require_unique()
-    earlier, own = matcher.link()
+    earlier, offered = matcher.link()
     if not earlier.matched:
         raise DataError(matcher.nothing_matches())
     near_miss = matcher.near_miss() if earlier.matched < earlier.rows and not is_loose else ()
-    return Match(part, tuple(keys), earlier, own, near_miss, notes)
+    return Match(part, tuple(keys), earlier, offered, near_miss, notes)
 
 
 class _Matcher:
-    """The keys of the earlier rows are in the table `sought`, and the part's in `offered`."""
+    """Joins the keys of the earlier rows, in the table `sought`, to the part's, in `offered`."""
 
     def __init__(
-        self, first: Part, part: Part, keys: Sequence[tuple[Key, Key]], is_loose: bool
+        self, first: Part, part: Part, keys: Sequence[tuple[KeyColumn, KeyColumn]], is_loose: bool
     ) -> None:
         self.first, self.part, self.keys, self.is_loose = first, part, keys, is_loose
         self.names = [f"k{i}" for i in range(len(keys))]
         self.listed = ", ".join(self.names)
         self.has_key = " and ".join(f"{name} is not null" for name in self.names)
         self._store("sought", LINKS, [left for left, _ in keys])
-        own_rows = f"(select {part.row.sql} from {part.stored})"
-        self._store("offered", own_rows, [right for _, right in keys])
+        part_rows = f"(select {part.row.sql} from {part.stored})"
+        self._store("offered", part_rows, [right for _, right in keys])
 
-    def _store(self, table: str, rows: str, keys: Sequence[Key]) -> None:
+    def _store(self, table: str, rows: str, keys: Sequence[KeyColumn]) -> None:
         stored = [f"of_{name}.value" for name in self.names]
         values = self._named(self._loosely(stored) if self.is_loose else stored)
         joins = " ".join(
@@ -92,15 +98,16 @@ class _Matcher:
         )
 
     def _one_row(self, sql: str) -> list[Any]:
-        """Empty if the query finds none."""
-        found = self.part.engine.fetch(f"{sql} limit 1")
-        return [cell for column in found for cell in np.ma.asarray(column).tolist()]
+        """Return the first row of a query, which is empty if it finds none."""
+        columns = self.part.engine.fetch(f"{sql} limit 1")
+        return [cell for column in columns for cell in np.ma.asarray(column).tolist()]
 
     def _worded(self, values: Sequence[str]) -> str:
         pairs = zip(self.keys, values, strict=True)
         return " and ".join(f"{right.column.name} = '{value[:80]}'" for (_, right), value in pairs)
 
     def require_unique(self) -> None:
+        """Refuse a key that two rows of the part have."""
         row = self.part.row.sql
         repeated = self._one_row(
             f"select {row}, min({row}) over (partition by {self.listed}) as earlier, {self.listed}"
@@ -122,6 +129,7 @@ class _Matcher:
         raise DataError(row_problem(self.part.source, second, message, hint))
 
     def link(self) -> tuple[Side, Side]:
+        """Add the part's row numbers to the links, and return the counts of both sides."""
         row, fetch = self.part.row.sql, self.part.engine.fetch
         fetch(
             f"create or replace temporary table {LINKS} as select sought.* exclude ({self.listed}),"
@@ -135,7 +143,9 @@ class _Matcher:
         return Side(self.first.rows, matched, sought), Side(self.part.rows, used, offered)
 
     def near_miss(self) -> tuple[str, ...]:
-        """`1-12` is no slip for `11-2`, so keys of one length may differ in letter case alone.
+        """Return a key of each side, if two would match but for zeros, punctuation or letter case.
+
+        `1-12` is no slip for `11-2`, so keys of one length may differ in letter case alone.
 
         Where each earlier row has its own key, a row that found its partner is no one else's. And
         if the joined file itself tells such keys apart, they are different.
@@ -146,7 +156,7 @@ class _Matcher:
         )
         free = "" if is_shared else f"anti join sought using ({self.listed})"
         alike = ", ".join(self._loosely(self.names))
-        apart = f"(select * from offered qualify count(*) over (partition by {alike}) = 1) as own"
+        apart = f"(select * from offered qualify count(*) over (partition by {alike}) = 1) as apart"
         return tuple(
             self._one_row(
                 f"select a.whole, b.whole from (select {whole} from sought anti join offered using"
@@ -160,7 +170,7 @@ class _Matcher:
         return ", ".join(f"{sql} as {name}" for sql, name in zip(values, self.names, strict=True))
 
     def _loosely(self, values: Sequence[str]) -> list[str]:
-        """SQL for each column of the key without what is inessential. A date has nothing such."""
+        """Return SQL for each column of the key without what is inessential. A date stays whole."""
         d, loose = self.part.engine.dialect, []
         for value, (key, _) in zip(values, self.keys, strict=True):
             sql = f"lower({value})"
@@ -170,6 +180,7 @@ class _Matcher:
         return loose
 
     def nothing_matches(self) -> Problem:
+        """Return the mistake that no row matches, with a key from each side."""
         names = " and ".join(f"'{right.column.name}'" for _, right in self.keys)
         message = f"no row matches any of {self.first.name} by {names}"
         return Problem(message, self.part.name, hint=" ".join(self._clues()))
@@ -180,8 +191,8 @@ class _Matcher:
             values = self._one_row(
                 f"select {self.listed} from {table} where {self.has_key} order by {part.row.sql}"
             )
-            found = f"the first key is {self._worded(values)}" if values else "every key is missing"
-            yield f"{where} {found}."
+            clue = f"the first key is {self._worded(values)}" if values else "every key is missing"
+            yield f"{where} {clue}."
         if self.near_miss():
             yield (
                 "Some keys differ only in zeros, punctuation or letter case: '007' is not '7'."

@@ -17,8 +17,7 @@ _NOT_COPIED = "is not one that the plan names"
 
 
 def copy_rows(source: SourceTable, select: str, engine: LocalEngine, name: str) -> tuple[str, int]:
-    """Store a query's rows, in their order, where `engine` can read them. SQL for them, and their
-    number."""
+    """Store a query's rows in order where `engine` can read them. Return their SQL and number."""
     path = engine.scratch / f"{name}.parquet"
     (rows,) = source.engine.fetch(
         f"copy ({select}) to {engine.dialect.text(str(path))} (format parquet)"
@@ -27,7 +26,7 @@ def copy_rows(source: SourceTable, select: str, engine: LocalEngine, name: str) 
 
 
 def _word_for_totals(column: Column, d: Dialect) -> str:
-    """SQL for all that is kept of an unused first column, which often holds people's names."""
+    """Return SQL for all that is kept of an unused first column, which often holds names."""
     word = f"lower(trim({column.sql}))"
     return f"case when {d.matches(word, SURELY_A_TOTAL)} then {word} end"
 
@@ -39,6 +38,7 @@ class Part(SourceTable):
     """
 
     engine: LocalEngine
+    stated: Reading
 
     def __init__(
         self,
@@ -57,19 +57,19 @@ class Part(SourceTable):
         self.row = Column("", f"j{position}_row", "number")
         self.columns, copied = [], ["true as is_row"]
         for index, column in enumerate(source.columns):
-            own = f"j{position}_{index}"
+            alias = f"j{position}_{index}"
             is_needed = any(self.is_called(column, name) for name in needed)
             if not (is_needed or column.fault or position or index) and column.kind == "text":
-                self.columns.append(replace(column, sql=own))
-                copied.append(f"{_word_for_totals(column, engine.dialect)} as {own}")
+                self.columns.append(replace(column, sql=alias))
+                copied.append(f"{_word_for_totals(column, engine.dialect)} as {alias}")
                 continue
             if column.fault or not is_needed:
                 fault = column.fault or _NOT_COPIED
-                self.columns.append(replace(column, sql=f"null /* {own} */", fault=fault))
+                self.columns.append(replace(column, sql=f"null /* {alias} */", fault=fault))
                 continue
-            digits = column.digits and f"{own}_digits"
-            self.columns.append(replace(column, sql=own, digits=digits))
-            copied.append(f"{column.sql} as {own}")
+            digits = column.digits and f"{alias}_digits"
+            self.columns.append(replace(column, sql=alias, digits=digits))
+            copied.append(f"{column.sql} as {alias}")
             if digits:
                 copied.append(f"{column.digits} as {digits}")
 
@@ -85,14 +85,17 @@ class Part(SourceTable):
         return self.stored
 
     def full_name(self, column: Column) -> str:
-        """A name that tells a column from its namesakes in other files."""
+        """Return a name that tells a column from its namesakes in other files."""
         return f"{self.tag}.{column.name}"
 
     def is_called(self, column: Column, name: str) -> bool:
+        """Return whether a name in the plan means this column."""
         return folded(name) in (folded(column.name), folded(self.full_name(column)))
 
     def place(self, row: int) -> tuple[str, int | None, str]:
+        """Return the place of a row in the file itself."""
         return self.source.place(row)
 
     def origin(self) -> Origin:
+        """Return the origin of the file itself."""
         return self.source.origin()

@@ -5,11 +5,11 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 from planrunner.data.sql.query import Query
-from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Column, SourceTable
+from planrunner.data.sql.table import DOUBLE_EXACT_BELOW as EXACT_BELOW
+from planrunner.data.sql.table import Column, SourceTable
 from planrunner.plan.levels import is_plain_number, same_level, spelled, tidy_text
 
-EXACT_BELOW = DOUBLE_EXACT_BELOW
-"""From here on, a double no longer tells one whole number from the next."""
+__all__ = ["EXACT_BELOW"]  # TRANSITIONAL
 
 _DOTTED_CODE = re.compile(r"([A-Za-z]|0)[0-9]+\.[0-9]+")
 _CODE = re.compile(r"[1-9][0-9]{2}|(0|[1-9][0-9]*)\.[0-9]+")
@@ -20,22 +20,22 @@ _MAY_HAVE_TWINS = re.compile("[.,+]|e-")
 _PREVIEW_ROWS = 30_000
 
 Twins = tuple[str, str]
-Source = Column | str
+CodeSource = Column | str
 """A column, or the name of the variable whose formula gives the values."""
 
 
 def _by_number(values: Iterable[str], decimal: str | None) -> dict[str, list[str]]:
-    """A number → its spellings, the shortest first."""
-    found: dict[str, set[str]] = {}
+    """Return each number → its spellings, the shortest first."""
+    ways: dict[str, set[str]] = {}
     for text in map(tidy_text, values):
         pointed = text.replace(",", ".") if decimal == "," else text
         if is_plain_number(pointed):
-            found.setdefault(same_level(pointed), set()).add(text)
-    return {number: sorted(found[number], key=lambda s: (len(s), s)) for number in sorted(found)}
+            ways.setdefault(same_level(pointed), set()).add(text)
+    return {number: sorted(ways[number], key=lambda s: (len(s), s)) for number in sorted(ways)}
 
 
 def twins_among(values: Iterable[object], decimal: str | None = None) -> Twins | None:
-    """Any two spellings of one number."""
+    """Return any two spellings of one number."""
     texts = [value for value in values if isinstance(value, str)]
     if not _MAY_HAVE_TWINS.search("\n".join(texts)):
         return None
@@ -43,7 +43,7 @@ def twins_among(values: Iterable[object], decimal: str | None = None) -> Twins |
 
 
 def codes_among(values: Iterable[object], decimal: str | None = None) -> Twins | None:
-    """Two values that are one number, and yet show that they are two codes.
+    """Return two values that are one number, and yet show that they are two codes.
 
     Programs write a whole number as `1` or as `1.0`, so those alone show nothing. `250.0` beside
     `250.00` does among fractions, and `250` beside `250.0` among codes such as `V45.1`.
@@ -66,12 +66,12 @@ def codes_among(values: Iterable[object], decimal: str | None = None) -> Twins |
 
 
 def is_code(quoted: str) -> bool:
-    """Whether a number in quotes may be a code, such as `250.00` or `250`, and unlike `1`."""
+    """Return whether a number in quotes may be a code, as `250.00` and `250` may but not `1`."""
     return bool(_CODE.fullmatch(quoted))
 
 
 def _are_names(values: Collection[str]) -> bool:
-    """Whether some are too long for a double, are like `1e3`, or are `07` beside `7`."""
+    """Return whether some are too long for a double, are like `1e3`, or are `07` beside `7`."""
     unpadded = {text.lstrip("0") for text in values if _ZERO_PADDED.fullmatch(text)}
     return not unpadded.isdisjoint(values) or any(map(_LONG_OR_LETTERED.fullmatch, values))
 
@@ -83,40 +83,42 @@ class Codes:
     table: SourceTable
     decimal_of: Callable[..., str | None]
     """The decimal mark of the file from which some sources come."""
-    twins: dict[Source, Twins] = field(default_factory=dict)
+    twins: dict[CodeSource, Twins] = field(default_factory=dict)
     glimpsed: set[Column] = field(default_factory=set)
     """The columns that are taken for whole numbers on the strength of their first rows."""
     _surveyed: dict[Column, bool] = field(default_factory=dict)
-    _fractions: dict[Source, list[str]] = field(default_factory=dict)
+    _fractions: dict[CodeSource, list[str]] = field(default_factory=dict)
 
-    def learn(self, source: Source, values: Iterable[object]) -> bool:
-        """Look at some of a source's values. True if they show for the first time it has codes."""
-        if source in self.twins or not (found := codes_among(values, self.decimal_of(source))):
+    def learn(self, source: CodeSource, values: Iterable[object]) -> bool:
+        """Look at some of a source's values, and return whether they first show codes."""
+        if source in self.twins or not (twins := codes_among(values, self.decimal_of(source))):
             return False
-        self.twins[source] = found
+        self.twins[source] = twins
         return True
 
     def lost_as_numbers(self, column: Column) -> bool:
-        """Whether to read a text column as numbers could make two of its codes one."""
+        """Return whether to read a text column as numbers could make two of its codes one."""
         if column not in self._surveyed:
             self._surveyed[column] = self._survey(column)
         return self._surveyed[column] or column in self.twins
 
-    def differ_between(self, sources: Collection[Source]) -> bool:
-        """Whether one surveyed column has `250.1` and another `250.10`."""
+    def differ_between(self, sources: Collection[CodeSource]) -> bool:
+        """Return whether one surveyed column has `250.1` and another `250.10`."""
         values = [text for source in sources for text in self._fractions.get(source, ())]
         return len(sources) > 1 and codes_among(values, self.decimal_of(*sources)) is not None
 
-    def spellings(self, source: Source, numbers: Iterable[float]) -> list[tuple[str, ...]]:
-        """For each of these numbers that a source of codes writes in several ways, those ways."""
+    def spellings(self, source: CodeSource, numbers: Iterable[float]) -> list[tuple[str, ...]]:
+        """Return the spellings of each of these numbers that a source of codes writes in several
+        ways.
+        """
         values: Iterable[str] = self.twins[source]
         if isinstance(source, Column) and source.kind == "text":
             values = self._values(source)
-        found = _by_number(values, self.decimal_of(source))
-        return [tuple(ways) for n in numbers if len(ways := found.get(spelled(n), [])) > 1]
+        by_number = _by_number(values, self.decimal_of(source))
+        return [tuple(ways) for n in numbers if len(ways := by_number.get(spelled(n), [])) > 1]
 
     def _survey(self, column: Column) -> bool:
-        """A large table is read whole only if its first rows hold more than whole numbers."""
+        """Look for codes. A large table is read whole only if its first rows hold fractions."""
         if self.table.is_large or not self.table.engine.is_local:
             start = self._values(column, _PREVIEW_ROWS)
             if _are_names(start):
@@ -140,7 +142,7 @@ class Codes:
     def _values(self, column: Column, first: int | None = None) -> list[str]:
         query = Query(self.table)
         text = query.tidied(column)
-        (found,) = self.table.engine.fetch(
+        (values,) = self.table.engine.fetch(
             f"select distinct {text} from {query.rows(first)} where {text} is not null"
         )
-        return list(found)
+        return list(values)

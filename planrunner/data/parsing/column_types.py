@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from planrunner.data.parsing.codes import Codes, Source
-from planrunner.data.parsing.date_reading import DateReading
-from planrunner.data.parsing.missing_dates import spellings_of_dates
-from planrunner.data.parsing.number_reading import NumberReading
+from planrunner.data.parsing.codes import Codes, CodeSource
+from planrunner.data.parsing.dates import DateReading, spellings_of_dates
+from planrunner.data.parsing.numbers import NumberReading
 from planrunner.data.sources.layout import NUMBER_PATTERNS
 from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
@@ -44,7 +43,7 @@ class Styles:
         self.codes = Codes(self.table, self.decimal_of)
 
     def keys_of(self, column: Column) -> Reading:
-        """What the plan says of the file that a column comes from."""
+        """Return what the plan says of the file that a column comes from."""
         return self.table.file_of(column).stated or self.data
 
     @property
@@ -52,8 +51,8 @@ class Styles:
         """The decimal mark of the file as a whole; among joined files, of the first."""
         return self.data.decimal or self.table.decimal_hint
 
-    def decimal_of(self, *sources: Source) -> str | None:
-        """That of the files from which some columns come, if they agree."""
+    def decimal_of(self, *sources: CodeSource) -> str | None:
+        """Return the decimal mark of the files from which some columns come, if they agree."""
         marks = {
             self.keys_of(source).decimal or self.table.file_of(source).decimal_hint
             for source in sources
@@ -65,18 +64,21 @@ class Styles:
 
     @property
     def detected(self) -> dict[str, str]:
-        """For the provenance; among joined files, of the first."""
+        """What the provenance says of numbers and dates; among joined files, of the first's."""
         return self.detected_in(self.table.file_of(self.table.columns[0]))
 
     def detected_in(self, file: SourceTable) -> dict[str, str]:
-        def found_there(by_column: Mapping[Column, str | None]) -> set[str]:
+        """Return the decimal marks and orders of dates that one file's columns showed."""
+
+        def in_this_file(by_column: Mapping[Column, str | None]) -> set[str]:
             return {v for c, v in by_column.items() if v and self.table.file_of(c) is file}
 
-        marks = {"point" if mark == "." else "comma" for mark in found_there(self.numbers.marks)}
-        found = {"decimal mark": marks, "dates": found_there(self.dates.orders)}
-        return {name: ", ".join(sorted(values)) for name, values in found.items() if values}
+        marks = {"point" if mark == "." else "comma" for mark in in_this_file(self.numbers.marks)}
+        detected = {"decimal mark": marks, "dates": in_this_file(self.dates.orders)}
+        return {name: ", ".join(sorted(values)) for name, values in detected.items() if values}
 
     def profile(self, column: Column, codes: Sequence[str]) -> Profile:
+        """Return what a column's first values are, leaving out the missing `codes`."""
         if column.kind in ("date", "boolean"):
             return Profile(column.kind)
         if (key := (column, tuple(codes))) not in self._profiles:
@@ -84,7 +86,7 @@ class Styles:
         return self._profiles[key]
 
     def shape(self, query: Query, column: Column, codes: Sequence[str]) -> str:
-        """SQL for what a value looks like, in the words of `profile_of`; null if it is missing."""
+        """Return SQL for what a value looks like, in the words of `profile_of`; null if missing."""
         d, raw = query.dialect, query.column(column)
         if column.kind in ("date", "boolean"):
             return query.let(f"case when {raw} is not null then '{column.kind}' end")
@@ -116,18 +118,16 @@ class Styles:
         query = Query(self.table)
         name = self.shape(query, column, codes)
         known = f"select {name} from {query.rows()} where {name} is not null limit {_PROFILE_ROWS}"
-        return dict(
-            zip(
-                *self.table.engine.fetch(
-                    f"select {name}, count(*) from ({known}) as known group by 1"
-                ),
-                strict=True,
-            )
-        )
+        sql = f"select {name}, count(*) from ({known}) as known group by 1"
+        shapes, rows = self.table.engine.fetch(sql)
+        return dict(zip(shapes, rows, strict=True))
 
 
 def profile_of(shapes: Mapping[str, int]) -> Profile:
-    """Labelled codes, and values such as `<5`, are numbers if plain ones stand beside them."""
+    """Return the profile of a column, from the number of its values of each shape.
+
+    Labelled codes, and values such as `<5`, are numbers if plain ones stand beside them.
+    """
     numbers = shapes.get("number", 0) + shapes.get("binary", 0)
     others = shapes.get("labelled", 0) + shapes.get("censored", 0)
     counts: dict[Kind, int] = {
@@ -141,23 +141,23 @@ def profile_of(shapes: Mapping[str, int]) -> Profile:
 
 
 def truth(query: Query, column: Column) -> str:
-    """SQL for a text column as true or false; null where it is neither."""
+    """Return SQL for a text column as true or false; null where it is neither."""
     word = query.let(f"lower({query.dialect.replaced(query.tidied(column), '[.,]0+$', '')})")
     return query.let(truth_of(word))
 
 
 def truth_of(word: str) -> str:
-    """SQL for a word in lower case as true or false."""
+    """Return SQL for a word in lower case as true or false."""
     return f"case when {word} in {TRUE_WORDS} then true when {word} in {FALSE_WORDS} then false end"
 
 
 def numeric_codes(codes: Iterable[str]) -> list[float]:
-    """The missing codes that are numbers."""
+    """Return the missing codes that are numbers."""
     return [float(code) for code in map(same_level, codes) if is_plain_number(code)]
 
 
 def is_missing(query: Query, text: str, codes: Sequence[str], as_written: bool = False) -> str:
-    """SQL that tells whether tidied text is empty or a missing code, in any letter case."""
+    """Return SQL for whether tidied text is empty or a missing code, in any letter case."""
     d = query.dialect
     words = ", ".join(d.text(code.lower()) for code in ("", *codes))
     tests = [f"{text} is null", f"{d.recased('lower', text)} in ({words})"]

@@ -1,11 +1,11 @@
-"""Spellings in the data → the levels of a variable."""
+"""Turns the spellings in the data into the levels of a variable."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from planrunner.data.parsing.missing_dates import spellings_of_dates
+from planrunner.data.parsing.dates import spellings_of_dates
 from planrunner.data.sql.table import Column
 from planrunner.errors import suggest
 from planrunner.plan.levels import is_plain_number, same_level, tidy_text
@@ -20,9 +20,13 @@ SPREADSHEET_ERRORS = (
     "#¡VALOR!", "#¡REF!", "#N/B", "#DEEL/0!", "#WAARDE!",
 )  # fmt: skip
 
+# R writes a factor with the levels 0, 1, 2 as those labels on the codes 1, 2, 3.
+_NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*|,[0-9]{1,2})?|\.[0-9]+)([eE][+-][0-9]{2})?")
+_IN_THOUSANDS = re.compile(r"[0-9]{1,3}([, ][0-9]{3})+")
+
 
 def alike_words(text: str) -> list[str]:
-    """The text in lower case, then its twins: `true` goes with `1`, `yes` and `y`."""
+    """Return the text in lower case, then its twins: `true` goes with `1`, `yes` and `y`."""
     word = text.lower()
     return [word, *_TRUTHS.get(word, ()), *(t for t, words in _TRUTHS.items() if word in words)]
 
@@ -78,7 +82,7 @@ class Levels:
         return folded
 
     def name_for(self, spellings: Sequence[str], as_written: bool = False) -> str | None:
-        """The name that fits one of a value's spellings: exactly, or else as the only near fit."""
+        """Return the name that fits one of a value's spellings exactly, or is the only near fit."""
         for spelling in spellings:
             if spelling in self._written:
                 return self._written[spelling]
@@ -96,7 +100,7 @@ class Levels:
         return None
 
     def apply(self, spellings: Sequence[str], as_written: bool) -> Sequence[str]:
-        """The spellings of the level that a value becomes."""
+        """Return the spellings of the level that a value becomes."""
         name = self.name_for(spellings, as_written)
         if name is None and self.complaint:
             raise UnknownLevelError(self, spellings[0])
@@ -135,7 +139,7 @@ class MissingCodes:
         return spellings_of_dates(self.active)
 
     def apply(self, spellings: Sequence[str], as_written: bool) -> Sequence[str]:
-        """Nothing for a missing value, else its spellings."""
+        """Return nothing for a missing value, and otherwise its spellings."""
         spared, exact, folded = self._lookup
         # A code for every column does not mean the hidden code of a label that is a number.
         shows_a_number = self.is_plan_wide and is_plain_number(spellings[0])
@@ -161,9 +165,9 @@ Recoding = Levels | MissingCodes
 def spellings_of(
     text: str, labels: Mapping[str, str], decimal: str | None, as_written: bool = False
 ) -> Sequence[str]:
-    """The names that a stored value goes by: its label first, if it has one.
+    """Return the names that a stored value goes by, with its label first if it has one.
 
-    None if it is empty.
+    An empty value has none.
     """
     spell = tidy_text if as_written else same_level
     code = spell(text)
@@ -177,13 +181,13 @@ def spellings_of(
 def general_missing(
     column: Column, codes: Sequence[str], spared: Sequence[str] = ()
 ) -> MissingCodes:
-    """What is missing in any column: the plan's codes, and a spreadsheet's errors in text."""
+    """Return what is missing in any column: the plan's codes, and a spreadsheet's errors."""
     errors = SPREADSHEET_ERRORS if column.kind == "text" else ()
     return MissingCodes(column.name, (*codes, *errors), spared, is_plan_wide=True)
 
 
 def recoded(spellings: Sequence[str], steps: Sequence[Recoding], as_written: bool) -> str | None:
-    """The level after every step, or None for a missing value."""
+    """Return the level after every step, or None for a missing value."""
     level = spellings[0] if spellings else None
     spell = tidy_text if as_written else same_level
     for step in steps:
@@ -192,3 +196,30 @@ def recoded(spellings: Sequence[str], steps: Sequence[Recoding], as_written: boo
         if after is not spellings:
             level, spellings = after[0], [spell(after[0]), *after[1:]]
     return level
+
+
+def number_in(label: str) -> float | None:
+    """Return the number that a label is, if there is no doubt of it."""
+    label = label.replace("−", "-")
+    return float(label.replace(",", ".")) if _NUMBER.fullmatch(label) else None
+
+
+def hidden_code(labels: Mapping[str, str]) -> str | None:
+    """Return the first code whose label is a number other than itself."""
+    for code, label in labels.items():
+        number = float(code) if is_plain_number(code) else number_in(code)
+        if number_in(label) not in (None, number):
+            return code
+        if _IN_THOUSANDS.fullmatch(label) and float(re.sub("[, ]", "", label)) != number:
+            return code
+    return None
+
+
+def labels_of_codes(labels: Mapping[str, str]) -> dict[str, str]:
+    """Return the labels for the report. A level that is both a code and a label stays as it is."""
+    shown = set(map(same_level, labels.values()))
+    return {
+        code: label
+        for code, label in labels.items()
+        if code not in shown or same_level(label) == code
+    }

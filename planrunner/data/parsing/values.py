@@ -2,33 +2,34 @@
 
 import datetime
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from planrunner.data.analysis_data import Band
 from planrunner.data.parsing import column_types
-from planrunner.data.parsing.codes import Source
+from planrunner.data.parsing.codes import CodeSource
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.missing_dates import dates_among, is_missing_day
-from planrunner.data.parsing.numbered_labels import hidden_code, number_in
+from planrunner.data.parsing.dates import EPOCH, dates_among, is_missing_day
 from planrunner.data.parsing.recoding import (
     Levels,
     MissingCodes,
     Recoding,
     UnknownLevelError,
     alike_words,
+    hidden_code,
+    number_in,
     recoded,
     spellings_of,
 )
-from planrunner.data.sql.query import Query
+from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import Column, Kind
 from planrunner.messages import Message
 from planrunner.plan.levels import is_plain_number, same_level, spelled, tidy_text
 
-EPOCH = datetime.datetime(1970, 1, 1)
 _FIRST_DAY, _LAST_DAY = ((d - EPOCH).days for d in (datetime.datetime.min, datetime.datetime.max))
 KIND_WORDS = {"number": "a number", "date": "a date", "boolean": "true or false", "text": "text"}
+_TRUTH_LABELS = ("yes", "no", "true", "false")
 _SHORT_WHOLE_NUMBER = "-?(0|[1-9][0-9]{0,14})"
 _LIKE_A_NUMBER = re.compile(r"[-+−.,'’ eE0-9]*[0-9][-+−.,'’ eE0-9]*")
 
@@ -51,6 +52,7 @@ class Readable:
 
     @property
     def fault(self) -> str:
+        """The flag of the rows in which the failure matters."""
         return self.harm or self.flag
 
 
@@ -69,6 +71,17 @@ class Recodable:
     compared: str = ""
     """Where `key` holds only the values that are like the `literals`: SQL for every value."""
 
+    def learn(self, stored_values: Iterable[Any]) -> bool:
+        """Add to `known` the values that SQL recoded wrongly, and return whether there were any."""
+        if self.known is None:
+            return False
+        has_learnt = False
+        for stored in stored_values:
+            level = self.value.level_or_none(stored)
+            if level and level != self.known.get(stored, stored if self.keeps_others else None):
+                self.known[stored], has_learnt = level, True
+        return has_learnt
+
 
 @dataclass(frozen=True)
 class Remark:
@@ -85,7 +98,9 @@ class Merged:
     spellings: tuple[str, ...]
 
 
-Check = Readable | Recodable | Remark | Merged
+Demand = Readable | Recodable | Remark | Merged
+"""What must hold, or be said, for an expression to be trusted."""
+Check = Demand  # TRANSITIONAL
 
 
 @dataclass(frozen=True)
@@ -94,7 +109,7 @@ class Term:
 
     sql: str
     kind: Kind
-    checks: tuple[Check, ...] = ()
+    checks: tuple[Demand, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +126,7 @@ class Value:
     bands: tuple[Band, ...] = ()
     """What its levels hold, if they are quantile groups."""
     decimal: str | None = None
-    source: Source = ""
+    source: CodeSource = ""
     """Where its values come from, if they are text that may turn out to be codes."""
     as_written: bool = False
     """Whether its values are codes, so that `250.1` and `250.10` are two levels."""
@@ -124,28 +139,31 @@ class Value:
 
     @property
     def labels(self) -> Mapping[str, str]:
+        """The stored column's codes → their labels."""
         return self.root.value_labels if isinstance(self.root, Column) else {}
 
     @property
     def missing_codes(self) -> list[str]:
+        """Every code that means missing, with those whose label is one."""
         codes = [c for step in self.steps if isinstance(step, MissingCodes) for c in step.active]
         words = {code.casefold() for code in codes}
         return codes + [code for code, label in self.labels.items() if label.casefold() in words]
 
     @property
     def categories(self) -> tuple[str, ...] | None:
-        """None unless its type is categorical; then its levels, if the type orders them."""
+        """Its levels, if a categorical type orders them. None unless its type is categorical."""
         return (
             self.root.categories if isinstance(self.root, Column) and not self.is_grouped else None
         )
 
     @property
     def has_levels(self) -> bool:
+        """Whether the plan names levels for it."""
         return any(isinstance(step, Levels) for step in self.steps)
 
     @property
     def kind(self) -> Kind | None:
-        """What it is, or None where only its use can tell."""
+        """Its kind, or None where only its use can tell."""
         if self.is_grouped or self.labels or self.as_number:
             return None
         return (
@@ -153,21 +171,25 @@ class Value:
         )
 
     def as_codes(self) -> "Value":
-        """With each spelling a value of its own, unless the plan says which are one level."""
+        """Return it with each spelling a value of its own, unless the plan says which are one."""
         if self.has_levels:
             return self
         return replace(self, root=self.spelling() if self.spelling else self.root, as_written=True)
 
     def sparing(self, levels: Sequence[str]) -> "Value":
-        """With these levels saved from the plan-wide missing codes."""
+        """Return it with these levels saved from the plan-wide missing codes."""
         if not isinstance(self.root, Column) or self.is_grouped:
             return self
-        first, *rest = self.steps
-        assert isinstance(first, MissingCodes)
-        return replace(self, steps=(replace(first, spared=(*first.spared, *levels)), *rest))
+        steps = (
+            replace(step, spared=(*step.spared, *levels))
+            if isinstance(step, MissingCodes) and step.is_plan_wide
+            else step
+            for step in self.steps
+        )
+        return replace(self, steps=tuple(steps))
 
     def then(self, step: Recoding) -> "Value":
-        """With one more recoding. Raises KindError for a name that fits two labelled values."""
+        """Return it with one more recoding. Raises KindError for a name of two labelled values."""
         codes = {same_level(label): code for code, label in self.labels.items()}
         as_written = self.as_written or (isinstance(step, Levels) and step.tells_twins_apart)
         for name in map(same_level, step.named if isinstance(step, Levels) else step.codes):
@@ -180,7 +202,7 @@ class Value:
         return replace(self, steps=(*self.steps, step), as_written=as_written)
 
     def level_of(self, stored: Any) -> str | None:
-        """The level of a stored value. Raises UnknownLevelError."""
+        """Return the level of a stored value. Raises UnknownLevelError."""
         if stored is None:
             return None
         if self.root.kind == "date" and _FIRST_DAY <= stored < _LAST_DAY + 1:
@@ -189,6 +211,7 @@ class Value:
         return recoded(spellings, self.steps, self.as_written)
 
     def level_or_none(self, stored: Any) -> str | None:
+        """Return the level of a stored value, or None if it is missing or fits no level."""
         try:
             return self.level_of(stored)
         except UnknownLevelError:
@@ -209,13 +232,46 @@ class Reader:
     searched: set[str] = field(default_factory=set)
     """The rules and counts for which the rows were searched for totals."""
 
+    def learn(self, checks: Collection[Demand], answer: QueryAnswer) -> bool:
+        """Note where the query's assumptions failed, and return whether it must run again."""
+        failed = [c for c in checks if isinstance(c, Readable) and answer.flags(c.flag).any()]
+        has_surveyed = self._survey(failed)
+        recodable = [check for check in checks if isinstance(check, Recodable)]
+        # Every source must be looked at, so this cannot stop at the first that shows codes.
+        shows_codes = [
+            self.styles.codes.learn(check.value.source, answer.coded(check.key)[0])
+            for check in recodable
+            if check.value.source
+        ]
+        if any(shows_codes):
+            self.lookups.clear()
+            return True
+        has_new_spellings = [check.learn(answer.coded(check.key)[0]) for check in recodable]
+        return has_surveyed or any(has_new_spellings)
+
+    def _survey(self, failed: Sequence[Readable]) -> bool:
+        """Look at all of each column with an unreadable value. Return whether any was new."""
+        styles, is_new = self.styles, False
+        for column, kind in ((check.column, check.kind) for check in failed if check.column):
+            if kind == "number" and column not in styles.numbers.marks:
+                styles.numbers.survey(column)
+                is_new = True
+            if kind == "text" and column in styles.codes.glimpsed:
+                styles.codes.look_again(column)
+                is_new = True
+        dates = dict.fromkeys(c.column for c in failed if c.column and c.kind == "date")
+        if unsurveyed := [c for c in dates if c.kind == "text" and c not in styles.dates.orders]:
+            styles.dates.survey(unsurveyed)
+            is_new = True
+        return is_new
+
     def stored(self, value: Value) -> Term:
-        """The values before any recoding."""
+        """Return the values before any recoding."""
         root = value.root
         return Term(self.query.column(root), root.kind) if isinstance(root, Column) else root
 
     def profile(self, value: Value) -> column_types.Profile:
-        """What the values look like."""
+        """Return what the values look like."""
         if value.is_grouped:
             numeric = all(map(is_plain_number, value.order))
             return column_types.Profile("number" if numeric else "text")
@@ -224,7 +280,7 @@ class Reader:
         return column_types.Profile((value.as_number or value.root).kind)
 
     def holds_codes(self, value: Value) -> bool:
-        """Whether two of its values could be one number and yet two codes."""
+        """Return whether two of its values could be one number and yet two codes."""
         if value.is_grouped or value.labels or not isinstance(value.root, Column):
             return value.as_written or value.as_number is not None
         return value.root.kind == "text" and (
@@ -232,15 +288,10 @@ class Reader:
         )
 
     def read(self, value: Value, kind: Kind) -> Term:
-        """The value as a number, a date or a truth value; null where it is missing."""
+        """Return the value as a number, a date, a truth value or text; null where it is missing."""
         if kind == "text":
             return self.text(value)
-        said_in_words = {label.lower() for label in value.labels.values()} & {
-            "yes",
-            "no",
-            "true",
-            "false",
-        }
+        said_in_words = any(label.lower() in _TRUTH_LABELS for label in value.labels.values())
         if value.is_grouped or (kind == "boolean" and said_in_words):
             return self.converted(self.text(value), kind, f"'{value.name}'")
         if value.cut_from:
@@ -254,7 +305,7 @@ class Reader:
         return replace(term, checks=(*term.checks, *fits))
 
     def by_code(self, value: Value, kind: Kind) -> Term:
-        """As `read`, whatever labels the stored values have."""
+        """Return what `read` would if the stored values had no labels."""
         stored = value.as_number or self.stored(value)
         if isinstance(value.root, Column) and stored.kind == "text":
             return self._parsed(value, value.root, kind)
@@ -264,7 +315,7 @@ class Reader:
         return self.converted(known, kind, f"'{value.name}'")
 
     def _finite_date(self, term: Term, column: Column) -> Term:
-        """A database's `infinity` is no day that person-time could be counted to."""
+        """Refuse a database's `infinity`, which is no day that person-time could be counted to."""
         query = self.query
         days = query.let(query.dialect.finite(term.sql))
         flag = query.let(f"{days} is null and {term.sql} is not null")
@@ -272,7 +323,7 @@ class Reader:
         return Term(days, "date", (Readable(flag, word, column.name, "date", column),))
 
     def _by_label(self, value: Value) -> Term:
-        """The numbers that the labels show. A value without a label stands for itself."""
+        """Return the numbers that the labels show. A value without a label stands for itself."""
         query, d, name = self.query, self.query.dialect, f"'{value.name}'"
         stored = self.stored(value)
         is_text = stored.kind == "text"
@@ -286,12 +337,12 @@ class Reader:
                     shown if value.level_or_none(code) else None
                 )
         known = self._without_codes(Term(key, stored.kind), value.missing_codes)
-        own = self.converted(known, "text", name).sql
+        unlabelled = self.converted(known, "text", name).sql
         arms = " ".join(
             f"when {query.literal(code)} then {'null' if shown is None else d.text(shown)}"
             for code, shown in labelled.items()
         )
-        text = query.let(f"case {key} {arms} else {own} end")
+        text = query.let(f"case {key} {arms} else {unlabelled} end")
         code = hidden_code(value.labels) or ""
         remark = Remark(
             Message("slip.labels_used", variable=value.name, code=code, label=value.labels[code])
@@ -299,6 +350,7 @@ class Reader:
         return self.converted(Term(text, "text", (remark,)), "number", f"the label of {name}")
 
     def _without_codes(self, term: Term, codes: Sequence[str], as_written: bool = False) -> Term:
+        """Return a term that is null where it holds a missing code."""
         numbers = ", ".join(map(self.query.dialect.number, column_types.numeric_codes(codes)))
         if term.kind == "number" and numbers:
             keep = f"{term.sql} not in ({numbers})"
@@ -313,6 +365,9 @@ class Reader:
         return replace(term, sql=self.query.let(f"case when {keep} then {term.sql} end"))
 
     def _parsed(self, value: Value, column: Column, kind: Kind) -> Term:
+        """Return a text column as another kind, with a flag for text that is neither that nor
+        missing.
+        """
         query, codes = self.query, value.missing_codes
         d, raw = query.dialect, query.column(column)
         if kind == "number":
@@ -348,14 +403,12 @@ class Reader:
         return Term(sql, kind, tuple(checks))
 
     def converted(self, term: Term, kind: Kind, name: str) -> Term:
-        """A term as another kind, where that makes sense."""
+        """Return a term as another kind. Raises KindError where that makes no sense."""
         d, sql = self.query.dialect, term.sql
+        one_or_zero = f"case when {sql} then 1 when not {sql} then 0 end"
         conversions = {
             ("number", "number"): f"cast({sql} as {d.double})",
-            (
-                "boolean",
-                "number",
-            ): f"cast(case when {sql} then 1 when not {sql} then 0 end as {d.double})",
+            ("boolean", "number"): f"cast({one_or_zero} as {d.double})",
             ("number", "boolean"): f"case when {sql} = 1 then true when {sql} = 0 then false end",
             ("boolean", "text"): f"case when {sql} then 'true' when not {sql} then 'false' end",
             ("number", "text"): d.replaced(f"cast({sql} as {d.string})", r"\.0$", ""),
@@ -376,7 +429,7 @@ class Reader:
         return Term(result, kind, checks)
 
     def text(self, value: Value, literals: Sequence[str] = ()) -> Term:
-        """The value as text. `literals` that it is compared with match as named levels do."""
+        """Return the value as text. `literals` that it is compared with match as levels do."""
         value = value.sparing(literals)
         if not all(map(float.is_integer, column_types.numeric_codes(value.missing_codes))):
             self.holds_codes(value)  # Only the whole column shows whether `799.9` means `799.90`.
@@ -412,7 +465,7 @@ class Reader:
         return Term(self._lookup(watch, known, plain.sql), "text", (*plain.checks, check))
 
     def _looked_up(self, value: Value, literals: Sequence[str]) -> Term:
-        """Python recodes; SQL repeats it for the values expected, and a later try for the rest."""
+        """Return the level by a table of the values expected. A later try adds any others."""
         stored = self.stored(value)
         named = [n for step in value.steps if isinstance(step, Levels) for n in step.named]
         value = value.then(Levels(value.name, {t: t for t in literals}))
@@ -435,13 +488,13 @@ class Reader:
         return self.query.let(f"case {key} {arms} else {default} end" if arms else default)
 
     def is_null(self, value: Value) -> Term:
-        """Whether the value is missing, whatever it holds."""
+        """Return a term for whether the value is missing, whatever it holds."""
         kind = "date" if self._has_missing_dates(value) else value.kind
         term = self.read(value, kind) if kind and not value.cut_from else self.text(value)
         return Term(self.query.let(f"{term.sql} is null"), "boolean", term.checks)
 
     def _has_missing_dates(self, value: Value) -> bool:
-        """Whether it is text that must be read as dates to tell which of it is missing."""
+        """Return whether it is text that must be read as dates to tell which of it is missing."""
         if not isinstance(value.root, Column) or value.is_grouped:
             return False
         if not dates_among(value.missing_codes, self.styles.keys_of(value.root).date_format):

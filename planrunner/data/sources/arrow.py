@@ -73,6 +73,7 @@ class FrameTable(SourceTable):
         return "rows"
 
     def origin(self) -> Origin:
+        """Return the format alone, since a frame has no bytes to hash."""
         return Origin("", detected={"format": "data frame"} | self.units)
 
 
@@ -95,6 +96,7 @@ class ArrowTable(FrameTable):
         super().__init__(table, stack)
 
     def origin(self) -> Origin:
+        """Return the file's fingerprint."""
         return Origin(fingerprints.of_file(self.path), detected={"format": "Arrow"} | self.units)
 
 
@@ -106,7 +108,7 @@ class _ArrowStream:
 
 
 def _plain_pandas(frame: Any) -> tuple[Any, _Categories]:
-    """With local clock times, and with text for the types that DuckDB lacks."""
+    """Return a frame with local clock times and with text for the types that DuckDB lacks."""
     frame, categories = frame.copy(deep=False), {}
     for position, kind in enumerate(frame.dtypes):
         column = frame.iloc[:, position]
@@ -120,7 +122,7 @@ def _plain_pandas(frame: Any) -> tuple[Any, _Categories]:
 
 
 def _plain_arrow(table: Any) -> tuple[Any, _Categories]:
-    """With single precision for half, which DuckDB lacks."""
+    """Return a table with single precision in place of half, which DuckDB lacks."""
     categories = {}
     for position, field in enumerate(table.schema):
         column = table.column(position)
@@ -133,6 +135,7 @@ def _plain_arrow(table: Any) -> tuple[Any, _Categories]:
 
 
 def _plain_polars(frame: Any) -> tuple[Any, _Categories]:
+    """Return a frame with local clock times, and the order of each enum."""
     categories = {}
     for position, (name, kind) in enumerate(frame.schema.items()):
         if type(kind).__name__ == "Enum":
@@ -143,7 +146,7 @@ def _plain_polars(frame: Any) -> tuple[Any, _Categories]:
 
 
 def decoded_schema(text: bytes | str) -> Any:
-    """The Arrow schema that stands under ARROW_KEY. Raises ValueError if it is damaged."""
+    """Return the Arrow schema that stands under ARROW_KEY. Raises ValueError if it is damaged."""
     try:
         return pyarrow.ipc.read_schema(pyarrow.py_buffer(base64.b64decode(text)))
     except (pyarrow.ArrowException, OSError) as error:
@@ -151,7 +154,7 @@ def decoded_schema(text: bytes | str) -> Any:
 
 
 def durations(schema: Any) -> dict[str, float]:
-    """Name in lower case → how many of the column's units make a day."""
+    """Return each duration's name in lower case → how many of its units make a day."""
     return {
         field.name.lower(): SECONDS_A_DAY * _UNITS_A_SECOND[field.type.unit]
         for field in schema
@@ -160,7 +163,10 @@ def durations(schema: Any) -> dict[str, float]:
 
 
 def spark_durations(text: bytes) -> dict[str, float]:
-    """As `durations`, from what stands under SPARK_KEY. Spark counts months or microseconds."""
+    """Return what `durations` does, from the record under SPARK_KEY.
+
+    Spark counts months or microseconds.
+    """
     kinds = {field["name"].lower(): str(field["type"]) for field in json.loads(text)["fields"]}
     return {
         name: 1 / DAYS_A_MONTH if "year" in kind or "month" in kind else SECONDS_A_DAY * 10**6
@@ -170,7 +176,7 @@ def spark_durations(text: bytes) -> dict[str, float]:
 
 
 def periods(schema: Any) -> set[str]:
-    """The columns of pandas periods. Their type is known only once pandas has registered it."""
+    """Return the columns of pandas periods, whether or not pandas has registered their type."""
     return {
         field.name
         for field in schema
@@ -180,16 +186,17 @@ def periods(schema: Any) -> set[str]:
 
 
 def is_ordered(field: Any) -> bool:
+    """Return whether a field is a factor whose levels have an order."""
     return getattr(field.type, "ordered", False)
 
 
 def levels(array: Any) -> tuple[str, ...]:
-    """Of a dictionary array."""
+    """Return the levels of a dictionary array, in their order."""
     return tuple(spelled(level) for level in array.dictionary.to_pylist() if level is not None)
 
 
 def common_order(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
-    """The one order that fits every part of the data. Empty if there is none, or several."""
+    """Return the one order that fits every part of the data, or nothing if none or several do."""
     sorter: TopologicalSorter[str] = TopologicalSorter()
     for order in set(map(tuple, orders)):
         for level in order:

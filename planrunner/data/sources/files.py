@@ -18,13 +18,13 @@ _State = list[tuple[int, ...]]
 
 
 def _visible_files(folder: Path) -> list[Path]:
-    """Spark and its like mark their own files with a leading point or underscore."""
+    """Return the files below a folder, but for those that Spark and its like mark as their own."""
     files = (path for path in folder.rglob("*") if path.is_file())
     return [p for p in files if not any(part[0] in "._" for part in p.relative_to(folder).parts)]
 
 
 def unread_files(pattern: str | None, beside: Path) -> list[str]:
-    """The files of a data folder that are of no kind that a folder is read for."""
+    """Return the files of a data folder that are of no kind that a folder is read for."""
     if not pattern or not (folder := beside / pattern).is_dir():
         return []
     names = {path.relative_to(folder).as_posix() for path in _visible_files(folder)}
@@ -32,12 +32,12 @@ def unread_files(pattern: str | None, beside: Path) -> list[str]:
 
 
 def in_order(paths: Iterable[AnyPath]) -> list[AnyPath]:
-    """Folder by folder and by code point. Paths themselves sort without case on Windows."""
+    """Sort folder by folder and by code point. Paths themselves sort without case on Windows."""
     return sorted(paths, key=lambda path: path.parts)
 
 
 def find_files(pattern: str, folder: Path) -> dict[str, Path]:
-    """The files that a path, folder or glob stands for, by their names below it."""
+    """Return the files that a path, folder or glob stands for, by their names below it."""
     path = folder / pattern
     if not path.exists():
         pattern = pattern.replace("\\", "/")
@@ -55,7 +55,7 @@ def find_files(pattern: str, folder: Path) -> dict[str, Path]:
 
 @contextmanager
 def unchanged(paths: Iterable[Path]) -> Iterator[None]:
-    """Raises DataError if a file is written, moved or replaced before the block ends.
+    """Raise DataError if a file is written, moved or replaced before the block ends.
 
     The engines open a file by its name, and several times, so one handle cannot serve them all.
     """
@@ -69,7 +69,7 @@ def unchanged(paths: Iterable[Path]) -> Iterator[None]:
 
 
 def _state(path: Path) -> _State:
-    """Of the file and of any link on the way to it. Empty if it is gone.
+    """Return the identity, size and times of a file and of any link on the way to it.
 
     The time of the last change of status also shows a file that was put back as it had been.
     """

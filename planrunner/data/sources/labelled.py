@@ -49,11 +49,13 @@ class _Timing:
     is_period: bool = False
 
     def is_clock(self, numbers: _Numbers) -> bool:
+        """Return whether these numbers are times of day."""
         return self.may_be_clock and all(
             0 <= n < self.units_a_day for n in numbers if n is not None
         )
 
     def clock(self, number: float) -> str:
+        """Return a time of day as text, such as `12:30:00`."""
         return str((_FROM_1960 + datetime.timedelta(days=number / self.units_a_day)).time())
 
 
@@ -89,7 +91,7 @@ def _milliseconds_with_leaps(number: float) -> datetime.datetime:
 
 
 def _weeks(number: float) -> datetime.datetime:
-    """Stata starts week 1 on 1 January, and lengthens week 52."""
+    """Return the first day of a week. Stata starts week 1 on 1 January, and lengthens week 52."""
     years, week = divmod(math.floor(number), 52)
     return datetime.datetime(1960 + years, 1, 1) + datetime.timedelta(weeks=week)
 
@@ -115,7 +117,10 @@ _STATA_UNITS = {
 
 
 def _stata_timing(display: str) -> _Timing | None:
-    """None for a plain number. A business calendar, `%tb`, is kept in a file of its own."""
+    """Return what a Stata format means, or None for a plain number.
+
+    A business calendar, `%tb`, cannot be read, since it is kept in a file of its own.
+    """
     if not (parts := _STATA_FORMAT.fullmatch(display)):
         return None
     unit, details = parts[1] or "d", parts[2]
@@ -151,7 +156,7 @@ _SAS_FORMATS = {
 
 
 def _by_name(formats: dict[str, _Timing], display: str) -> _Timing | None:
-    """A format is a name, then a width and decimals: `DATETIME20.3`."""
+    """Look a format up by its name, without the width and decimals of `DATETIME20.3`."""
     name = display.upper().rstrip("0123456789. ")
     return next((timing for names, timing in formats.items() if re.fullmatch(names, name)), None)
 
@@ -175,7 +180,9 @@ _READERS = {
 
 
 def _value_labels(labels: Mapping[Any, str]) -> dict[str, str]:
-    """Codes that share a label stay apart, as `label (code)`."""
+    """Return code → label in the order of the codes. Those that share a label become `label
+    (code)`.
+    """
     by_code = {same_level(spelled(code)): tidy_text(label) for code, label in labels.items()}
     uses = Counter(by_code.values())
     return {
@@ -188,7 +195,7 @@ def _value_labels(labels: Mapping[Any, str]) -> dict[str, str]:
 def _dates(
     numbers: _Numbers, moment: _Moment, missing: Collection[str]
 ) -> tuple[list[str | None], bool]:
-    """ISO dates, with words for a number that is no date or missing code; and if there is one."""
+    """Return ISO dates, and whether any number is no date. Words then stand in its place."""
     cells: list[str | None] = []
     has_wild = False
     for number in numbers:
@@ -204,7 +211,7 @@ def _dates(
 
 
 class LabelledTable(LoadedTable):
-    """The format's own missing values, such as Stata's `.a`, arrive as null."""
+    """One such file. The format's own missing values, such as Stata's `.a`, arrive as null."""
 
     def __init__(
         self, path: Path, name: str, data: Reading, wanted: Collection[str], stack: ExitStack
@@ -251,6 +258,7 @@ class LabelledTable(LoadedTable):
     def _timed(
         self, column: Column, numbers: _Numbers, timing: _Timing, display: str
     ) -> tuple[Column, Iterable[Any]]:
+        """Return a column of dates, times of day or durations, and its cells in that form."""
         if timing.is_clock(numbers):
             return column, (None if n is None else timing.clock(n) for n in numbers)
         if timing.moment:
@@ -272,6 +280,7 @@ class LabelledTable(LoadedTable):
         return replace(column, fault=fault), numbers
 
     def _read(self, reader: Any, encoding: str | None) -> tuple[dict[str, Any], Any]:
+        """Return the columns and their metadata. Old files do not record their encoding."""
         for attempt in [encoding] if encoding else [None, "windows-1252"]:
             try:
                 return reader(
@@ -293,4 +302,5 @@ class LabelledTable(LoadedTable):
         )
 
     def origin(self) -> Origin:
+        """Return the file's fingerprint, and how its times were read."""
         return Origin(fingerprints.of_file(self.path), detected=self._detected | self.units)

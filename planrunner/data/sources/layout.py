@@ -27,12 +27,12 @@ _NUMBERS = {decimal: re.compile(pattern) for decimal, pattern in NUMBER_PATTERNS
 
 
 def possible_decimal_marks(cell: str) -> set[str]:
-    """The decimal marks under which a cell is a number: `1,5` has one, `1,234` and `12` both."""
+    """Return the decimal marks under which a cell is a number: one for `1,5`, both for `1,234`."""
     return {decimal for decimal, pattern in _NUMBERS.items() if pattern.fullmatch(cell)}
 
 
 def decimal_evidence(rows: Sequence[NumberedRow]) -> set[str]:
-    """The decimal marks that some column of numbers can only be read with."""
+    """Return the decimal marks that some column of numbers can only be read with."""
     shown = set()
     for column in zip_longest(*(cells for _, cells in rows), fillvalue=""):
         cells = {cell.strip() for cell in column if "," in cell or "." in cell} - {"."}
@@ -42,29 +42,30 @@ def decimal_evidence(rows: Sequence[NumberedRow]) -> set[str]:
 
 
 def is_blank(cells: Sequence[str]) -> bool:
+    """Return whether a row holds nothing but spaces."""
     return not "".join(cells).strip()
 
 
 def filled_width(cells: Sequence[str]) -> int:
-    """The number of cells up to the last that holds anything."""
+    """Return the number of cells up to the last that holds anything."""
     return next((i + 1 for i in reversed(range(len(cells))) if cells[i].strip()), 0)
 
 
 def usual_width(rows: Sequence[NumberedRow]) -> tuple[int, int]:
-    """The commonest number of cells in a row, and how many rows have it."""
+    """Return the commonest number of cells in a row, and how many rows have it."""
     widths = Counter(len(cells) for _, cells in rows)
     return max(widths.items(), key=lambda item: item[::-1], default=(0, 0))
 
 
 def names_found(cells: Sequence[str], wanted: Collection[str]) -> int:
-    """How many of the names that the plan uses stand in a row."""
+    """Return how many of the names that the plan uses stand in a row."""
     return len(set(map(folded, wanted)) & set(map(folded, cells)))
 
 
 def find_header(
     rows: Sequence[NumberedRow], wanted: Collection[str], stated: int | None
 ) -> int | None:
-    """The position of the header among non-blank rows.
+    """Return the position of the header among rows that are not blank.
 
     It is the first row with the most of the plan's names or, failing that, the first that is about
     as full as the rows of data.
@@ -84,7 +85,7 @@ def find_header(
 
 
 def _heads_row_names(cells: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
-    """Whether a row names every column but the first, as R and pandas write row names.
+    """Return whether a row names every column but the first, as R and pandas write row names.
 
     A title in the second column does so too, but then the next row has words above numbers.
     """

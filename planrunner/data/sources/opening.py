@@ -34,7 +34,7 @@ _UNREAD = {
 
 
 def open_source(plan: Plan, stack: ExitStack, frame: Any = None) -> SourceTable:
-    """The table of a plan's `data` block, or of `frame`. It is usable until `stack` closes."""
+    """Return the table of a plan's `data` block, or of `frame`. It lasts until `stack` closes."""
     data = plan.study.data
     if frame is not None:
         return FrameTable(frame, stack)
@@ -48,7 +48,7 @@ def open_source(plan: Plan, stack: ExitStack, frame: Any = None) -> SourceTable:
 def open_path(
     plan: Plan, data: Reading, key: KeyPath, stack: ExitStack, wanted: Collection[str]
 ) -> SourceTable:
-    """The table at the `path` of the block that stands at `key`. `wanted` names mark its header."""
+    """Return the table at the `path` of the block at `key`. The `wanted` names mark its header."""
     path = data.path or ""
     files = find_files(path, plan.path.parent)
     if not files:
@@ -64,11 +64,12 @@ def open_path(
 
 
 def wanted_names(plan: Plan) -> tuple[str, ...]:
-    """The names by which a header is known: those that the plan uses, and the keys of its joins."""
+    """Return the names by which a header is known: the plan's, and the keys of its joins."""
     return (*plan.study.names, *(name for join in plan.study.data.join for name in join.by))
 
 
 def _near(path: Path) -> str:
+    """Return a hint that names files like the one that is not there."""
     beside = sorted(p.name for p in path.parent.iterdir()) if path.parent.is_dir() else []
     return f"The path is relative to the plan. {suggest(path.name, beside, 'files there')}".strip()
 
@@ -79,7 +80,7 @@ def open_files(
     wanted: Collection[str],
     stack: ExitStack,
 ) -> SourceTable:
-    """The table in one file, or in several Parquet or text files."""
+    """Return the table in one file, or in several Parquet or text files."""
     first, *others = paths = list(files.values())
     stack.enter_context(unchanged(paths))
     name = os.path.normpath(first) if not others else str(data.path)
@@ -125,7 +126,7 @@ def typed_table(plan: Plan, stack: ExitStack) -> TextTable:
 
 
 def _pairs_as_csv(plan: Plan, pairs: Pairs) -> str:
-    """One row a person, in the columns and levels that the plan names."""
+    """Return a table of pairs as one row for each person, in the plan's columns and levels."""
     analysis = plan.study.analyses[0]
     exposed, unexposed = analysis.exposure.exposed[0], analysis.exposure.reference
     case = analysis.outcome.case or ""
@@ -157,6 +158,7 @@ def _remote(plan: Plan, stack: ExitStack) -> SourceTable:
 
 
 def require_days(plan: Plan, table: SourceTable) -> None:
+    """Refuse to report a duration, which is read in days, as person-time in another unit."""
     durations = {folded(column.name) for column in table.columns if column.is_duration}
     for analysis in plan.study.analyses:
         time = analysis.person_time
@@ -171,7 +173,7 @@ def require_days(plan: Plan, table: SourceTable) -> None:
 
 
 def _copied_from(plan: Plan, name: str) -> str | None:
-    """The column whose values a name stands for. None if a formula works on them."""
+    """Return the column whose values a name stands for, or None if a formula works on them."""
     for defined, variable in reversed(plan.study.variables.items()):
         if folded(defined) == folded(name):
             if variable.formula and not isinstance(parse_formula(variable.formula), Name):

@@ -23,14 +23,16 @@ NULL_NAMES = ("__HIVE_DEFAULT_PARTITION__", "NULL")
 
 @dataclass(frozen=True)
 class Partition:
-    """`values` has one entry for each file, and is None unless every file has just one."""
+    """A column that the names of folders give."""
 
     key: str
     """As the folders spell it."""
     values: tuple[str | None, ...] | None
+    """One for each file. None unless every file has just one."""
 
     @property
     def name(self) -> str:
+        """The column's name, without percent-encoding."""
         return unquote(self.key)
 
 
@@ -70,6 +72,7 @@ class ParquetTable(SourceTable):
         return self._relation
 
     def _patchy(self) -> set[str]:
+        """Return the columns that some of the files lack."""
         stored, counts = self.engine.fetch(
             "select lower(name), count(distinct file_name) from"
             f" parquet_schema({self._paths}) group by 1"
@@ -77,6 +80,7 @@ class ParquetTable(SourceTable):
         return set(stored[counts < len(self.files)])
 
     def _read_recorded_types(self) -> None:
+        """Note the durations, periods and ordered factors that each file's writer recorded."""
         self._durations: list[dict[str, float]] = [{} for _ in self.files]
         self._periods: set[str] = set()
         self._ordered: dict[str, list[tuple[Path, str]]] = {}
@@ -107,11 +111,11 @@ class ParquetTable(SourceTable):
                 )
 
     def _by_file(self, values: list[str]) -> str:
-        """SQL for one of these values in each file."""
+        """Return SQL that has one of these values in each file."""
         return f"([{', '.join(values)}][cast(file_index as bigint) + 1])"
 
     def _retyped(self, column: Column) -> Column:
-        """With the type that its writers recorded."""
+        """Return a column with the type that its writers recorded."""
         key = column.name.lower()
         if column.name in self._periods:
             return replace(column, fault=arrow.PERIOD_FAULT)
@@ -127,7 +131,7 @@ class ParquetTable(SourceTable):
         return column
 
     def _from_folders(self, partition: Partition, stored: Column | None) -> Column:
-        """Some writers keep the column in the files too, and then the two must agree."""
+        """Return a folder's column. If the files hold it too, the two must agree."""
         if partition.values is None:
             return stored or Column(partition.name, "null", fault=ABSENT_FAULT)
         text = self.engine.dialect.text
@@ -146,6 +150,7 @@ class ParquetTable(SourceTable):
         return Column(stored.name, sql, categories=stored.categories, fault=fault)
 
     def origin(self) -> Origin:
+        """Return the files' fingerprint, with a note for each factor whose order was lost."""
         many = len(self.files) > 1
         detected = {"format": "Parquet" + (f" in {len(self.files)} files" if many else "")}
         return Origin(
@@ -161,7 +166,7 @@ class ParquetTable(SourceTable):
 
 
 def _stored_orders(path: Path, name: str) -> Iterator[tuple[str, ...]]:
-    """A factor's levels in each row group. Only a dictionary page keeps their order."""
+    """Yield a factor's levels in each row group. Only a dictionary page keeps their order."""
     from pyarrow import parquet
 
     try:
@@ -179,7 +184,7 @@ def _stored_orders(path: Path, name: str) -> Iterator[tuple[str, ...]]:
 
 
 def find_partitions(files: Sequence[str]) -> list[Partition]:
-    """From the files' names below the plan's path, so that no folder above the data counts."""
+    """Return the columns in the files' names below the plan's path. No folder above it counts."""
     keys: dict[str, str] = {}
     by_key: dict[str, list[set[str]]] = {}
     for position, file in enumerate(files):
@@ -200,6 +205,7 @@ def _values(spellings: list[set[str]]) -> tuple[str | None, ...] | None:
 
 
 def clash_fault(folder: str, stored: str) -> str:
+    """Return the fault of a column whose stored value differs from its folder's name."""
     return (
         f"is '{folder}' by the name of a folder, but '{stored}' in a file inside it. Rename the"
         " folders or the column"

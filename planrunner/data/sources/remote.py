@@ -26,7 +26,7 @@ _CONNECT_SECONDS = 10
 
 
 def _without_secrets(text: str) -> str:
-    """The first line of an engine's message, less any password or token from the environment."""
+    """Return the first line of an engine's message, less any password or token."""
     secrets = [os.environ.get("PGPASSWORD", "")]
     for address in (os.environ.get(name, "") for name in (POSTGRESQL_URL, SPARK_REMOTE)):
         secrets += [address, *re.findall(r"://[^:/]*:(.*)@", address)]
@@ -37,6 +37,7 @@ def _without_secrets(text: str) -> str:
 
 
 def _arrays(rows: Sequence[Sequence[Any]], width: int) -> list[Array]:
+    """Return rows as columns that are masked where null."""
     columns = []
     for position in range(width):
         values = np.array([row[position] for row in rows], dtype=object)
@@ -66,9 +67,11 @@ class RemoteTable(SourceTable):
         return self._relation
 
     def qualified(self, table: str) -> str:
+        """Return a name such as `schema.table` as SQL."""
         return ".".join(map(self.dialect.name, table.split(".")))
 
     def origin(self) -> Origin:
+        """Return the engine and its version. There is no file to hash."""
         detected = {"engine": min(self.software)} | self.units
         return Origin("", detected=detected, software=self.software)
 
@@ -125,7 +128,7 @@ class PostgresTable(RemoteTable):
         ]
 
     def _enums(self, types: Sequence[int]) -> dict[int, tuple[str, ...]]:
-        """Those of these types that are enums → their labels, in the order of the type."""
+        """Return those of these types that are enums → their labels, in the order of the type."""
         listed = ", ".join(map(str, [0, *types]))
         enums = self._execute(
             "select enumtypid, array_agg(cast(enumlabel as text) order by enumsortorder) from"
@@ -195,7 +198,7 @@ class SparkTable(RemoteTable):
 
 
 def _spark_session() -> Any:
-    """The caller's active session, else one from the environment.
+    """Return the caller's active session, or else one from the environment.
 
     It lasts as long as the process.
     """
@@ -236,6 +239,6 @@ def _connect_session(builder: Any) -> Any:
 
 
 def _require_master(master: str) -> None:
-    """A standalone master that does not answer would keep Spark waiting for a minute."""
+    """Fail at once if a standalone master does not answer. Spark would wait for a minute."""
     if single := re.fullmatch(r"spark://([^,]+):(\d+)", master):
         socket.create_connection((single[1], int(single[2])), _CONNECT_SECONDS).close()

@@ -37,7 +37,7 @@ _DIALECT = Spark()
 
 
 class SparkParquet:
-    """`relation` is a view that lasts until `stack` closes. Only `wanted` columns are checked."""
+    """A view of the files that lasts until `stack` closes. Only `wanted` columns are checked."""
 
     def __init__(self, session: Any, path: str, wanted: Collection[str], stack: ExitStack) -> None:
         self._session, self._path = session, path
@@ -63,13 +63,14 @@ class SparkParquet:
         self.columns = list(columns.values())
 
     def _reader(self) -> Any:
-        """With recursive lookup, Spark makes no columns of folders."""
+        """Return a reader with recursive lookup, under which Spark makes no columns of folders."""
         return self._session.read.option("recursiveFileLookup", "true")
 
     def _read(self, files: Sequence[str]) -> Any:
         return self._reader().parquet(*map(_as_path, files))
 
     def _merged(self) -> Any:
+        """Return all files as one frame, taking nanoseconds as counts where Spark must."""
         try:
             return self._of_one_schema()
         except Exception as error:  # Py4J, gRPC and Spark share no base class
@@ -80,7 +81,7 @@ class SparkParquet:
         return self._of_one_schema()
 
     def _with_file(self, frame: Any, example: str) -> Any:
-        """With each row's file, and with timestamps for the nanoseconds that `example` has."""
+        """Add each row's file, and make timestamps of the nanoseconds that `example` has."""
         stamps = self._in_nanoseconds(example) if self._has_nanoseconds else ()
         chosen = (
             f"timestamp_micros({sql} div 1000) as {sql}" if name in stamps else sql
@@ -89,7 +90,9 @@ class SparkParquet:
         return frame.selectExpr(*chosen, f"_metadata.file_path as {_FILE}")
 
     def _in_nanoseconds(self, file: str) -> list[str]:
-        """The columns of such timestamps, which Spark shows as counts. Only a footer comes back."""
+        """Return the columns of such timestamps, which Spark shows as counts. Only a footer is
+        fetched.
+        """
         from pyarrow import parquet
 
         content = self._reader().format("binaryFile").load(_as_path(file))
@@ -106,6 +109,7 @@ class SparkParquet:
         ]
 
     def _of_one_schema(self) -> Any:
+        """Return all files as one frame, widening any column whose type differs between them."""
         try:
             merged = self._reader().option("mergeSchema", "true").parquet(self._path)
             return self._with_file(merged, self._files[0])
@@ -126,7 +130,7 @@ class SparkParquet:
         return reduce(lambda a, b: a.unionByName(b, allowMissingColumns=True), parts)
 
     def _patchy(self, names: list[str]) -> set[str]:
-        """A column that a file lacks is null throughout it, so only such files are opened."""
+        """Return the columns that some file lacks. Only files where one is all null are opened."""
         if len(self._files) < 2 or not names:
             return set()
         counts = ", ".join(f"count({_DIALECT.name(name)}) = 0" for name in names)
@@ -145,8 +149,11 @@ class SparkParquet:
         return patchy
 
     def _retyped(self, columns: list[Column]) -> list[Column]:
-        """With durations in days. Spark must load a file whole to see the record of its types, so
-        all files are looked at only where the smallest records a duration in a wanted column."""
+        """Return the columns with durations in days.
+
+        Spark must load a file whole to see the record of its types. So all files are looked at only
+        where the smallest records a duration in a wanted column.
+        """
         counts = {
             c.name.lower()
             for c in columns
@@ -172,14 +179,14 @@ class SparkParquet:
 
     @staticmethod
     def _schemas(files: Any) -> list[Any]:
-        """The distinct Arrow schemas in some files' footers, with an empty one for none."""
+        """Return the distinct Arrow schemas in some files' footers, with an empty one for none."""
         footer = f"decode(substring(content, -{_FOOTER_BYTES}), 'ISO-8859-1')"
         pattern = _DIALECT.text(arrow.ARROW_KEY + _THRIFT_TEXT)
         texts = files.selectExpr(f"regexp_extract({footer}, {pattern})").distinct().collect()
         return [arrow.decoded_schema(text) if text else () for (text,) in texts]
 
     def _from_folders(self, partition: Partition, stored: Column | None) -> Column:
-        """Some writers keep the column in the files too, and then the two must agree."""
+        """Return a folder's column. If the files hold it too, the two must agree."""
         if partition.values is None:
             return stored or Column(partition.name, "null", fault=ABSENT_FAULT)
         text = _DIALECT.text
@@ -199,6 +206,7 @@ class SparkParquet:
 
 
 def _in_days(column: Column, units: set[float | None]) -> Column:
+    """Return a column in days, given each file's units to a day (None for no duration)."""
     if units == {None}:
         return column
     if None in units:
@@ -211,7 +219,7 @@ def _in_days(column: Column, units: set[float | None]) -> Column:
 
 
 def _widened(name: str, kinds: set[str]) -> str:
-    """SQL for a column in a type that holds what every file stores there."""
+    """Return SQL for a column in a type that holds what every file stores there."""
     sql = _DIALECT.name(name)
     if len(kinds) == 1:
         return sql
@@ -226,12 +234,12 @@ def _widened(name: str, kinds: set[str]) -> str:
 
 
 def _unquoted(text: str) -> str:
-    """SQL that undoes percent-encoding, in which a plus sign is no space."""
+    """Return SQL that undoes percent-encoding, in which a plus sign is no space."""
     return f"coalesce(try_url_decode(replace({text}, '+', '%2B')), {text})"
 
 
 def _escaped(path: str) -> str:
-    """A path in which no character acts as a wildcard."""
+    """Return a path in which no character acts as a wildcard."""
     return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", path)
 
 
@@ -240,7 +248,7 @@ def _as_path(address: str) -> str:
 
 
 def _names_below(path: str, addresses: Sequence[str]) -> list[str]:
-    """Each file's name below the part of the path that holds no wildcard."""
+    """Return each file's name below the part of the path that holds no wildcard."""
     below_host = path.split("://", 1)[1].partition("/")[2] if "://" in path else path
     parts = list(filter(None, below_host.replace("\\", "/").split("/")))
     depth = next((i for i, part in enumerate(parts) if re.search(r"[*?\[{]", part)), len(parts))

@@ -26,7 +26,7 @@ from planrunner.messages import Message
 from planrunner.plan.source_blocks import SEPARATORS, Reading
 
 LARGE_FROM_BYTES = 16 << 20
-_BLOCK_CHARACTERS = 1 << 20
+_BLOCK_CHARACTERS = 1 << 19
 _MOST_LINES_IN_A_ROW = 1_000_000
 _EMPTY_CELLS = ["", "\t", "\u00a0", *(" " * length for length in range(1, 65))]
 

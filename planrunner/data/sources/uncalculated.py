@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from typing import IO
 from xml.etree import ElementTree
 
-Cell = tuple[int, int]
+CellPlace = tuple[int, int]
 """A row, counting from 1, and a column, counting from 0."""
 
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
@@ -22,8 +22,8 @@ _XLS_SIGNATURE = bytes.fromhex("d0cf11e0a1b11ae1")
 _XLS_FORMULA, _XLS_SHEET, _XLS_START, _XLS_END = 0x06, 0x85, 0x809, 0x0A
 
 
-def uncalculated_cells(content: bytes, sheet: str, position: int) -> list[Cell]:
-    """Of the sheet with this name and position, row by row."""
+def uncalculated_cells(content: bytes, sheet: str, position: int) -> list[CellPlace]:
+    """Return the formulas without a result in the sheet of this name and position, row by row."""
     if content.startswith(_XLS_SIGNATURE):
         return _in_xls(content, position)
     if not zipfile.is_zipfile(io.BytesIO(content)):
@@ -36,8 +36,8 @@ def uncalculated_cells(content: bytes, sheet: str, position: int) -> list[Cell]:
         return _in_xlsx(archive, parts, position)
 
 
-def cell_name(cell: Cell) -> str:
-    """Such as `B2`."""
+def cell_name(cell: CellPlace) -> str:
+    """Return a cell's name, such as `B2`."""
     row, column = cell
     letters = ""
     while column >= 0:
@@ -53,7 +53,8 @@ def _column_of(reference: str) -> int:
     return column - 1
 
 
-def _in_xlsx(archive: zipfile.ZipFile, parts: dict[str, str], position: int) -> list[Cell]:
+def _in_xlsx(archive: zipfile.ZipFile, parts: dict[str, str], position: int) -> list[CellPlace]:
+    """Return the formulas without a result; or all, if they are zeros that await calculation."""
     if not {"xl/workbook.xml", "xl/_rels/workbook.xml.rels"} <= set(parts):
         return []  # the binary .xlsb
     book = ElementTree.fromstring(archive.read(parts["xl/workbook.xml"]))
@@ -74,8 +75,8 @@ def _in_xlsx(archive: zipfile.ZipFile, parts: dict[str, str], position: int) -> 
     return [cell for cell, result in results.items() if result is None]
 
 
-def _xlsx_results(xml: IO[bytes]) -> Iterator[tuple[Cell, str | None]]:
-    """Each formula's stored result. Only a result of the type text can be empty."""
+def _xlsx_results(xml: IO[bytes]) -> Iterator[tuple[CellPlace, str | None]]:
+    """Yield each formula's stored result. Only a result of the type text can be empty."""
     row = 0
     for _, element in ElementTree.iterparse(xml):
         if element.tag.rpartition("}")[2] != "row":
@@ -90,7 +91,7 @@ def _xlsx_results(xml: IO[bytes]) -> Iterator[tuple[Cell, str | None]]:
         element.clear()
 
 
-def _in_ods(xml: IO[bytes], sheet: str) -> Iterator[Cell]:
+def _in_ods(xml: IO[bytes], sheet: str) -> Iterator[CellPlace]:
     name, row = None, 1
     for event, element in ElementTree.iterparse(xml, ("start", "end")):
         if event == "start" and element.tag == f"{_ODS_TABLE}table":
@@ -114,8 +115,8 @@ def _ods_columns(row: ElementTree.Element) -> Iterator[int]:
         column += repeats
 
 
-def _in_xls(content: bytes, position: int) -> list[Cell]:
-    """The format always stores a result, so the sign is that all are empty, or all are zero."""
+def _in_xls(content: bytes, position: int) -> list[CellPlace]:
+    """Return all formulas if all are empty or all zero, since each has a stored result."""
     import olefile  # type: ignore[import-untyped]
 
     with olefile.OleFileIO(io.BytesIO(content)) as file:
@@ -137,7 +138,7 @@ def _in_xls(content: bytes, position: int) -> list[Cell]:
 
 
 def _xls_records(stream: bytes, at: int) -> Iterator[tuple[int, bytes]]:
-    """The records of the part that starts here, with those of any chart inside it."""
+    """Yield the records of the part that starts here, with those of any chart inside it."""
     depth = 0
     while at + 4 <= len(stream):
         kind, size = struct.unpack_from("<HH", stream, at)

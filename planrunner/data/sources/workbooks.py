@@ -19,7 +19,7 @@ from planrunner.data.sources import fingerprints, layout
 from planrunner.data.sources.column_names import folded
 from planrunner.data.sources.layout import NumberedRow
 from planrunner.data.sources.local_engine import LoadedTable
-from planrunner.data.sources.uncalculated import Cell, cell_name, uncalculated_cells
+from planrunner.data.sources.uncalculated import CellPlace, cell_name, uncalculated_cells
 from planrunner.data.sql.table import Column
 from planrunner.errors import DataError, Problem, suggest
 from planrunner.messages import Message
@@ -39,6 +39,7 @@ class _TrueNumber(str):
 
 
 def _as_text(value: object) -> str:
+    """Return a cell's value as a text file would hold it."""
     if isinstance(value, datetime.timedelta):
         value = value / datetime.timedelta(days=1)
     if isinstance(value, float):
@@ -51,9 +52,10 @@ def _as_text(value: object) -> str:
 
 
 def _opened(content: bytes) -> CalamineWorkbook:
-    """Calamine refuses an archive whose two copies of an entry's header differ, as in their times.
+    """Open a workbook, even one whose two copies of an entry's header differ, as in their times.
 
-    Spreadsheets do not mind, so it is packed again, which still checks each entry's checksum.
+    Calamine refuses those and spreadsheets do not, so such an archive is packed again. That still
+    checks each entry's checksum.
     """
     try:
         return CalamineWorkbook.from_filelike(io.BytesIO(content))
@@ -73,6 +75,8 @@ def _opened(content: bytes) -> CalamineWorkbook:
 
 @dataclass(frozen=True)
 class _Sheet:
+    """One sheet, and how well it fits the plan."""
+
     name: str
     values: Sequence[Sequence[object]]
     rows: list[NumberedRow]
@@ -85,6 +89,7 @@ class _Sheet:
     def read(
         cls, book: CalamineWorkbook, name: str, data: Reading, wanted: Collection[str]
     ) -> "_Sheet":
+        """Read a sheet and find its header."""
         values = book.get_sheet_by_name(name, load_merged_cells=False).to_python(
             skip_empty_area=False
         )
@@ -139,6 +144,7 @@ class WorkbookTable(LoadedTable):
             yield cell.replace(".", self._mark) if isinstance(cell, _TrueNumber) else cell
 
     def _choose(self, book: CalamineWorkbook, data: Reading, wanted: Collection[str]) -> _Sheet:
+        """Return the sheet to read, or refuse if several fit or the best is hidden."""
         is_hidden = {
             sheet.name: sheet.visible != SheetVisibleEnum.Visible
             for sheet in book.sheets_metadata
@@ -170,7 +176,7 @@ class WorkbookTable(LoadedTable):
         self._is_hidden = is_hidden[best[0].name]
         return best[0]
 
-    def _header(self, sheet: _Sheet, formulas: list[Cell]) -> NumberedRow:
+    def _header(self, sheet: _Sheet, formulas: list[CellPlace]) -> NumberedRow:
         header = None if sheet.header is None else sheet.rows[sheet.header]
         if names := [cell for cell in formulas if header is None or cell[0] == header[0]]:
             message = (
@@ -183,7 +189,8 @@ class WorkbookTable(LoadedTable):
             raise DataError(Problem(message, self.name, hint="See data.sheet and data.header_row."))
         return header
 
-    def _columns(self, header: list[str], sheet: _Sheet, formulas: list[Cell]) -> list[Column]:
+    def _columns(self, header: list[str], sheet: _Sheet, formulas: list[CellPlace]) -> list[Column]:
+        """Return the columns, with a fault where dates were swapped or a formula has no result."""
         body = sheet.values[self.header_line :]
         faults = dict(_swap_faults(enumerate(body, self.header_line + 1)))
         first_formulas = {
@@ -205,10 +212,12 @@ class WorkbookTable(LoadedTable):
         ]
 
     def place(self, row: int) -> tuple[str, int | None, str]:
+        """Return the sheet's own number for a data row."""
         line, _ = self._body[row - 1]
         return self.name, line, f"row {line:,} of the sheet '{self.sheet}'"
 
     def origin(self) -> Origin:
+        """Return the file's fingerprint, its sheet and the row of the header."""
         detected = {"format": "workbook", "sheet": self.sheet, "header row": str(self.header_line)}
         notes = (Message("data.hidden_sheet", sheet=self.sheet),) if self._is_hidden else ()
         return Origin(fingerprints.of_file(self.path), detected=detected | self.units, notes=notes)
@@ -216,7 +225,11 @@ class WorkbookTable(LoadedTable):
 
 @dataclass
 class _DateColumn:
-    """The dates of one column."""
+    """The dates of one column, and the text among them that looks like dates.
+
+    Given day-first text, a spreadsheet that expects the month first makes 04/01/2020 the first of
+    April, and leaves 13/01/2020 as text. The same happens the other way round.
+    """
 
     swappable: tuple[int, datetime.date] | None = None
     """The first true date, with its row, that would be another if swapped."""
@@ -227,6 +240,7 @@ class _DateColumn:
     has_other_text: bool = False
 
     def add(self, row: int, cell: object) -> None:
+        """Take note of one cell."""
         if isinstance(cell, datetime.date):
             self.has_late_day |= cell.day > 12
             if cell.day <= 12 and cell.day != cell.month and not self.swappable:
@@ -240,6 +254,7 @@ class _DateColumn:
 
     @property
     def shows_swap(self) -> bool:
+        """Whether the mix of true dates and text is what such a spreadsheet leaves."""
         if not self.swappable or not self.left_as_text:
             return False
         return not self.has_late_day or (
@@ -248,7 +263,7 @@ class _DateColumn:
 
 
 def _swap_faults(rows: Iterable[tuple[int, Sequence[object]]]) -> Iterator[tuple[int, str]]:
-    """The position and fault of each column in doubt.
+    """Yield the position and fault of each column whose days and months may have been swapped.
 
     One column that shows the swap casts doubt on any other with no day above 12.
     """

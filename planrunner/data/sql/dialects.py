@@ -26,23 +26,27 @@ class Dialect:
     """Ends a subquery so that its expressions are computed once."""
 
     def name(self, identifier: str) -> str:
+        """Return an identifier in quotes."""
         return '"' + identifier.replace('"', '""') + '"'
 
     def text(self, value: str) -> str:
+        """Return a text literal."""
         return "'" + value.replace("'", "''") + "'"
 
     def number(self, value: float) -> str:
+        """Return a double, with every digit."""
         return f"cast('{float(value)!r}' as {self.double})"
 
     def matches(self, text: str, pattern: str) -> str:
-        """Whether the whole text matches a regular expression."""
+        """Return SQL for whether the whole text matches a regular expression."""
         return f"regexp_full_match({text}, {self.text(pattern)})"
 
     def replaced(self, text: str, pattern: str, by: str) -> str:
+        """Return SQL that replaces every match of a regular expression."""
         return f"regexp_replace({text}, {self.text(pattern)}, {self.text(by)}, 'g')"
 
     def tidy(self, text: str) -> str:
-        """As `levels.tidy_text`."""
+        """Return SQL that does what `levels.tidy_text` does. Plain ASCII skips the slow part."""
         slow = f"nfc_normalize({self._trimmed(text)})"
         return f"case when {self.matches(text, '[!-~]([ -~]*[!-~])?')} then {text} else {slow} end"
 
@@ -51,39 +55,45 @@ class Dialect:
         return self.replaced(spaced, "^[ \t\r\n]+|[ \t\r\n]+$", "")
 
     def to_number(self, text: str) -> str:
-        """Null where the text is no plain number. May be infinite or NaN."""
+        """Return SQL for text as a number, infinite and NaN included; null where it is none."""
         return f"case when not {self.misleads_cast(text)} then {self.cast_number(text)} end"
 
     def cast_number(self, text: str) -> str:
-        """Quicker than `to_number`, and the same unless `misleads_cast` holds."""
+        """Return quicker SQL than `to_number`, and the same unless `misleads_cast` holds."""
         return f"try_cast({text} as double)"
 
     def misleads_cast(self, text: str) -> str:
+        """Return SQL for whether the cast would take text that is no number, such as `1_0`."""
         return f"contains({text}, '_')"
 
     def finite(self, number: str) -> str:
+        """Return SQL for a number that is null where it is infinite or NaN."""
         return f"case when isfinite({number}) then {number} end"
 
     def days(self, moment: str) -> str:
-        """Of a date or a timestamp."""
+        """Return SQL for a date or a timestamp as days since 1970."""
         return f"(epoch({moment}) / 86400)"
 
     def stored_days(self, moment: str) -> str:
-        """As `days`, but infinite for the dates `infinity` and `-infinity`."""
+        """Return SQL like that of `days`, but infinite for the dates `infinity` and `-infinity`."""
         endless = f"cast(cast({moment} as varchar) as double)"
         return f"(case when isinf({moment}) then {endless} else {self.days(moment)} end)"
 
     def interval_days(self, interval: str, type_name: str) -> str:
-        """The engine counts a year as 365.25 days but a month as 30, which is made a twelfth."""
+        """Return SQL for an interval in days.
+
+        The engine counts a year as 365.25 days but a month as 30, which is made a twelfth.
+        """
         months = f"cast(extract(month from {interval}) as {self.double})"
         return f"({self.days(interval)} + {months} * {self.number(DAYS_A_MONTH - 30)})"
 
     def iso_days(self, text: str) -> str:
-        """Null where the text is no valid ISO date."""
+        """Return SQL for an ISO date as days since 1970; null where the text is no valid one."""
         moment = self.days(f"try_cast({text} as timestamp)")
         return f"case when {self.matches(text, ISO_DATE)} then {moment} end"
 
     def date_part(self, part: str, days: str) -> str:
+        """Return SQL for the `year`, `month` or `day` of a number of days since 1970."""
         date = f"date '1970-01-01' + cast(floor({days}) as integer)"
         return (
             f"case when abs({days}) < {DATES_WITHIN_DAYS} then cast(extract({part} from {date}) as"
@@ -91,29 +101,33 @@ class Dialect:
         )
 
     def floor(self, number: str) -> str:
+        """Return SQL for a number rounded down, as a double."""
         return f"floor({number})"
 
     def series(self, first: str, last: str) -> str:
-        """In a select list: one row for each whole number from the first to the last."""
+        """Return an item of a select list that makes a row for each whole number in a range."""
         return f"unnest(generate_series({first}, {last}))"
 
     def item(self, numbers: Sequence[float], position: str) -> str:
-        """Counting from 1."""
+        """Return SQL for the number at a position, counting from 1."""
         return f"(array[{', '.join(map(self.number, numbers))}])[{position}]"
 
     def like(self, text: str, pattern: str) -> str:
-        """With no escape character."""
+        """Return SQL for `like` with no escape character."""
         return f"({text} like {pattern})"
 
     def by_code_point(self, text: str) -> str:
-        """Text that sorts the same in every locale."""
+        """Return SQL for text that sorts the same in every locale."""
         return text
 
     def recased(self, function: str, text: str) -> str:
+        """Return SQL for `lower` or `upper` by the rules of Unicode."""
         return f"{function}({text})"
 
 
 class _Remote(Dialect):
+    """What the servers share: their casts fail on bad text, so a pattern guards each one."""
+
     def stored_days(self, moment: str) -> str:
         return self.days(moment)
 
@@ -128,6 +142,8 @@ class _Remote(Dialect):
 
 
 class Postgres(_Remote):
+    """PostgreSQL's dialect."""
+
     double = "double precision"
     string = "text"
     fence = " offset 0"
@@ -142,7 +158,7 @@ class Postgres(_Remote):
         return f"(cast(extract(epoch from {moment}) as {self.double}) / 86400)"
 
     def iso_days(self, text: str) -> str:
-        """PostgreSQL has no cast that fails softly, so the day is checked first."""
+        """Check the day before casting, since PostgreSQL has no cast that fails softly."""
         year, month, day = (
             f"cast(substr({text}, {at}) as integer)" for at in ("1, 4", "6, 2", "9, 2")
         )
@@ -167,6 +183,8 @@ class Postgres(_Remote):
 
 
 class Spark(_Remote):
+    """Spark's dialect."""
+
     string = "string"
 
     def name(self, identifier: str) -> str:
@@ -189,6 +207,7 @@ class Spark(_Remote):
         return f"(cast(unix_micros(cast({moment} as timestamp)) as double) / 1e6 / 86400)"
 
     def interval_days(self, interval: str, type_name: str) -> str:
+        """Return SQL for an interval of months or of seconds, which Spark keeps apart, in days."""
         if "year" in type_name or "month" in type_name:
             months = f"cast(cast({interval} as interval month) as bigint)"
             return f"({months} * {self.number(DAYS_A_MONTH)})"
@@ -196,7 +215,7 @@ class Spark(_Remote):
         return f"(cast({seconds} as double) / {SECONDS_A_DAY})"
 
     def floor(self, number: str) -> str:
-        """Spark's own returns a 64-bit integer, which large doubles overflow."""
+        """Round down without Spark's 64-bit integer result, which large doubles overflow."""
         return (
             f"case when abs({number}) < 4e15 then cast(floor({number}) as double) else {number} end"
         )

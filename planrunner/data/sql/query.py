@@ -5,7 +5,7 @@ uses. So it is computed once for each row, however many rules and variables shar
 """
 
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -303,6 +303,27 @@ class Query:
         grouped = f"select {by}, {', '.join(inner)} from {rows} group by {by}"
         means = ", ".join(["*", *(f"mean_{value} as {value}" for value in averaged)])
         return f"(select {means} from ({grouped}) as grouped) as layer", outer
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the shapes of a column's values, such as `day first`, show of how it is written."""
+
+    counts: Mapping[str, int]
+    """A shape → the number of rows that have it."""
+    first: Callable[[str], tuple[int | None, str]]
+    """A shape → the first row that has it, and its value."""
+
+    @classmethod
+    def gather(cls, query: Query, shape: str, text: str) -> "Evidence":
+        """Run a query, given SQL for a value's shape and for the value as a message shows it."""
+        key = query.key(shape)
+
+        def first(wanted: str) -> tuple[int | None, str]:
+            row, (value,) = query.first_row(f"{key} = {query.literal(wanted)}", [text])
+            return row, value
+
+        return cls(query.tally(key), first)
 
 
 def locate(

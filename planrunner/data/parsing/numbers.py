@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from planrunner.data.parsing.evidence import Evidence, gather
 from planrunner.data.sources.layout import NUMBER_PATTERNS
-from planrunner.data.sql.query import Query
+from planrunner.data.sql.query import Evidence, Query
 from planrunner.data.sql.table import Column, SourceTable, row_problem
 from planrunner.errors import DataError
 
 
 def number_shape(query: Query, column: Column) -> tuple[str, str]:
-    """SQL for the decimal mark that a value shows, and for the value."""
+    """Return SQL for the decimal mark that a value shows, and for the value."""
     d = query.dialect
     text = query.let(f"replace({query.tidied(column)}, '−', '-')")
     point, comma = (query.let(d.matches(text, NUMBER_PATTERNS[mark])) for mark in ".,")
@@ -25,7 +24,10 @@ def number_shape(query: Query, column: Column) -> tuple[str, str]:
 
 @dataclass
 class NumberReading:
-    """A column is read as plain numbers until that fails, or the file gives cause for doubt."""
+    """The decimal mark of each column.
+
+    A column is read as plain numbers until that fails, or the file gives cause for doubt.
+    """
 
     table: SourceTable
     stated: Callable[[Column], str | None]
@@ -33,7 +35,7 @@ class NumberReading:
     """Of the columns surveyed. None where no value has a point or a comma."""
 
     def sql(self, query: Query, column: Column) -> str:
-        """A text column as a finite number; null where it is none."""
+        """Return SQL for a text column as a finite number; null where it is none."""
         is_doubtful = self.table.file_of(column).doubtful_numbers
         if column not in self.marks and (self.stated(column) or is_doubtful):
             self.survey(column)
@@ -56,10 +58,10 @@ class NumberReading:
             self.marks[column] = stated
             return
         query = Query(self.table.file_of(column))
-        self.settle(column, gather(query, *number_shape(query, column)))
+        self.settle(column, Evidence.gather(query, *number_shape(query, column)))
 
     def settle(self, column: Column, evidence: Evidence) -> None:
-        """As `survey`, from the evidence of `number_shape`."""
+        """Do what `survey` does, given the evidence of `number_shape`."""
         if stated := self.stated(column):
             self.marks[column] = stated
             return
@@ -81,7 +83,7 @@ class NumberReading:
 
 
 def _from_the_file(table: SourceTable, unsure: list[str], has_whole_numbers: bool) -> str | None:
-    """The mark for a column of values such as `1,234`, if the rest of the file settles it."""
+    """Return the mark for values such as `1,234`, if the rest of the file settles it."""
     if unsure == ["either."] and not table.doubtful_numbers:
         return "."
     if unsure == ["either."] and table.decimal_hint == ".":
