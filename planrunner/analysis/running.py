@@ -3,7 +3,6 @@
 from planrunner.analysis.preparing import Prepared
 from planrunner.analysis.rows import rows_of_model
 from planrunner.analysis.table_one import table_one
-from planrunner.combine import answer_old
 from planrunner.combine.answer import RISK_DIFFERENCE, answer_of, compares_risks
 from planrunner.combine.answer_impact import with_model_impact
 from planrunner.combine.disclosure.details import DISCLOSURE
@@ -32,8 +31,6 @@ def analyse(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
     analysis, result = context.analysis, _described(prepared, data)
     for method in methods_of(analysis):
         result = result.adding(method.name, method.run(context))
-    old = answer_old.answer_of(context, result)  # TRANSITIONAL
-    result = result.model_copy(update={"answer": old})
     table = with_model_impact(context, _with_risk_difference(context, result.estimates))
     result = result.adding(ANSWER, answer_of(analysis, table))
     # A model of a protected table has that table's people.

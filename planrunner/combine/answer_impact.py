@@ -24,43 +24,13 @@ def with_model_impact(context: Context, table: Estimates) -> Estimates:
     analysis, model = context.analysis, context.analysis.answer_model
     if not model:
         return table
-    table, added = _transitional(context, model, table), list[Estimate]()
+    added: list[Estimate] = []
     for ratio in chosen_in(analysis, table):
         if MEASURES[ratio.measure].has_impact:
             lacking = _lacking(context, model, ratio, offered_impact(table, ratio))
             key = {"model": model.id, "level": ratio.level, "measure": ratio.measure}
             added += (row.model_copy(update={"step": "model_impact", **key}) for row in lacking)
     return Estimates((*table, *added))
-
-
-def _transitional(context: Context, model: Model, table: Estimates) -> Estimates:  # TRANSITIONAL
-    trimmed = table.first(model=model.id, term="trimmed")
-    why, rows = None, list(table)
-    for ratio in chosen_in(context.analysis, table):
-        why = None
-        if trimmed and (
-            trimmed.estimate or not (model.target == "exposed" or model.use == "strata")
-        ):
-            why = Message("note.no_fraction_of_target")
-        elif (
-            model.partners(ratio.exposure)
-            and ratio.term != "marginal"
-            and (not trimmed or not offered_impact(table, ratio))
-        ):
-            why = Message("note.no_fraction_of_product")
-        if (
-            why
-            and MEASURES[ratio.measure].has_impact
-            and context.analysis.exposure.exposed
-            and model.id in context.data.model_samples
-        ):
-            rows = [row for row in rows if row not in offered_impact(table, ratio)]
-            rows.append(
-                no_effect("attributable_fraction_exposed", why).keyed(
-                    step="model_impact", model=model.id, level=ratio.level, measure=ratio.measure
-                )
-            )
-    return Estimates(rows)
 
 
 def _lacking(
@@ -79,8 +49,10 @@ def _lacking(
 
 
 def _fractions(context: Context, model: Model, ratio: Estimate) -> list[Estimate]:
-    """Return the fractions, taking the one ratio to hold for all the model's exposed people."""
+    """Return the fractions, which need one ratio that holds for all the exposed people."""
     exposure = context.analysis.exposure
+    if model.partners(exposure.variable) and ratio.term != "marginal":
+        return [no_effect("attributable_fraction_exposed", Message("note.no_fraction_of_product"))]
     sample = context.data.model_samples[model.id].complete(model.variables)
     counts = cross_tabulate(sample, exposure.variable, ())
     on_time = MEASURES[ratio.measure].basis != "risk"

@@ -6,8 +6,9 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.answered import chosen_rows
+from planrunner.document.contributions import Check
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
-from planrunner.document.parts import Analysed, Check
+from planrunner.document.parts import Analysed
 from planrunner.document.values import cases_behind
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model

@@ -7,7 +7,6 @@ from planrunner.core.formatting import readable
 from planrunner.core.wording import Phrase, Wording
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
-from planrunner.results.stratified import Decision
 
 
 def capitalised(phrase: Phrase) -> Phrase:
@@ -129,14 +128,4 @@ def decided(words: Wording, row: Estimate) -> Phrase:
         return standardized(words, row)
     if row.method == "pool":
         return words("name.pooled", method=row.estimator)
-    return words("name.not_adjusted")
-
-
-def summary(words: Wording, decision: Decision) -> Phrase:
-    """`Pooled, Mantel-Haenszel`."""
-    chosen = decision.summary
-    if decision.branch == "standardize":
-        return standardized(words, chosen)
-    if decision.branch == "pool":
-        return words("name.pooled", method=chosen.method)
     return words("name.not_adjusted")

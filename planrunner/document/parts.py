@@ -1,6 +1,6 @@
 """What a method gives to a report, and what the report gives it to read."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar
@@ -11,19 +11,18 @@ from planrunner.core.keys import AnyKeyed
 from planrunner.core.record import AnalysisResult, Details
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.answered import Answered as NewAnswered
-from planrunner.document.answered import answer_in
-from planrunner.document.elements import Cell, Element, Figure, Footnote, Section, Table
-from planrunner.document.figures.forest import Line
-from planrunner.document.values import reading
+from planrunner.document.answered import Answered, answer_in
+from planrunner.document.contributions import Check as Check
+from planrunner.document.contributions import Description as Description
+from planrunner.document.contributions import Headline as Headline
+from planrunner.document.contributions import OnModifier as OnModifier
+from planrunner.document.contributions import People as People
+from planrunner.document.contributions import Scope as Scope
+from planrunner.document.elements import Element, Figure, Section, Table
 from planrunner.messages import Message
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.answer import Answered
-from planrunner.results.propensity import Propensity
-from planrunner.results.regression import Beside, ModelFit
-from planrunner.results.stratified import Comparison, Population
 
 
 @dataclass(frozen=True)
@@ -50,11 +49,11 @@ class Analysed:
         """Return a method's details as its own type. They are read once."""
         if source not in self._details:
             self._details[source] = self.result.details_of(source, kind)
-        found: Details | None = self._details[source]
-        return found
+        details: Details | None = self._details[source]
+        return details
 
     @cached_property
-    def answer(self) -> Sequence[NewAnswered]:
+    def answer(self) -> Sequence[Answered]:
         """The result for each level and measure. It is empty if the analysis compares nothing."""
         return answer_in(self.result.estimates)
 
@@ -87,7 +86,7 @@ class Analysed:
         return bool(is_clock) or sum(levels) > everyone
 
     @cached_property
-    def cautions(self) -> "Sequence[tuple[Scope, Caution]]":
+    def cautions(self) -> Sequence[tuple[Scope, Caution]]:
         """Every caution that the record holds, each with the place where it arose."""
         scoped = [(Scope(), caution) for caution in self.result.cautions.where(source="")]
         return [*scoped, *(pair for part in self.parts for pair in part.cautions(self))]
@@ -96,38 +95,14 @@ class Analysed:
         """Return the part that words a row: its method's, or else the one that stands in."""
         return next((part for part in self.parts if part.source == row.source), self.parts[0])
 
-    def describe(self, row: Estimate) -> "Description":
+    def describe(self, row: Estimate) -> Description:
         """Return how the method that made one of the main rows describes it."""
         return self.part_of(row).describe(self, row)
-
-    @property
-    def answered(self) -> Sequence[Answered]:  # TRANSITIONAL
-        return self.result.answer.estimates if self.result.answer else ()
 
     @property
     def answer_model(self) -> Model | None:
         """The model whose estimate is the result, unless that of the tables is."""
         return self.analysis.answer_model
-
-    @property
-    def answer_fit(self) -> ModelFit | None:
-        """The regression that gives the answer, if one does."""
-        return next((f for f in self.result.models if f.id == self.result.answer_model), None)
-
-    @property
-    def fits(self) -> list[tuple[Model, ModelFit]]:
-        models = {model.id: model for model in self.analysis.models}
-        return [(models[fit.id], fit) for fit in self.result.models]
-
-    @property
-    def answer_score(self) -> Propensity | None:
-        """The propensity model that gives the answer, if one does."""
-        return self.result.propensity_of(self.result.answer_model)
-
-    @property
-    def scores(self) -> list[tuple[Model, Propensity]]:
-        models = {model.id: model for model in self.analysis.models}
-        return [(models[found.id], found) for found in self.result.propensity]
 
     @cached_property
     def on_answers_rows(self) -> "Analysed":
@@ -149,23 +124,11 @@ class Analysed:
             "trail": Trail(swapped(result.trail, people.trail)),
             "cautions": Cautions(swapped(result.cautions, people.cautions)),
             "details": result.details | people.details,
-            **self._old_changes(),
         }
         lacking = set(aside) - {row.source for row in people.estimates}
         parts = [part for part in self.parts if part.source not in lacking]
         shown = result.model_copy(update=changes | {"set_aside": ()})
         return replace(self, result=shown, parts=parts, has_own_tables=True)
-
-    def _old_changes(self) -> dict[str, Any]:  # TRANSITIONAL
-        result, answer = self.result, self.result.answer
-        if not (answer and (tables := answer.tables)):
-            return {}
-        planned = [c for c in tables.comparisons if c.measure in self.analysis.flow_measures]
-        return {
-            "everyone": Population(arms=answer.arms, comparisons=tuple(planned)),
-            "frequencies": tables.frequencies,
-            "models": tuple(_beside(fit, tables.comparisons) for fit in result.models),
-        }
 
     @property
     def is_released(self) -> bool:
@@ -175,13 +138,6 @@ class Analysed:
     def shows(self, section: str) -> bool:
         """Return whether the plan asks for one of the optional sections."""
         return section in self.study.report.sections
-
-
-def _beside(fit: ModelFit, comparisons: Sequence[Comparison]) -> ModelFit:
-    """Return a model that is held against these comparisons, in place of the tables' own."""
-    measures = {entry.measure for entry in fit.beside}
-    own = (Beside.of(c) for c in comparisons if c.measure in measures)
-    return fit.model_copy(update={"beside": tuple(own)})
 
 
 @dataclass(frozen=True)
@@ -202,13 +158,9 @@ class Planned:
         return self.words.analysis
 
     @property
-    def answer(self) -> Sequence[NewAnswered]:
+    def answer(self) -> Sequence[Answered]:
         """The result for each level and measure, if the analysis has been run."""
         return answer_in(self.result.estimates) if self.result else ()
-
-    @property
-    def answered(self) -> Sequence[Answered]:  # TRANSITIONAL
-        return self.result.answer.estimates if self.result and self.result.answer else ()
 
     @property
     def answer_model(self) -> Model | None:
@@ -224,150 +176,6 @@ class Planned:
     def is_released(self) -> bool:
         """Whether disclosure control lets out only some estimates, whose methods alone count."""
         return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
-
-
-@dataclass(frozen=True, kw_only=True)
-class Headline:
-    """An estimate for the first page and the terminal."""
-
-    level: str
-    measure: str
-    effect: Estimate
-    name: Phrase | None = None
-    """In place of the measure's, with its level where there are several."""
-    footnotes: Sequence[Footnote] = ()
-    source: Phrase
-    """A word or two for a figure, such as `pooled`."""
-    how: Phrase
-    """For the summary table."""
-    brief: Phrase | None = None
-    """For the terminal, if not `how`."""
-    remarks: Sequence[Phrase] = ()
-    crude: Cell | None = None
-    model: str = ""
-    response: str | None = None
-    """The variable whose mean it compares, if that is not the outcome."""
-    is_result: bool = False
-    detail: Sequence[Line] = ()
-    """What a figure draws above it, where there is room."""
-
-
-@dataclass(frozen=True)
-class Scope:
-    """Where a caution arose: a subgroup or model, and the comparison within it."""
-
-    place: Message | None = None
-    comparison: Message | None = None
-    gives_answer: bool = False
-    """Whether it is the model whose estimate is the result."""
-    is_a_check: bool = False
-    """Whether it is the flow, in an analysis that a model answers."""
-    matters: bool = True
-    """Whether it could change the reading there. If not, only `results.json` has it."""
-    is_grave: bool = False
-    """Whether it reaches the first page and the terminal."""
-    is_general: bool = False
-    """Whether it reads the same wherever it arises, so that no place is named."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Description:
-    """What a report says of one of a method's main rows, apart from its numbers."""
-
-    how: Phrase
-    """The end of the answer's sentence: `adjusted for age, by logistic regression`."""
-    title: Phrase
-    """Its name in a table of several estimates: `Logistic model`."""
-    response: str | None = None
-    """The variable whose mean it compares, if that is not the outcome."""
-    place: Phrase | None = None
-    """For whom it holds, if not for everyone: `at age 50`."""
-    scale: Phrase | None = None
-    """A time scale of its own, which adjusts for what it measures."""
-    test: Estimate | None = None
-    """A test of this one estimate. It is mentioned if it disagrees with the limits."""
-    qualifiers: Sequence[Phrase] = ()
-    """Sentences that follow it in the answer."""
-    notes: Sequence[Phrase] = ()
-    """Sentences under a table that sets it beside other estimates."""
-    provisos: Sequence[Phrase] = ()
-    """What attributable fractions that follow from it assume."""
-    gives_group_values: bool = False
-    """Whether the groups' crude risks, rates or means would mislead beside it, or repeat it."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Check:
-    """An estimate that a model's is held against: a crude one, or the summary of the strata."""
-
-    row: Estimate
-    is_crude: bool = True
-    footnotes: Sequence[Footnote] = ()
-    scale: Phrase | None = None
-    """A model without its covariates is still adjusted by a time scale of its own."""
-    is_of_model: bool = False
-    """Whether it is the model itself without covariates, and so rests on the model's people."""
-
-    def source(self, words: Wording) -> Phrase:
-        """Return `crude`, or what a model without its covariates is instead."""
-        if self.scale:
-            return words("name.no_covariates")
-        return words("name.crude", matched=False) if self.is_of_model else names.crude(words)
-
-    def cell(self, words: Wording) -> Cell:
-        """Return it for a column that is headed crude."""
-        marks = [Footnote("§", words("footnote.on_scale", scale=self.scale))] if self.scale else []
-        return Cell(values.limits(words, self.row.measure, self.row), [*self.footnotes, *marks])
-
-    def line(self, words: Wording) -> Line:
-        """Return it for a figure, above the estimate that it is the crude form of."""
-        name = names.comparison(words, self.row.level, self.row.measure)
-        label = words("name.by_source", name=name, source=self.source(words))
-        return Line(label, self.row, "crude", footnotes=self.footnotes)
-
-
-@dataclass(frozen=True, kw_only=True)
-class People:
-    """An account of who was analysed that takes the place of the record's own counts."""
-
-    size: Phrase | None = None
-    """The first page's sentence on the size of the analysis."""
-    groups: Mapping[str, Sequence[Phrase]] | None = None
-    """Level of the exposure → the lines of its box in the diagram, after its name."""
-    caption: Sequence[Phrase] = ()
-    table: Table | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class OnModifier:
-    """What a method that fits all the subgroups together adds to the account of one modifier."""
-
-    verdicts: Sequence[Phrase] = ()
-    """Sentences after the comparison of the subgroups."""
-    answer: Sequence[Phrase] = ()
-    """Sentences for the first page."""
-    tables: Sequence[Table] = ()
-
-
-def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:
-    """Return the tables' crude estimate of a measure and, if there are strata, their summary.
-
-    For a measure that the plan does not list, a model may bring rows of the tables with it, under
-    the steps `beside_crude` and `beside_strata`. The term of the second ends in its branch.
-    """
-    table = subject.result.estimates.where(level=level, measure=measure, subgroup=None)
-    crude, summary = table.where(step="crude", model=""), table.first(model="", is_main=True)
-    if not crude and not subject.has_own_tables:
-        crude = table.where(step="beside_crude", model=model)
-        if brought := table.first(step="beside_strata", model=model):
-            summary = brought.keyed(method=brought.term.rpartition("_")[2])
-    if not crude:
-        return []
-    shown = values.first_of(subject.words, crude)
-    checks = [Check(row=shown.effect, footnotes=shown.footnotes)]
-    if summary and summary.method != "crude":
-        checks.append(Check(row=summary, is_crude=False))
-    return checks
 
 
 class ReportPart:
@@ -436,7 +244,7 @@ class ReportPart:
                 yield words("answer.also", subject=name, value=value)
             # Rounded limits may touch the null where the real ones do not.
             if is_first and not values.is_released(row):
-                yield reading(words, row, rows, described.test)
+                yield values.reading(words, row, rows, described.test)
             yield from described.qualifiers
 
     def closing(self, subject: Analysed) -> Iterable[Phrase]:
@@ -545,3 +353,24 @@ class ReportPart:
     def shells(self, planned: Planned) -> Iterable[Table]:
         """Return its tables without their numbers, for the protocol."""
         return ()
+
+
+def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:
+    """Return the tables' crude estimate of a measure and, if there are strata, their summary.
+
+    For a measure that the plan does not list, a model may bring rows of the tables with it, under
+    the steps `beside_crude` and `beside_strata`. The term of the second ends in its branch.
+    """
+    table = subject.result.estimates.where(level=level, measure=measure, subgroup=None)
+    crude, summary = table.where(step="crude", model=""), table.first(model="", is_main=True)
+    if not crude and not subject.has_own_tables:
+        crude = table.where(step="beside_crude", model=model)
+        if brought := table.first(step="beside_strata", model=model):
+            summary = brought.keyed(method=brought.term.rpartition("_")[2])
+    if not crude:
+        return []
+    shown = values.first_of(subject.words, crude)
+    checks = [Check(row=shown.effect, footnotes=shown.footnotes)]
+    if summary and summary.method != "crude":
+        checks.append(Check(row=summary, is_crude=False))
+    return checks

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from planrunner.core.estimates import Estimate
+from planrunner.core.estimates import SMALL_SAMPLE, Estimate, preferred
 from planrunner.core.formatting import places_for
 from planrunner.core.participants import Arm, QuantileGroup
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.elements import Cell, Footnote
 from planrunner.plan.measures import MEASURES
-from planrunner.results.stratified import SMALL_SAMPLE, Comparison, Decision, preferred
+from planrunner.results.stratified import Comparison, Decision
 
 FEW_STRATA = 6
 """A sentence lists no more strata or subgroups than this."""

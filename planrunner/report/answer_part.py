@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import comparison, names, values
 from planrunner.document.answered import ANSWER, Answered
+from planrunner.document.contributions import Headline
 from planrunner.document.elements import Paragraph, Section, section
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.plan.measures import MEASURES
 from planrunner.report import opening
 

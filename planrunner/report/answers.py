@@ -7,11 +7,11 @@ from typing import get_args
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import Phrase, Wording, english_of
 from planrunner.document import names, values
-from planrunner.document.parts import Analysed, Headline
+from planrunner.document.contributions import Headline
+from planrunner.document.parts import Analysed
 from planrunner.document.values import cases_behind
 from planrunner.plan.vocabulary import Role
 from planrunner.report.advice import advice_for
-from planrunner.report.answer_part import AnswerPart
 from planrunner.report.assembling import analysed, reporting
 from planrunner.report.cautions import cautions_of
 from planrunner.report.participants import people_of
@@ -68,8 +68,6 @@ def headlines(subject: Analysed) -> list[Headline]:
     """Return the answer's estimates, and those that stand beside them."""
     shown = subject.on_answers_rows
     lines = [headline for part in reporting(shown) for headline in part.headlines(shown)]
-    if not isinstance(shown.parts[-1] if shown.parts else None, AnswerPart):  # TRANSITIONAL
-        return [_with_its_rows(shown, headline) for headline in lines]
     keys = [(each.effect.model, each.level, each.measure) for each in shown.answer]
 
     def position(headline: Headline) -> int:

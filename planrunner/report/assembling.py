@@ -1,17 +1,15 @@
-"""Which parts make up the report of an analysis."""
+"""Says which parts make up the report of an analysis."""
 
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Wording
-from planrunner.document.answered import answer_in
 from planrunner.document.parts import Analysed, ReportPart
 from planrunner.methods.catalogue import methods_of
 from planrunner.plan.study import Analysis, Study
 from planrunner.report.answer_part import AnswerPart
-from planrunner.report.old.part import ResultPart
 
 
 def planned_parts(analysis: Analysis) -> list[ReportPart]:
-    """In the order of the methods."""
+    """Return the parts of an analysis's methods, in their order, and then that of its answer."""
     if analysis.exposure.variables:
         from planrunner.combine.exposure_list.part import ExposureListPart
 
@@ -19,31 +17,31 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
     return [*(method.report for method in methods_of(analysis)), AnswerPart()]
 
 
-def _has_hooks(part: ReportPart) -> bool:  # TRANSITIONAL
-    return type(part).describe is not ReportPart.describe
+def shown_parts(study: Study, analysis: Analysis) -> list[ReportPart]:
+    """Return the parts whose results are shown.
+
+    Where disclosure control releases only some estimates, its part stands in for every method's.
+    """
+    if not study.disclosure:
+        return planned_parts(analysis)
+    from planrunner.combine.disclosure.report.part import ProtectedPart, ReleasedPart
+
+    if study.disclosure.estimates == "raw":
+        return [ReleasedPart(), AnswerPart()]
+    *methods, answer = planned_parts(analysis)
+    return [*methods, ProtectedPart(), answer]
 
 
 def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:
-    """Return one analysis of a run, with the parts of its report."""
-    parts: list[ReportPart] = []
-    if study.disclosure:
-        from planrunner.combine.disclosure.report.part import ProtectedPart, ReleasedPart
-
-        if study.disclosure.estimates == "raw":
-            return Analysed(study, words, result, [ReleasedPart(), AnswerPart()])
-        parts.append(ProtectedPart())
-    *methods, last = planned_parts(words.analysis)
-    sources = {a.effect.source for a in answer_in(result.estimates)}
-    if any(part.source in sources and not _has_hooks(part) for part in methods):
-        last = ResultPart()
+    """Return one analysis of a run, with the parts of its report and any members of its list."""
     members = [
         analysed(study, words.about(member), result.exposures[member.exposure.variable])
         for member in words.analysis.parts
     ]
-    return Analysed(study, words, result, [*methods, *parts, last], members)
+    return Analysed(study, words, result, shown_parts(study, words.analysis), members)
 
 
 def reporting(subject: Analysed) -> list[ReportPart]:
-    """The answer first. What disclosure control has released takes the place of all the rest."""
-    *methods, last = subject.parts or analysed(subject.study, subject.words, subject.result).parts
-    return [last, *methods]
+    """Return the parts in the order of a report, where the answer comes before its methods."""
+    *methods, answer = subject.parts
+    return [answer, *methods]

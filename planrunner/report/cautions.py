@@ -5,52 +5,22 @@ from dataclasses import dataclass
 
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document.parts import Analysed, Scope
+from planrunner.document.contributions import Scope
+from planrunner.document.parts import Analysed
 
-# These reach the first page and the terminal.
+# The codes of the cautions on a whole analysis that reach the first page and the terminal.
+# Each method's part says which of its own do.
 _GRAVE = {
-    "disclosure",
-    "strata_withheld",
     "differencing",
-    "answer_in_doubt",
-    "open_back_door",
-    "continuous_confounder",
-    "modification_possible",
-    "assumption_contradicted",
-    "incomplete",
-    "model_disagrees",
-    "terms_lost",
-    "biased_pooling",
-    "few_controls",
-    "likely_slip",
-    "standard_unused",
-    "thin_stratum",
-    "unequal_follow_up",
-    "extrapolated",
-    "imprecise",
-    "too_few_clusters",
+    "disclosure",
     "group_in_one_cluster",
-    "cases_fixed",
-    "not_straight",
-    "score_failed",
-    "poor_overlap",
-    "unbalanced",
-    "past_the_rates",
-    "strata_not_followed",
-    "few_still_followed",
+    "incomplete",
+    "likely_slip",
+    "open_back_door",
+    "standard_unused",
+    "strata_withheld",
+    "too_few_clusters",
 }
-_GRAVE_IN_THE_ANSWER = {
-    "few_events",
-    "overdispersion",
-    "hazards_not_proportional",
-    "no_limits",
-    "uneven_weights",
-    "few_cases",
-    "more_parameters_than_df",
-}
-_MILD_IN_SUBGROUPS = {"modification_possible", "thin_stratum"}
-# These read the same wherever they arise.
-_GENERAL = {"test_chose_branch", "non_collapsible", "continuous_confounder", "additive_from_odds"}
 
 
 @dataclass(frozen=True)
@@ -61,34 +31,43 @@ class Gathered:
     is_grave: bool
 
 
-def _gathered(words: Wording, caution: Caution, scopes: Sequence[Scope]) -> Gathered:
+def cautions_of(subject: Analysed) -> list[Gathered]:
+    """Return the cautions that could change the reading, the grave ones first."""
+    alike: dict[tuple[str, str], list[tuple[Scope, Caution]]] = {}
+    for scope, caution in subject.cautions:
+        if scope.matters:
+            said = subject.words.say(caution.message)
+            alike.setdefault((caution.code, said), []).append((scope, caution))
+    gathered = (_gathered(subject.words, same) for same in alike.values())
+    return sorted(gathered, key=lambda caution: not caution.is_grave)
+
+
+def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered:
+    """Say once what arose in several places. It names them, unless it also holds for everyone."""
+    scopes, (_, caution) = [scope for scope, _ in same], same[0]
     text = words.phrase(caution.message)
-    is_general = caution.code in _GENERAL or any(scope.is_general for scope in scopes)
-    if not is_general and all(s.place or s.comparison for s in scopes):
+    if all(
+        (scope.place or scope.comparison) and not scope.is_general for scope in scopes
+    ) and caution.code not in {
+        "test_chose_branch",
+        "non_collapsible",
+        "continuous_confounder",
+        "additive_from_odds",
+    }:  # TRANSITIONAL
         text = words(
             "caution.scoped",
             comparisons=[scope.comparison for scope in scopes if not scope.place],
             places=dict.fromkeys(scope.place for scope in scopes if scope.place),
             caution=text,
         )
-    if any(scope.is_grave for scope in scopes):
-        return Gathered(text, True)
-    is_mild = caution.code in _MILD_IN_SUBGROUPS and all(scope.place for scope in scopes)
-    if any(scope.gives_answer for scope in scopes):
-        return Gathered(text, caution.code in _GRAVE | _GRAVE_IN_THE_ANSWER)
-    is_mild = is_mild or all(scope.is_a_check for scope in scopes)
-    return Gathered(text, caution.code in _GRAVE and not is_mild)
+    return Gathered(text, any(_is_grave(scope, caution) for scope, caution in same))
 
 
-def cautions_of(subject: Analysed) -> list[Gathered]:
-    """Return the cautions that could change the reading, the grave ones first."""
-    scoped = [(scope, caution) for scope, caution in subject.cautions if scope.matters]
-    alike: dict[tuple[str, str], list[tuple[Scope, Caution]]] = {}
-    for scope, caution in scoped:
-        said = subject.words.say(caution.message)
-        alike.setdefault((caution.code, said), []).append((scope, caution))
-    found = [
-        _gathered(subject.words, same[0][1], [scope for scope, _ in same])
-        for same in alike.values()
-    ]
-    return sorted(found, key=lambda caution: not caution.is_grave)
+def _is_grave(scope: Scope, caution: Caution) -> bool:
+    if caution.source == "modification" and caution.code in (
+        "assumption_contradicted",
+        "continuous_confounder",
+        "few_controls",
+    ):  # TRANSITIONAL
+        return True
+    return scope.is_grave or (not caution.source and caution.code in _GRAVE)

@@ -8,7 +8,8 @@ from planrunner.core.participants import Arm
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.answered import Answered
-from planrunner.document.parts import Analysed, Check
+from planrunner.document.contributions import Check
+from planrunner.document.parts import Analysed
 from planrunner.plan.measures import MEASURES
 
 

@@ -4,9 +4,10 @@ from collections.abc import Iterable, Iterator
 
 from planrunner.core.participants import Arm, Rows
 from planrunner.core.wording import Phrase, Wording
+from planrunner.document.contributions import People
 from planrunner.document.elements import Figure, Paragraph, Section, section
 from planrunner.document.figures.participants import Stage, participant_flow
-from planrunner.document.parts import Analysed, People
+from planrunner.document.parts import Analysed
 from planrunner.document.values import range_of
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from typing import get_args
 
-from planrunner.combine.disclosure.report.part import ReleasedPart
 from planrunner.core.provenance import Appearance, Protocol
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
@@ -24,7 +23,7 @@ from planrunner.document.tables import shell
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import Role
 from planrunner.report import repeats
-from planrunner.report.assembling import planned_parts
+from planrunner.report.assembling import planned_parts, shown_parts
 from planrunner.report.methods import methods_paragraphs, references
 from planrunner.report.outline import graph_section
 from planrunner.report.provenance import facts_table, protocol_history, variables_table
@@ -151,7 +150,7 @@ def _analysis(planned: Planned) -> Section:
     """Return the section of one analysis: its question, its rules and its empty tables."""
     words, parts = planned.words, planned_parts(planned.analysis)
     rules = [*methods_paragraphs([planned]), *(part.diagram(planned) for part in parts)]
-    shown = [ReleasedPart()] if planned.is_released else parts
+    shown = shown_parts(planned.study, planned.analysis)
     shells = [_table_one(planned), *(table for part in shown for table in part.shells(planned))]
     return section(
         "analysis",

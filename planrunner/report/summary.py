@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import Headline
 from planrunner.document.elements import (
     Bullets,
     Cell,
@@ -22,7 +23,7 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.figures.forest import Line, footnotes_of, forest
-from planrunner.document.parts import Analysed, Headline
+from planrunner.document.parts import Analysed
 from planrunner.plan.measures import MEASURES
 from planrunner.report import answers
 from planrunner.report.assembling import reporting

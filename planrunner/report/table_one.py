@@ -9,8 +9,7 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.elements import RowKind, Section, Table, TableRow, Text, section
 from planrunner.document.parts import Analysed
-from planrunner.document.values import MOST_LEVELS_SHOWN as MOST_LEVELS_SHOWN
-from planrunner.document.values import range_of
+from planrunner.document.values import MOST_LEVELS_SHOWN, range_of
 
 
 def _count(words: Wording, cell: TableOneCell) -> Phrase:

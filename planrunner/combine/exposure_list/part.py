@@ -8,9 +8,10 @@ from planrunner.combine.exposure_list.ranking import Ranked, ranked
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import names, values
+from planrunner.document.contributions import Headline, Scope
 from planrunner.document.elements import Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.forest import Line, forest
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart, Scope
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.tables import shell
 from planrunner.messages import Message, verbatim
 from planrunner.plan.measures import MEASURES
@@ -122,11 +123,7 @@ class ExposureListPart(ReportPart):
 
 def _shared_parts(subject: Analysed) -> list[ReportPart]:
     """Return the parts that speak of the whole sample, and so speak once for the list."""
-    return [
-        part
-        for part in subject.members[0].parts
-        if part.concerns_everyone or part.source == "sampling"
-    ]  # TRANSITIONAL
+    return [part for part in subject.members[0].parts if part.concerns_everyone]
 
 
 def _strongest(subject: Analysed, top: Ranked) -> Iterator[Phrase]:

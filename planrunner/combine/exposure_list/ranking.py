@@ -9,7 +9,8 @@ from planrunner.core.participants import Arm
 from planrunner.core.wording import Phrase
 from planrunner.document import names
 from planrunner.document.answered import Answered
-from planrunner.document.parts import Analysed, Description
+from planrunner.document.contributions import Description
+from planrunner.document.parts import Analysed
 from planrunner.document.values import cases_behind, excludes_null
 from planrunner.plan.study import Analysis
 

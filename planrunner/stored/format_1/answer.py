@@ -9,7 +9,6 @@ from planrunner.core.findings import Findings
 from planrunner.core.record import AnalysisResult
 from planrunner.document.answered import ANSWER, BASIS
 from planrunner.plan.study import FLOW, Analysis
-from planrunner.results.answer import Answer
 from planrunner.stored.format_1 import disclosure, frequencies, stratified
 from planrunner.stored.format_1.stratified import rows_of, trail_of
 from planrunner.stored.format_1.texts import Json
@@ -28,8 +27,7 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     steps = (step for step in answer.get("steps", ()) if step["id"] == "choose_answer")
     keyed = rows.keyed(method=model or FLOW, exposure=analysis.exposure.variable)
     found = Findings(keyed, trail_of(steps)).keyed(model=model)
-    tree = {"answer": Answer.model_validate(answer), **people(old, analysis)}  # TRANSITIONAL
-    return replace(found, old_fields=tree)
+    return replace(found, old_fields=people(old, analysis))  # TRANSITIONAL
 
 
 def people(old: Json, analysis: Analysis) -> Json:

@@ -1,1 +1,0 @@
-"""TRANSITIONAL: the first page on the old tree, until each method has its hooks."""

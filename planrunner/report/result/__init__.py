@@ -1,1 +1,0 @@
-"""The answer in a report, whichever method gives it."""
