@@ -93,7 +93,10 @@ def test_its_stored_results_give_the_same_report(tmp_path, use):
 
 def test_a_list_runs_it_on_each_exposure(tmp_path, use):
     use(Method("stand_in", lambda c: fixed_ratio(c) if c.analysis.measures else Findings()))
-    rows = [("x", "w", "s", "y"), *((k % 2, k // 2 % 2, k % 3, int(k % 5 == 0)) for k in range(60))]
+    rows = [
+        ("x", "w", "s", "y"),
+        *((k % 2, k // 2 % 2, "abc"[k % 3], int(k % 5 == 0)) for k in range(60)),
+    ]
     exposure = {"variable": ["x", "w"], "exposed": "1", "reference": "0"}
     results = run(tmp_path, rows, exposure=exposure, models=[MODEL], answer="m")
     assert first_page(results).count("4.00 (2.00 to 8.00)") == 2
