@@ -12,9 +12,10 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.keys import term_of
 from planrunner.core.participants import Rows, TableOneCell
 from planrunner.core.record import RunRecord
+from planrunner.document.contributions import Headline
 from planrunner.document.figures.forest import Line, forest
 from planrunner.document.models import adjustment
-from planrunner.document.parts import Analysed, Headline
+from planrunner.document.parts import Analysed
 from planrunner.document.values import FROM_ROUNDED
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.measures import MEASURES

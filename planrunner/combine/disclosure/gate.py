@@ -160,7 +160,7 @@ class MatchedGate(Gate):
 
     @cached_property
     def _products(self) -> Array:
-        """The terms that one set of each pattern adds to the two sums of Mantel-Haenszel's ratio."""
+        """The terms that a set of each pattern adds to the two Mantel-Haenszel sums."""
         sets = map(members_of, self.discordant)
         products = [np.array([t[0, 1] * t[1, 0], t[0, 0] * t[1, 1]]) / t.sum() for t in sets]
         return np.reshape(products, (-1, 2))

@@ -223,7 +223,7 @@ class ModelRelease:
 
     @cached_property
     def _places(self) -> list[dict[str, str]]:
-        """The places at which the exposure's effect was estimated, if it depends on the covariates."""
+        """The places at which the effect was estimated, if it depends on the covariates."""
         planned = places_of(self.model, self._exposure) if self._partners else ()
         return [at for at in planned if self.raw.where(step="model", term=_term_at(at))]
 

@@ -12,8 +12,9 @@ from planrunner.combine.disclosure.details import (
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
+from planrunner.document.contributions import People
 from planrunner.document.elements import Table, TableRow
-from planrunner.document.parts import Analysed, People
+from planrunner.document.parts import Analysed
 
 MOST_ROWS = 500
 """A longer table is cut short in the report, and is whole in `results.json`."""

@@ -8,18 +8,10 @@ from planrunner.combine.disclosure.report import counts, tables
 from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase
 from planrunner.document import names, values
+from planrunner.document.contributions import Check, Description, Headline, People
 from planrunner.document.elements import Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response
-from planrunner.document.parts import (
-    Analysed,
-    Check,
-    Description,
-    Headline,
-    People,
-    Planned,
-    ReportPart,
-    table_checks,
-)
+from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
 from planrunner.document.tables import trail
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
