@@ -17,6 +17,10 @@ _SIZES = ("people", "parameters", "rows_dropped")
 
 def findings(old: Json, analysis: Analysis) -> Findings:
     """Return what the regressions of an analysis found."""
+    if release := old.get("release"):
+        # Of a released model, only the rule of its errors was kept.
+        rules = {size["id"]: {"errors": size.get("errors")} for size in release["models"]}
+        return Findings(details={"models": rules})
     if not (fits := old.get("models")):
         return Findings()
     details = {"models": {fit["id"]: _details(fit) for fit in fits}}

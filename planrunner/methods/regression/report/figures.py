@@ -11,6 +11,7 @@ from planrunner.document.figures.survival import curves_figure
 from planrunner.document.figures.svg import ACCENT, GREY, INK, PALE, WIDTH, Canvas, Point, wrapped
 from planrunner.document.models import adjustment, origin_of
 from planrunner.document.parts import Analysed
+from planrunner.methods.follow_up.report import has_curves
 from planrunner.methods.regression.details import CurvePoint, DoseResponse
 from planrunner.methods.regression.report.results import ModelResults
 from planrunner.plan.measures import MEASURES
@@ -22,9 +23,8 @@ _BAND = "#dbe6f0"
 
 def survival_figures(subject: Analysed) -> Iterator[Figure]:
     """Yield the curves on each time scale once, from the answer's rows if it is on that scale."""
-    followed = subject.result.follow_up
     since_entry = (None, None, None, None)
-    drawn: list[object] = [since_entry] if followed and followed.curves else []
+    drawn: list[object] = [since_entry] if has_curves(subject) else []
     for fit in sorted(ModelResults.every(subject), key=lambda f: f.model != subject.answer_model):
         model, curves = fit.model, fit.details.curves
         scale = model.entry, model.exit, model.entry_unit, model.origin
