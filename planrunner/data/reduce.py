@@ -14,7 +14,7 @@ from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.data.counts_digest import counts_digest
 from planrunner.data.origin import JoinedOrigin, Origin
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.numbered_labels import labels_of_codes
+from planrunner.data.parsing.recoding import labels_of_codes
 from planrunner.data.passes import Passes
 from planrunner.data.query.request import Request
 from planrunner.data.rate_reading import read_rates
@@ -41,7 +41,7 @@ def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
     with ExitStack() as stack:
         table = open_source(plan, stack, frame)
         if plan.study.data.join:
-            from planrunner.data.joining.opening import join_files
+            from planrunner.data.joining.joined import join_files
 
             table = join_files(plan, table, stack)
         require_days(plan, table)
@@ -123,8 +123,7 @@ def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
 
 
 def _join_doubts(table: SourceTable, data: Data) -> tuple[Doubt | Message, ...]:
-    from planrunner.data.joining.doubts import join_doubts
-    from planrunner.data.joining.table import JoinedTable
+    from planrunner.data.joining.joined import JoinedTable, join_doubts
 
     assert isinstance(table, JoinedTable)
     return tuple(join_doubts(table, data))

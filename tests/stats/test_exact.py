@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 from scipy.stats.contingency import odds_ratio
 
-from planrunner.stats import balance, fitted, homogeneity, intervals
+from planrunner.stats import descriptive, fitted, homogeneity, intervals
 from planrunner.stats.exact import Conditional
 from planrunner.stats.homogeneity import resampled_homogeneity
 from planrunner.stats.measures import (
@@ -135,13 +135,13 @@ def test_resampling_meets_the_chi_square_in_large_strata(measure):
 
 
 def test_standardized_differences_by_hand():
-    assert balance.difference_of_shares(
+    assert descriptive.difference_of_shares(
         np.array([80.0, 20]), np.array([50.0, 50])
     ) == pytest.approx(0.3 / np.sqrt((0.16 + 0.25) / 2))
     p, q = np.array([0.3, 0.5]), np.array([0.4, 0.1])
     pooled = (np.diag(p) - np.outer(p, p) + np.diag(q) - np.outer(q, q)) / 2
     expected = np.sqrt((p - q) @ np.linalg.solve(pooled, p - q))
-    assert balance.difference_of_shares(
+    assert descriptive.difference_of_shares(
         np.array([2.0, 3, 5]), np.array([5.0, 4, 1])
     ) == pytest.approx(expected)
 
