@@ -223,8 +223,12 @@ def test_each_persons_own_count_is_a_cluster(tmp_path):
         ({"rules": {"intervals": ["exact"]}}, "and exact takes them to be"),
         ({"disclosure": "opensafely"}, "disclosure control does not cover"),
         (
-            {"models": [{"id": "m", "family": "propensity", "covariates": ["t"]}]},
-            "propensity takes",
+            {
+                "models": [
+                    {"id": "m", "family": "propensity", "use": "matching", "covariates": ["t"]}
+                ]
+            },
+            "matching takes",
         ),
     ],
 )

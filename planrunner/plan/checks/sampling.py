@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.counted_people import counted_person
-from planrunner.plan.families import FAMILIES
 from planrunner.plan.resolve import resolved
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import AnalysisEntry, Document
@@ -38,12 +37,14 @@ def sampling_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mist
         hint = "Name the cluster, or give cases and non-cases rows of their own, with data.count."
         yield ("sampling",), message, hint, ("outcome",)
     for position, model in enumerate(entry.models):
-        if not FAMILIES[model.family].suits_sampling and not entry.matched_set:
+        if model.use == "matching":
             message = (
-                f"model '{model.id}': {model.family} takes people as independent and alike, so not "
-                "with 'sampling'"
+                f"model '{model.id}': matching does not go with 'sampling': a pair has two weights"
+                " and may span two clusters, and the matched are no longer the sample that the"
+                " weights were made for"
             )
-            yield ("models", position, "family"), message, "Use a regression family.", _RESTS_ON
+            hint = "Write 'use: weights' with 'target: exposed', which answers the same question."
+            yield ("models", position, "use"), message, hint, _RESTS_ON
     if document.data and document.data.count and document.data.count == sampling.weight:
         message = f"'{sampling.weight}' is both a count of people and their weight"
         yield ("sampling", "weight"), message, "Remove data.count, if a row is one person.", ()
@@ -65,10 +66,10 @@ def _counted_people(entry: AnalysisEntry, document: Document) -> Iterator[Mistak
             message = f"{cause}, and {name} takes them to be"
             yield ("rules", key), message, f"Remove {name}. {otherwise}", ("outcome",)
     for position, model in enumerate(entry.models):
-        if not FAMILIES[model.family].suits_sampling:
-            message = f"model '{model.id}': {cause}, and {model.family} takes them to be"
-            hint = f"Use a regression family. {otherwise}"
-            yield ("models", position, "family"), message, hint, ("outcome",)
+        if model.use == "matching":
+            message = f"model '{model.id}': {cause}, and matching takes them to be"
+            hint = f"Write 'use: weights'. {otherwise}"
+            yield ("models", position, "use"), message, hint, ("outcome",)
     if document.disclosure:
         message = (
             f"{cause}, and disclosure control does not cover that: a count that is large enough to"
