@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from planrunner.cli import terminal
 from planrunner.cli.column_guesses import Guesses
 from planrunner.core.formatting import counted
-from planrunner.data.describe import ColumnDescription, Description, describe
+from planrunner.data.describe import ColumnDescription, FileDescription, describe
 from planrunner.errors import PlanError, Problem, printable
 from planrunner.outputs.folder import write_unlisted
 from planrunner.plan.source_blocks import Data
@@ -22,7 +22,7 @@ _BLANK = "FILL_IN"
 _WIDEST_NAME = 30
 
 
-def _described(path: str, options: Mapping[str, str | None]) -> Description:
+def _described(path: str, options: Mapping[str, str | None]) -> FileDescription:
     """Return the description of a file, read with the options of the command line."""
     try:
         data = Data.model_validate({"path": path, **options})
