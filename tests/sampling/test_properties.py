@@ -53,7 +53,9 @@ def test_counts_for_each_cluster_give_what_its_people_do(tmp_path):
         "models": [{"id": family, "family": family} for family in ("logistic", "poisson")],
     }
     grouped = survey(tmp_path, groups, outcome={"case_count": "y", "total_count": "n"}, **plan)
-    assert numbers(grouped) == pytest.approx(numbers(survey(tmp_path, **plan)), rel=1e-7)
+    # Only rows of people have a follow-up of their own to describe.
+    of_people = {k: v for k, v in numbers(survey(tmp_path, **plan)).items() if "follow_up" not in k}
+    assert numbers(grouped) == pytest.approx(of_people, rel=1e-7)
 
 
 def test_a_weight_of_zero_leaves_a_row_out_as_include_would(tmp_path):

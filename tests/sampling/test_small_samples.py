@@ -25,6 +25,12 @@ def column(people, name):
     return np.array([person[name] for person in people], float)
 
 
+def stored_row(results, step, method):
+    rows = results.to_dict()["analyses"][0]["estimates"]
+    (row,) = (row for row in rows if (row["step"], row["method"]) == (step, method))
+    return row
+
+
 def bell_mccaffrey(people, covariates):
     """The exposure's coefficient, its CR2 error and its degrees of freedom, by whole matrices."""
     x = np.column_stack([column(people, "x"), np.ones(len(people)), *covariates])
@@ -81,7 +87,8 @@ def test_a_curve_has_the_degrees_of_freedom_of_its_own_arm(tmp_path):
     people = [p | {"t": 1 if p["y"] else 8} for p in villages((3, 9), is_even=True)]
     plan = {"outcome": {"variable": "y", "case": 1}, "person_time": {"variable": "t"}}
     plan |= {"measures": ["hazard_ratio"], "models": [{"id": "m", "family": "cox"}]}
-    (model,) = survey(tmp_path, people, **MEANS | plan).to_dict()["analyses"][0]["models"]
+    (analysis,) = survey(tmp_path, people, **MEANS | plan).to_dict()["analyses"]
+    model = analysis["details"]["regression"]["models"]["m"]
     risks = column(people, "y").reshape(12, -1).mean(axis=1)[:3]
     risk, ends = risks.mean(), np.array(model["curves"][1]["limits"][-1][1:])
     margin = stats.t.ppf(0.975, 2) * stats.sem(risks) / risk / (1 - risk)
@@ -101,8 +108,7 @@ def test_weighted_people_are_clusters_of_one(tmp_path):
 @pytest.mark.parametrize("is_even", [True, False])
 def test_fifteen_clusters_keep_the_designs_errors_unless_they_are_uneven(tmp_path, is_even):
     results = survey(tmp_path, villages((15, 15), is_even=is_even), **MEANS)
-    (answer,) = results.to_dict()["analyses"][0]["answer"]["estimates"]
-    assert (answer["effect"]["df"] == 29) == is_even
+    assert (stored_row(results, "crude", "wald")["error_df"] == 29) == is_even
 
 
 def test_several_levels_are_tested_as_hotelling_would(tmp_path):
@@ -262,8 +268,8 @@ def test_a_rate_needs_ten_cases_whatever_its_relative_error(tmp_path, cases, is_
     people = [{"y": int(k < cases), "t": 1, "w": 2} for k in range(2000)]
     plan = {"exposure": None, "person_time": {"variable": "t"}, "measures": ["rate"]}
     results = survey(tmp_path, people, sampling={"weight": "w"}, **plan)
-    (found,) = results.to_dict()["analyses"][0]["precision"]
-    assert found["effect"]["standard_error"] > 0.3 and found["is_imprecise"] == is_imprecise
+    rate = stored_row(results, "precision", "crude")
+    assert rate["standard_error"] > 0.3 and ("note.imprecise" in str(rate)) == is_imprecise
 
 
 def test_every_simulated_answer_covers_92_percent():
