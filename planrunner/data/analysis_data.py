@@ -89,15 +89,11 @@ class OpenBand:
 class Expected:
     """The cases that outside rates predict."""
 
-    groups: Sample
-    """The analysis's own groups, with the cases that outside rates predict as their `time`."""
+    sample: Sample
+    """The analysis's own sample, with the cases that outside rates predict as its `person_time`."""
     open_bands: tuple[OpenBand, ...]
     ordered: tuple[str, ...]
     """The modifiers whose levels rise, so that they can have a trend."""
-
-    @property
-    def sample(self) -> Sample:  # TRANSITIONAL: this becomes the field
-        return self.groups
 
 
 @dataclass(frozen=True)
@@ -105,11 +101,12 @@ class AnalysisData:
     """All that one analysis needs from the data."""
 
     account: RowAccount
-    groups: Sample
-    """By exposure, confounders, matched set and modifiers. Only a modifier can be MISSING."""
-    model_groups: Mapping[str, Sample] = field(default_factory=dict)
+    sample: Sample
+    """The analysed people by exposure, confounders, matched set and modifiers.
+    Only a modifier can be MISSING."""
+    model_samples: Mapping[str, Sample] = field(default_factory=dict)
     """Model id → the analysed rows by exposure, matched set and that model's variables."""
-    table_one_groups: Mapping[str, Sample] = field(default_factory=dict)
+    table_one_samples: Mapping[str, Sample] = field(default_factory=dict)
     """Categorical variable of `table_one`, or one of `medians` → the rows by exposure and it."""
     table_one_moments: Mapping[str, tuple[Moments, ...]] = field(default_factory=dict)
     """Numeric variable of `table_one` → one entry for each level of the exposure, or for
@@ -141,16 +138,12 @@ class AnalysisData:
     """Whether rows that are not eligible share an identifier with others."""
 
     @property
-    def sample(self) -> Sample:  # TRANSITIONAL: these four become the fields
-        return self.groups
+    def groups(self) -> Sample:  # TRANSITIONAL
+        return self.sample
 
     @property
-    def model_samples(self) -> Mapping[str, Sample]:
-        return self.model_groups
-
-    @property
-    def table_one_samples(self) -> Mapping[str, Sample]:
-        return self.table_one_groups
+    def model_groups(self) -> Mapping[str, Sample]:  # TRANSITIONAL
+        return self.model_samples
 
     @property
     def people(self) -> "AnalysisData":
@@ -175,12 +168,13 @@ class AnalysisData:
         models = {k: s for k, s in self.model_samples.items() if variable in s.factors}
         expected = self.expected
         return replace(
-            self.with_sample(restricted(self.sample)),
-            model_groups={name: restricted(sample) for name, sample in models.items()},
-            table_one_groups={},
+            self,
+            sample=restricted(self.sample),
+            model_samples={name: restricted(sample) for name, sample in models.items()},
+            table_one_samples={},
             table_one_moments={},
             follow_up=None,
-            expected=replace(expected, groups=restricted(expected.sample)) if expected else None,
+            expected=replace(expected, sample=restricted(expected.sample)) if expected else None,
             parts={name: part.within(variable, level) for name, part in self.parts.items()},
             at_entry=if_grouped(self.at_entry),
             of_answer=if_grouped(self.of_answer),
@@ -191,10 +185,6 @@ class AnalysisData:
         doubts = (sign for sign in signs if isinstance(sign, Doubt))
         slips = (sign for sign in signs if isinstance(sign, Message))
         return replace(self, doubts=(*self.doubts, *doubts), slips=(*self.slips, *slips))
-
-    def with_sample(self, sample: Sample) -> "AnalysisData":
-        """Return the same data with another sample for the tables."""
-        return replace(self, groups=sample)
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,12 @@ model which needs every row is never multiplied by bands that it does not use.
 
 from dataclasses import replace
 
-import numpy as np
-
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.passes import Passes
 from planrunner.data.query.request import Request, Split
 from planrunner.data.query.scope import Scope
 from planrunner.data.rate_table import RateTable
-from planrunner.data.sample import MISSING, Sample
+from planrunner.data.sample import Sample
 from planrunner.errors import DataError
 from planrunner.plan.clocks import Clock
 from planrunner.plan.study import Analysis, Study
@@ -48,13 +46,13 @@ def split_analysis(passes: Passes, analysis: Analysis, rates: RateTable | None) 
     found += map(run, splits[len(found) :])
     data = replace(whole, at_entry=whole.at_entry or whole)
     for split, pieces in zip(splits, found, strict=True):
-        data = replace(data, model_groups={**data.model_groups, **pieces.model_groups})
+        data = replace(data, model_samples={**data.model_samples, **pieces.model_samples})
         if split.has_tables:
             data = replace(data, expected=pieces.expected, cut_ranges=pieces.cut_ranges)
             data = data.with_signs(*(d for d in pieces.doubts if d.id == "rates_fit"))
-            data = replace(data, groups=pieces.groups) if tabled else data
+            data = replace(data, sample=pieces.sample) if tabled else data
     if tabled or study.data.person:
-        data = replace(data, groups=_of_time(data.groups))
+        data = replace(data, sample=_of_time(data.sample))
     return replace(data, of_answer=_of_answer(study, analysis, data))
 
 
@@ -79,9 +77,9 @@ def _splits(study: Study, analysis: Analysis, tabled: frozenset[Clock]) -> list[
     return found + [Split(clocks, tuple(models)) for clocks, models in by_clocks.items()]
 
 
-def _of_time(groups: Sample) -> Sample:
+def _of_time(sample: Sample) -> Sample:
     """As cases and person-time alone, since its people would not add up."""
-    return groups.without("non_cases", "non_case_time", "competing", "duration")
+    return sample.without("non_cases", "non_case_time", "competing", "duration")
 
 
 def _of_answer(study: Study, analysis: Analysis, data: AnalysisData) -> AnalysisData | None:
@@ -92,10 +90,9 @@ def _of_answer(study: Study, analysis: Analysis, data: AnalysisData) -> Analysis
     entering = own.at_entry or own
     if not (study.data.person or _clocks(study, analysis)):
         return replace(own, at_entry=entering)
-    groups = data.model_groups[model.id]
-    lacks = [factor.codes == MISSING for factor in groups.factors.values()]
-    lacks += [np.isnan(n) for n in (*groups.numbers.values(), groups.own_start) if n is not None]
-    return replace(own, at_entry=entering, groups=_of_time(groups.where(~np.any(lacks, axis=0))))
+    sample = data.model_samples[model.id]
+    complete = sample.complete([*sample.factors, *sample.numbers])
+    return replace(own, at_entry=entering, sample=_of_time(complete))
 
 
 def _require_clustered_rules(passes: Passes, analysis: Analysis) -> None:

@@ -77,7 +77,7 @@ class _Fine:
         numbers = (name for model in request.models.values() for name in model.number_keys)
         data = replace(
             self._described(account, keep),
-            model_groups={name: self._of_model(m, keep) for name, m in request.models.items()},
+            model_samples={name: self._of_model(m, keep) for name, m in request.models.items()},
             expected=(expected := self._expected(keep)),
             cut_ranges=self._ranges(keep),
             bands=bands,
@@ -141,7 +141,7 @@ class _Fine:
             for name, model in request.models.items()
         }
         at_entry = self._with_table_one(account, people.ends(keep)[0])
-        return replace(data, at_entry=replace(at_entry, model_groups=entering))
+        return replace(data, at_entry=replace(at_entry, model_samples=entering))
 
     def _with_table_one(self, account: RowAccount, keep: Array) -> AnalysisData:
         request, answer, exposure = self.request, self.answer, self.analysis.exposure.variable
@@ -158,8 +158,8 @@ class _Fine:
         }
         return AnalysisData(
             account=account,
-            groups=self._by(keep, self.crossed, duration=request.own_time),
-            table_one_groups=described,
+            sample=self._by(keep, self.crossed, duration=request.own_time),
+            table_one_samples=described,
             table_one_moments={
                 name: summary.collect(answer, self.sample, columns)
                 for name, summary in request.summaries.items()
@@ -200,7 +200,7 @@ class _Fine:
         time = np.where(keep, self.sample.person_time, 0.0)
         expected = self.groups.at_rates(rates.rates(self.answer, time > 0))
         return Expected(
-            groups=self._by(keep, self.crossed, groups=expected),
+            sample=self._by(keep, self.crossed, groups=expected),
             open_bands=rates.open_bands(self.answer, time),
             ordered=tuple(n for n in self.analysis.modifiers if request.scope.value(n).cut_from),
         )

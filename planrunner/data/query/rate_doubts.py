@@ -199,8 +199,8 @@ def table_doubts(
 
 def _scale_doubts(analysis: Analysis, expected: Expected) -> Iterator[Doubt]:
     block, time = analysis.reference_rates, analysis.person_time
-    assert block is not None and time is not None and expected.groups.time is not None
-    observed, due, unit = expected.groups.cases.sum(), expected.groups.time.sum(), time.unit
+    assert block is not None and time is not None
+    observed, due, unit = expected.sample.cases.sum(), expected.sample.person_time.sum(), time.unit
     if not due:
         return
     limits, is_low = exact_poisson(observed, due, 0.95), observed < due / 2
