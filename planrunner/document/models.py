@@ -6,7 +6,8 @@ from dataclasses import replace
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document.parts import Analysed, Scope
+from planrunner.document.contributions import Scope
+from planrunner.document.parts import Analysed
 from planrunner.messages import Message
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula_tree import Call, Constant, Name

@@ -52,7 +52,6 @@ class Family:
     lets_people_differ: bool = False
     """Whether its likelihood gives each person a rate of their own, so that its errors need no
     clustering by person. A sampling design that the plan writes is followed all the same."""
-    suits_sampling: bool = True
     suits_split_time: bool = False
     """Whether one person's follow-up may come in several pieces."""
 
@@ -166,7 +165,6 @@ _FAMILIES = (
             "overlap_threshold",
         ),
         is_robust=True,
-        suits_sampling=False,
     ),
 )
 

@@ -159,6 +159,7 @@ def test_classical_errors_are_not_clustered_by_person(tmp_path):
     beta, variances, _, _ = poisson_by_hand(design(data, data["s"] == "b"), data)
     assert limits(answer(results)) == pytest.approx(np.exp(around(beta[1], variances[1] ** 0.5)))
     assert "which take every event as independent" in text_of(results)
+    assert "The test is a likelihood-ratio test" in text_of(results)
 
 
 def test_the_models_of_modification_are_scaled_by_the_rows_within_their_cells(tmp_path):

@@ -46,15 +46,13 @@ def tabled_measure(model: Model, analysis: Analysis) -> str | None:
 def from_tables(context: Context, measure: str) -> Iterator[Estimate]:
     """Yield the tables' crude estimate and their summary, for each level.
 
-    The summary's term is the flow's verdict, such as `test_pool`, since its trail is not kept.
+    The summary's term is the flow's branch, since its method will be the model's id.
     """
     flow = joint_flow(context.setting, context.data.sample, [measure])
     for summary in flow.estimates.where(is_main=True):
         crude = preferred(flow.estimates.where(step="crude", level=summary.level))
         yield crude.keyed(step="beside_crude", term="")
-        test = flow.trail.first(id="test_homogeneity", level=summary.level)
-        verdict = test.branch_id if test else f"unstratified_{summary.method}"
-        yield summary.keyed(step="beside_strata", term=verdict, is_main=False)
+        yield summary.keyed(step="beside_strata", term=summary.method, is_main=False)
 
 
 def compare_with_strata(state: Modelling) -> Done:

@@ -1,6 +1,5 @@
 """Regression as a method: the steps that each model of the plan goes through."""
 
-from dataclasses import replace
 from functools import cache
 
 from planrunner.core.engine import END, Flow, Step, always
@@ -15,7 +14,6 @@ from planrunner.methods.regression.report.part import RegressionPart
 from planrunner.methods.regression.report.results import SOURCE
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import regressions_of
-from planrunner.results.regression import tree_of
 
 MODEL_FLOW: Flow[Modelling] = Flow(
     Step(
@@ -57,10 +55,7 @@ def run_regressions(context: Context) -> Findings:
         beside = tables(agreement.tabled_measure(model, analysis), has_own_rows)
         findings, details[model.id] = _run_model(context, model, beside)
         parts.append(findings)
-    found = joined(parts, RegressionDetails(models=details))
-    return replace(
-        found, old_fields={"models": tree_of(found, found.details, analysis)}
-    )  # TRANSITIONAL
+    return joined(parts, RegressionDetails(models=details))
 
 
 def _run_model(context: Context, model: Model, beside: Estimates) -> tuple[Findings, ModelDetails]:

@@ -205,13 +205,6 @@ class Specification:
     def _mains(self) -> dict[str, Columns]:
         return {n: self._columns(n) for n in (self.exposure, *(self.model.covariates or ()))}
 
-    @property
-    def groups(self) -> Sample:  # TRANSITIONAL
-        return self.sample
-
-    def name_of(self, term: Term) -> str:  # TRANSITIONAL
-        return name_of(term)
-
     def design(self) -> DesignMatrix:
         """Return the design of the sample as it is."""
         return self._design(self._mains, len(self.sample))

@@ -3,6 +3,8 @@
 import numpy as np
 
 from planrunner.stats import few_cases
+from planrunner.stats.frequencies import risk_limits
+from planrunner.stats.mover import difference
 from planrunner.stats.numeric import Array, Limits, Normal, quietly, t_value
 from planrunner.stats.regression.basis import Basis, inverse, weighted_gram
 from planrunner.stats.regression.glm import with_intercept
@@ -65,8 +67,8 @@ def linear_difference(
     if estimate.variance > implied > 0:
         sizes = sizes * implied / estimate.variance
     df = None if estimate.df is None else float(estimate.df)
-    each = few_cases.risk_limits(risks, risks * (1 - risks) / sizes, sizes, confidence, df)
-    found = few_cases.difference(each.at(0), each.at(1))
+    each = risk_limits(risks, risks * (1 - risks) / sizes, sizes, confidence, df)
+    found = difference(each.at(0), each.at(1))
     below, above = found.estimate - found.lower, found.upper - found.estimate
     centre = estimate.centre
     return Limits(centre, centre - multiple * below, centre + multiple * above)
@@ -83,10 +85,10 @@ def marginal_limits(
     variances = np.diag(covariance)
     correlation = covariance[0, 1] / np.sqrt(variances.prod())
     variances = np.maximum(variances, risks * (1 - risks) / sizes)
-    each = few_cases.risk_limits(risks, variances, sizes, confidence, df)
+    each = risk_limits(risks, variances, sizes, confidence, df)
     logs = _mapped(np.log, each)
-    ratio = _mapped(np.exp, few_cases.difference(logs.at(0), logs.at(1), correlation))
-    return ratio, few_cases.difference(each.at(0), each.at(1), correlation)
+    ratio = _mapped(np.exp, difference(logs.at(0), logs.at(1), correlation))
+    return ratio, difference(each.at(0), each.at(1), correlation)
 
 
 def _mapped(function: np.ufunc, limits: Limits) -> Limits:
@@ -100,9 +102,9 @@ def ratio_limits(wald: Limits, cases: Array, people: Array, confidence: float) -
     Whatever variance the estimate has beyond that of the crude ratio is added on each side.
     """
     risks, df = cases / people, None if wald.df is None else float(wald.df)
-    each = few_cases.risk_limits(risks, risks * (1 - risks) / people, people, confidence, df)
+    each = risk_limits(risks, risks * (1 - risks) / people, people, confidence, df)
     logs = _mapped(np.log, each)
-    crude = few_cases.difference(logs.at(0), logs.at(1))
+    crude = difference(logs.at(0), logs.at(1))
     excess = np.maximum(wald.standard_error**2 - ((1 - risks) / cases).sum(), 0)
     added = t_value(confidence, df) * np.sqrt(excess)
     below, above = (np.hypot(end - crude.estimate, added) for end in (crude.lower, crude.upper))

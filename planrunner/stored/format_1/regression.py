@@ -1,13 +1,11 @@
 """What format 1 held of regression models, as format 2 holds it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings, joined
 from planrunner.core.keys import term_of
 from planrunner.plan.study import Analysis
-from planrunner.results.regression import ModelFit
 from planrunner.stored.format_1.stratified import cautions_of, rows_of, trail_of
 from planrunner.stored.format_1.texts import Json
 
@@ -24,10 +22,7 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     if not (fits := old.get("models")):
         return Findings()
     details = {"models": {fit["id"]: _details(fit) for fit in fits}}
-    found = joined((_model(fit, analysis) for fit in fits), details)
-    return replace(
-        found, old_fields={"models": tuple(map(ModelFit.model_validate, fits))}
-    )  # TRANSITIONAL
+    return joined((_model(fit, analysis) for fit in fits), details)
 
 
 def _model(fit: Json, analysis: Analysis) -> Findings:
@@ -105,7 +100,7 @@ def _beside(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
             level=level,
             measure=measure,
             adjusted_for=analysis.stratifiers,
-            term=f"{decision['ground']}_{decision['branch']}",
+            term=decision["branch"],
         )
 
 

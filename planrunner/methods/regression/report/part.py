@@ -7,20 +7,11 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import comparison, values
+from planrunner.document.contributions import Check, Description, Headline, Scope
 from planrunner.document.elements import Cell, Element, Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response, own_scale, weighed
-from planrunner.document.parts import (
-    Analysed,
-    Check,
-    Description,
-    Headline,
-    Planned,
-    ReportPart,
-    Scope,
-    table_checks,
-)
-from planrunner.document.shells import shell
-from planrunner.document.trail import trail
+from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
+from planrunner.document.tables import shell, trail
 from planrunner.methods.regression.report import figures, methods, sentences, tables
 from planrunner.methods.regression.report.results import ModelResults
 from planrunner.plan.regression import regressions_of

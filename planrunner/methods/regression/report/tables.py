@@ -8,8 +8,9 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import models, names, values
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
 from planrunner.document.parts import Analysed
-from planrunner.document.quantile_ranges import range_of
+from planrunner.document.values import range_of
 from planrunner.methods.regression.report.results import ModelResults
+from planrunner.plan.sampling_block import DESIGN_WALD
 
 
 def fit_head(words: Wording) -> list[Phrase]:
@@ -33,11 +34,18 @@ def fit_table(words: Wording, fits: Sequence[ModelResults]) -> Table:
         )
         for fit in fits
     ]
-    note = words("models.test_is", is_sampled=bool(words.analysis.sampling))
+    return Table([words("models.fit")], fit_head(words), rows, [_note_on_tests(words, fits)])
+
+
+def _note_on_tests(words: Wording, fits: Sequence[ModelResults]) -> Phrase:
+    """Say which tests the table holds. A model with classical errors ignores any clustering."""
     tests = {fit.exposure_test.term for fit in fits if fit.exposure_test}
     if "robust_wald" in tests:
-        note = words("models.tests_are_mixed" if len(tests) > 1 else "models.test_is_of")
-    return Table([words("models.fit")], fit_head(words), rows, [note])
+        return words("models.tests_are_mixed" if len(tests) > 1 else "models.test_is_of")
+    if len(tests) > 1:
+        return words("models.tests_are_partly_sampled")
+    is_sampled = DESIGN_WALD in tests if tests else bool(words.analysis.sampling)
+    return words("models.test_is", is_sampled=is_sampled)
 
 
 def _test_cell(words: Wording, test: Estimate | None) -> Cell:

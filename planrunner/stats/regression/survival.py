@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.regression.cox import Cox
-
-__all__ = ["Cox"]
