@@ -16,7 +16,7 @@ from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule, own_measure
 from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
-from planrunner.stats.few_clusters import Placement, SmallSample
+from planrunner.stats.few_clusters import Placement, WorkingModel
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression.fit import (
     FewClustersFit,
@@ -199,7 +199,7 @@ def _under_design(fit: Fit, x: Array, data: ModelData) -> Fit:
     is_ratio = MEASURES[data.measure].is_ratio
     fit = fit.under_design(sample.design.for_ratios if is_ratio else sample.design)
     strata = combined_codes([sample.factors[name] for name in model.strata], len(x))
-    working = SmallSample(
+    working = WorkingModel(
         Placement(sample.design, sample.factors[exposure.variable].codes),
         data.totals.person_time if data.family.is_of_rates else data.totals.sizes,
         cells=np.unique(strata, return_inverse=True)[1] if model.strata else strata,

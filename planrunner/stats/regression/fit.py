@@ -7,7 +7,7 @@ from enum import StrEnum, auto
 import numpy as np
 
 from planrunner.stats.design import Design
-from planrunner.stats.few_clusters import Adjusted, SmallSample, hotelling
+from planrunner.stats.few_clusters import Adjusted, WorkingModel, hotelling
 from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quadratic_test
 from planrunner.stats.regression.leverage import Leverages
 
@@ -215,12 +215,12 @@ def likelihood_ratio(larger: Fit, smaller: Fit) -> Statistic:
 class FewClustersFit(Fit):
     """A fit under a design, whose contrasts each have their own error and degrees of freedom."""
 
-    model: SmallSample
+    model: WorkingModel
     influences: Array
     """The influence of each row on `beta`, which every contrast needs again."""
 
     @classmethod
-    def of(cls, fit: Fit, model: SmallSample) -> "FewClustersFit":
+    def of(cls, fit: Fit, model: WorkingModel) -> "FewClustersFit":
         """Return a fit under a design, with the errors that a working model gives it."""
         kept = {field.name: getattr(fit, field.name) for field in fields(fit)}
         return cls(**kept, model=model, influences=fit.influence(len(model.sizes)))

@@ -115,7 +115,7 @@ def quartile_head(words: Wording) -> list[Phrase]:
 def quartile_table(subject: Analysed) -> Table:
     """Return the counts in each quartile of a numeric exposure."""
     words, analysis, result = subject.words, subject.analysis, subject.result
-    (_, arms, _), measure = result.participants, analysis.measures[0]
+    arms, measure = result.answers_people.groups, analysis.measures[0]
     groups = result.quantile_groups[analysis.exposure.variable]
     rows = [
         TableRow(
