@@ -20,9 +20,10 @@ from pathlib import Path
 
 import numpy as np
 
-from planrunner.methods.stratified.choices import LIMITS, POOLINGS
-from planrunner.methods.stratified.flow import STRATIFIED_FLOW
 from planrunner.methods.stratified.homogeneity import Verdict, rests_on_large_strata, verdicts
+from planrunner.methods.stratified.pooling import POOLINGS
+from planrunner.methods.stratified.single_tables import INTERVALS as OF_ONE_TABLE
+from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 from planrunner.plan.vocabulary import INTERVALS, applies
 from planrunner.stats import (
     association,
@@ -33,12 +34,11 @@ from planrunner.stats import (
     small_samples,
     standardize,
 )
-from planrunner.stats.conditional import Conditional
-from planrunner.stats.estimators import estimator_of
-from planrunner.stats.measures import Estimator
+from planrunner.stats.exact import Conditional
+from planrunner.stats.homogeneity import resampled_homogeneity
+from planrunner.stats.measures import estimator_of
 from planrunner.stats.numeric import Array, Limits, Normal, share
-from planrunner.stats.resampling import resampled_homogeneity
-from planrunner.stats.tables import SPARSE_BELOW, Tables
+from planrunner.stats.tables import SPARSE_BELOW, Estimator, Tables
 
 TABLE = Path(__file__).parent.parent / "planrunner" / "methods" / "stratified" / "calibration.csv"
 STUDIES = 10_000
@@ -236,7 +236,7 @@ def one_table(t: Tables, setting: Setting, truth: float) -> dict[str, float | No
     found = {"cover_wald": coverage(measure.wald(tables).limits(CONFIDENCE), truth)}
     for name in INTERVALS:
         if applies(name, setting.measure):
-            limits = LIMITS[name](tables, measure, CONFIDENCE)
+            limits = OF_ONE_TABLE[name](tables, measure, CONFIDENCE)
             found[f"cover_{name}"] = coverage(limits, truth)
     return found
 

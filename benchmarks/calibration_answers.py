@@ -20,8 +20,8 @@ from calibration import CONFIDENCE, STUDIES
 
 from planrunner.methods.stratified.homogeneity import rests_on_large_strata, verdicts
 from planrunner.stats import frequencies, homogeneity, small_samples, standardize
-from planrunner.stats.estimators import estimator_of
 from planrunner.stats.means import MEAN_DIFFERENCE, MeanTables
+from planrunner.stats.measures import estimator_of
 from planrunner.stats.numeric import Array, Limits
 from planrunner.stats.tables import Tables
 

@@ -10,15 +10,19 @@ from pathlib import Path
 
 import numpy as np
 
+from planrunner.combine.subgroups.running import analyse_subgroups
+from planrunner.core.estimates import Estimate, Estimates
+from planrunner.data.analysis_data import AnalysisData, RowAccount
 from planrunner.data.sample import Factor, Sample
-from planrunner.methods.method import Setting
-from planrunner.methods.modification.method import analyse_modifier
-from planrunner.methods.modification.product_models import ProductModels, product_test
-from planrunner.methods.stratified.choices import POOLINGS
+from planrunner.methods.interaction.equality import ModifiedEffect, equality_tests
+from planrunner.methods.interaction.product_models import ProductModels
+from planrunner.methods.method import Context, Setting
 from planrunner.methods.stratified.homogeneity import Verdict, rests_on_large_strata, verdicts
+from planrunner.methods.stratified.method import STRATIFIED_SUBGROUP
+from planrunner.methods.stratified.pooling import POOLINGS
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Analysis
-from planrunner.stats import fragility, homogeneity, impact, standardize
+from planrunner.stats import homogeneity, impact, standardize
 from planrunner.stats.measures import RISK_RATIO
 from planrunner.stats.numeric import Array, Limits
 from planrunner.stats.tables import Tables
@@ -56,7 +60,7 @@ def covers(limits: Limits, truth: float) -> Array:
 def thin_stratum() -> Iterator[Result]:
     t = simulate([(500, 0.2, 500, 0.1)] * 3 + [(3000, 0.2, 2, 0.1)])
     delta = standardize.standardized(t, RISK_RATIO, t.exposed_size).limits(CONFIDENCE)
-    guarded, _ = fragility.guarded_limits(t, RISK_RATIO, t.exposed_size, delta, CONFIDENCE)
+    guarded, _ = standardize.guarded_limits(t, RISK_RATIO, t.exposed_size, delta, CONFIDENCE)
     setting = "Two unexposed people stand for 3,000 exposed"
     yield setting, "coverage", percent(covers(delta, 2)), percent(covers(guarded, 2))
 
@@ -98,54 +102,57 @@ def analysis_of(measure: str, confounders: str) -> Analysis:
     return parse_plan(text.encode(), Path("plan.yaml")).study.analyses[0]
 
 
-def groups_of(t: Tables, m: Sequence[int], c: Sequence[int]) -> Sample:
-    """`m` and `c` give each stratum's modifier and confounder."""
+def sample_of(t: Tables, m: Sequence[int], c: Sequence[int]) -> Sample:
+    """Return some tables as a sample. `m` and `c` give each stratum's modifier and confounder."""
     codes = {"x": np.repeat([1, 0], len(m)), "m": np.tile(m, 2), "c": np.tile(c, 2)}
     cases, people = np.concatenate(t.columns[:2]), np.concatenate(t.columns[2:])
-    factors = {name: Factor(("0", "1"), own) for name, own in codes.items()}
-    return Sample(factors, {}, people, cases, people - cases, None)
+    factors = {name: Factor(("0", "1"), column) for name, column in codes.items()}
+    return Sample.of(factors, {}, cases=cases, non_cases=people - cases, data_rows=people)
+
+
+def joint_tests(setting: Setting, sample: Sample) -> Estimates:
+    """Return the tests of `m` that take both subgroups at once, on the plan's measure."""
+    (measure,) = setting.analysis.measures
+    effect = ModifiedEffect(setting, sample, "m", 1, measure, splits_sets=False)
+    return Estimates(equality_tests(effect)).keyed(level="1", measure=measure)
+
+
+def compared(measure: str, strata: Sequence[Stratum]) -> list[Estimates]:
+    """Return the rows on one measure of many studies, in each of which the strata are subgroups."""
+    setting, studies = Setting(analysis_of(measure, "")), []
+    for t in each(simulate(strata, SLOW_STUDIES)):
+        sample = sample_of(t, [0, 1], [0, 0])
+        context = Context(setting, AnalysisData(RowAccount(0, (), 0, {}, 0), sample))
+        findings = analyse_subgroups(STRATIFIED_SUBGROUP, context, joint_tests(setting, sample))
+        studies.append(findings.estimates.where(measure=measure))
+    return studies
+
+
+def rejects(test: Estimate) -> bool:
+    return test.p_value is not None and test.p_value < ALPHA
+
+
+def rejections(studies: Sequence[Estimates], method: str) -> float:
+    """Return the percentage of studies in which one test between the subgroups rejects."""
+    return percent([rejects(rows.one(step="modification", method=method)) for rows in studies])
 
 
 def subgroups() -> Iterator[Result]:
-    """The report's own verdicts, beside Woolf's test and the estimates' sides."""
-    setting = Setting(analysis_of("risk_ratio", ""))
-
-    def contrasts(strata: Sequence[Stratum]) -> list:
-        studies = (groups_of(t, [0, 1], [0, 0]) for t in each(simulate(strata, SLOW_STUDIES)))
-        return [analyse_modifier(setting, g, "m").levels[0].contrasts[0] for g in studies]
-
-    def rejects(test: object) -> bool:
-        return (p := getattr(test, "p_value", None)) is not None and p < ALPHA
-
+    """Yield the report's own verdicts, beside Woolf's test and the estimates' sides."""
     for name, risk in (("one ratio", 0.01), ("ratios of 0.2 and 3", 0.15)):
-        found = contrasts([(150, 0.01, 150, 0.05), (150, risk, 150, 0.05)])
-        woolf, verdict = (
-            [rejects(t) for t in ts]
-            for ts in zip(*((c.tests[0], c.verdict) for c in found), strict=True)
-        )
-        yield (
-            f"Subgroups with few exposed cases and {name}",
-            "modification",
-            percent(woolf),
-            percent(verdict),
-        )
-    found = contrasts([(500, 0.3, 500, 0.1), (500, 0.1, 500, 0.1)])
-    both_sides = [min(e.estimate for e in c.estimates.values()) < 1 for c in found]
-    reverses = [c.kind == "qualitative" for c in found]
-    yield "Subgroups with ratios of 3 and 1", "a reversal", percent(both_sides), percent(reverses)
+        studies = compared("risk_ratio", [(150, 0.01, 150, 0.05), (150, risk, 150, 0.05)])
+        setting = f"Subgroups with few exposed cases and {name}"
+        yield setting, "modification", rejections(studies, "woolf"), rejections(studies, "verdict")
+    studies = compared("risk_ratio", [(500, 0.3, 500, 0.1), (500, 0.1, 500, 0.1)])
+    both_sides = [min(row.estimate for row in rows.where(is_main=True)) < 1 for rows in studies]
+    reverses = rejections(studies, "gail_simon")
+    yield "Subgroups with ratios of 3 and 1", "a reversal", percent(both_sides), reverses
 
 
 def subgroup_differences() -> Iterator[Result]:
-    setting = Setting(analysis_of("risk_difference", ""))
-    studies = each(simulate([(12, 0.1, 300, 0.1), (500, 0.1, 500, 0.1)], SLOW_STUDIES))
-    modifiers = (analyse_modifier(setting, groups_of(t, [0, 1], [0, 0]), "m") for t in studies)
-    contrasts = [modifier.levels[0].contrasts[0] for modifier in modifiers]
-    yield (
-        "One risk difference, and a subgroup of 12 exposed",
-        "modification",
-        percent([c.tests[0].p_value < ALPHA for c in contrasts]),
-        percent([c.verdict.p_value < ALPHA for c in contrasts]),
-    )
+    studies = compared("risk_difference", [(12, 0.1, 300, 0.1), (500, 0.1, 500, 0.1)])
+    setting = "One risk difference, and a subgroup of 12 exposed"
+    yield setting, "modification", rejections(studies, "woolf"), rejections(studies, "verdict")
 
 
 def confounder_by_modifier() -> Iterator[Result]:
@@ -158,10 +165,11 @@ def confounder_by_modifier() -> Iterator[Result]:
     ]
     plain, guarded = [], []
     for t in each(simulate(strata, SLOW_STUDIES)):
-        groups = groups_of(t, [0, 0, 1, 1], [0, 1, 0, 1])
-        tests = analyse_modifier(Setting(analysis), groups, "m").levels[0].contrasts[0].tests
-        plain.append(product_test(ProductModels(analysis, groups, 1, "odds_ratio", ("m",))).p_value)
-        guarded.append(tests[1].p_value)
+        sample = sample_of(t, [0, 0, 1, 1], [0, 1, 0, 1])
+        plain.append(
+            ProductModels(analysis, sample, 1, "odds_ratio", ("m",)).product_test().p_value
+        )
+        guarded.append(joint_tests(Setting(analysis), sample).one(step="modification").p_value)
     setting = "No effect, and a confounder that acts in one subgroup"
     yield (
         setting,

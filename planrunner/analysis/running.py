@@ -6,19 +6,19 @@ from planrunner.analysis.table_one import table_one
 from planrunner.combine.answer import RISK_DIFFERENCE, answer_of, compares_risks
 from planrunner.combine.answer_impact import with_model_impact
 from planrunner.combine.disclosure.details import DISCLOSURE
+from planrunner.combine.subgroups.details import SUBGROUPS_SOURCE
 from planrunner.core.estimates import Estimates
-from planrunner.core.findings import Cautions, Trail, joined
+from planrunner.core.findings import Cautions, Findings, Trail, joined
 from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.document.answered import ANSWER
 from planrunner.methods.answers_rows import on_answers_rows
-from planrunner.methods.catalogue import methods_of
+from planrunner.methods.catalogue import method_within_subgroups, methods_of
 from planrunner.methods.cross_table import arms_of
 from planrunner.methods.method import Context
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.method_blocks import Model
-from planrunner.results.stratified import Population
 
 _TABLES = "stratified"
 _BESIDE_THE_ANSWER = (_TABLES, "frequencies")
@@ -29,14 +29,25 @@ def analyse(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
     """Run every method that the analysis calls for, and add the answer."""
     context = Context(prepared.setting, data)
     analysis, result = context.analysis, _described(prepared, data)
-    for method in methods_of(analysis):
-        result = result.adding(method.name, method.run(context))
+    for source, findings in _findings_by_source(context).items():
+        result = result.adding(source, findings)
     table = with_model_impact(context, _with_risk_difference(context, result.estimates))
     result = result.adding(ANSWER, answer_of(analysis, table))
     # A model of a protected table has that table's people.
     if (model := analysis.answer_model) and not prepared.protected:
         result = _with_answers_people(context, result, model, prepared.is_overdispersed)
     return result
+
+
+def _findings_by_source(context: Context) -> dict[str, Findings]:
+    """Run every method in everyone, and then one of them within each subgroup."""
+    findings = {method.name: method.run(context) for method in methods_of(context.analysis)}
+    if method := method_within_subgroups(context.analysis):
+        from planrunner.combine.subgroups.running import analyse_subgroups
+
+        offered = joined(findings.values()).estimates
+        findings[SUBGROUPS_SOURCE] = analyse_subgroups(method, context, offered)
+    return findings
 
 
 def _described(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
@@ -47,7 +58,6 @@ def _described(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
         id=analysis.id,
         rows=prepared.rows,
         groups=groups,
-        everyone=Population(arms=groups, comparisons=()),
         details={DISCLOSURE: prepared.protected} if prepared.protected else {},
         table_one=None if setting.is_partial else table_one(analysis, data.people),
         quantile_groups={
@@ -133,7 +143,9 @@ def analyse_and_release(prepared: Prepared, raw: AnalysisData, rule: Disclosure)
     from planrunner.methods.stratified.method import joint_flow, summarize
 
     analysis, context = prepared.setting.analysis, Context(prepared.setting, raw)
-    found = joined(method.run(context).keyed(source=method.name) for method in methods_of(analysis))
+    found = joined(
+        each.keyed(source=source) for source, each in _findings_by_source(context).items()
+    )
     result = AnalysisResult(
         id=analysis.id,
         rows=prepared.rows,

@@ -17,12 +17,10 @@ from planrunner.results.answer import Answer
 from planrunner.results.follow_up import FollowUp
 from planrunner.results.frequencies import Frequency
 from planrunner.results.indirect import Indirect
-from planrunner.results.modification import Ladder, Modifier
 from planrunner.results.propensity import Propensity
 from planrunner.results.regression import ModelFit
 from planrunner.results.release import ProtectedTable, Release
 from planrunner.results.sampling import Precision
-from planrunner.results.stratified import ConfounderProfile, Population
 
 RESULTS_FORMAT = 2
 
@@ -66,10 +64,6 @@ class AnalysisResult(Record):
     # TRANSITIONAL: the old tree
     protected: ProtectedTable | None = None
     release: Release | None = None
-    confounders: tuple[ConfounderProfile, ...] = ()
-    everyone: Population = Field(default_factory=lambda: Population(arms={}, comparisons=()))
-    modifiers: tuple[Modifier, ...] = ()
-    ladders: tuple[Ladder, ...] = ()
     models: tuple[ModelFit, ...] = ()
     answer: Answer | None = None
     frequencies: tuple[Frequency, ...] = ()

@@ -9,7 +9,6 @@ from planrunner.core.participants import Arm, QuantileGroup
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.elements import Cell, Footnote
 from planrunner.plan.measures import MEASURES
-from planrunner.results.stratified import Comparison, Decision
 
 FEW_STRATA = 6
 """A sentence lists no more strata or subgroups than this."""
@@ -132,13 +131,6 @@ def first_of(words: Wording, estimates: Sequence[Estimate]) -> Shown:
     return _with_spare_limits(words, first, spare)
 
 
-def chosen(words: Wording, decision: Decision) -> Shown:
-    """The summary, with a footnote where its limits are by another method."""
-    if decision.fallback is None:
-        return summary(words, decision.summary)
-    return _with_spare_limits(words, decision.summary, decision.fallback)
-
-
 def cases_behind(measure: str, arm: Arm) -> int:
     """Return the cases that an estimate rests on: for a risk at a time, those by then."""
     by_then = None if MEASURES[measure].on_time else arm.cases_by_then
@@ -191,11 +183,6 @@ def censoring(words: Wording, measure: str) -> list[Phrase]:
     """Return a note for a table whose risks are not its cases over its people."""
     is_at_a_time = words.analysis.risk_at and MEASURES[measure].is_of_risks
     return [words("counts.by_then")] if is_at_a_time else []
-
-
-def both_counts(words: Wording, comparison: Comparison) -> list[Phrase]:
-    arms = (comparison.exposed, comparison.reference)
-    return [counts(words, comparison.measure, arm) for arm in arms]
 
 
 def excludes_null(row: Estimate) -> bool:

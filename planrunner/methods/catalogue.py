@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from planrunner.document.parts import ReportPart
 from planrunner.methods.method import Method
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.reference_block import SMR
@@ -22,9 +21,9 @@ def methods_of(analysis: Analysis) -> Iterator[Method]:
 
         yield STRATIFIED
     if analysis.flow_measures and analysis.modifiers:
-        from planrunner.methods.modification.method import MODIFICATION
+        from planrunner.methods.interaction.method import INTERACTION
 
-        yield MODIFICATION
+        yield INTERACTION
     if families - {PROPENSITY}:
         from planrunner.methods.regression.method import REGRESSION
 
@@ -51,6 +50,10 @@ def methods_of(analysis: Analysis) -> Iterator[Method]:
         yield SAMPLING
 
 
-def parts_of(analysis: Analysis) -> list[ReportPart]:
-    """Return the parts that the methods of an analysis have in its report."""
-    return [method.report for method in methods_of(analysis)]
+def method_within_subgroups(analysis: Analysis) -> Method | None:
+    """Return the method that runs in each level of the modifiers, if there is one."""
+    if not (analysis.modifiers and analysis.flow_measures) or analysis.exposure.variables:
+        return None
+    from planrunner.methods.stratified.method import STRATIFIED_SUBGROUP
+
+    return STRATIFIED_SUBGROUP

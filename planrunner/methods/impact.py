@@ -10,9 +10,7 @@ from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.stats import impact
 from planrunner.stats.numeric import Limits
-from planrunner.stats.survey import SurveyTables
 from planrunner.stats.tables import Tables
-from planrunner.stats.timed_risks import RiskTables
 
 
 def obstacle_to_impact(ratio: Estimate) -> Message | None:
@@ -38,18 +36,16 @@ def fractions(ratio: Estimate, t: Tables, all_cases: float, confidence: float) -
     ends = (ratio.lower, ratio.upper) if ratio.has_limits else (None, None)
     value, lower, upper, error = np.array([ratio.estimate, *ends, ratio.standard_error], float)
     limits = Limits(value, lower, upper, error, "log")
-    if isinstance(t, SurveyTables):
-        all_cases = t.all_cases
-    if isinstance(t, RiskTables):
+    if t.is_at_a_time:
         t = t.collapsed()
     notes = [Message("note.ratio_of_overlap")] if ratio.term == "overlap" else []
     of_exposed, of_everyone = (
         as_effect(name, fraction, why=Message("note.ratio_without_limits"), notes=notes)
         for name, fraction in impact.fractions(limits, t, all_cases, confidence).items()
     )
-    if isinstance(t, SurveyTables):
+    if t.is_sampled:
         why = Message("note.fraction_under_design")
-    elif isinstance(t, RiskTables):
+    elif t.is_at_a_time:
         why = Message("note.fraction_at_a_time")
     elif lower <= 1 <= upper and (of_everyone.lower or 0) > 0:
         # The delta method fails with few cases, and a fraction is 0 just when the ratio is 1.

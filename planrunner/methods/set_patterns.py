@@ -1,8 +1,10 @@
-"""Counts matched sets by their make-up, for the flow's tables and for disclosure control."""
+"""What matched sets are made up of, for the flow, for subgroups and for disclosure control."""
 
 import numpy as np
 
 from planrunner.core.base import Record
+from planrunner.data.sample import Sample, combined_codes
+from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 from planrunner.stats.tables import Tables
 
@@ -40,3 +42,13 @@ def set_patterns(t: Tables) -> list[SetPattern]:
             ranked[:, starts].T.tolist(), np.diff(starts, append=len(order)).tolist(), strict=True
         )
     ]
+
+
+def splits_sets(analysis: Analysis, sample: Sample, modifier: str) -> bool:
+    """Return whether some matched set holds people at several levels of a modifier."""
+    if not analysis.matched_set:
+        return False
+    known = sample.complete([modifier]).occupied()
+    sets = known.factors[analysis.matched_set]
+    parts = combined_codes([sets, known.factors[modifier]], len(known))
+    return len(np.unique(parts)) > len(np.unique(sets.codes))

@@ -14,8 +14,9 @@ from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.parsing.recoding import Levels
 from planrunner.errors import DataError, PlanError, suggest
 from planrunner.messages import Message
+from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import OutsideStandard
-from planrunner.methods.strata import Strata, occupied
+from planrunner.methods.strata import occupied
 from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.method_blocks import Standard
@@ -47,7 +48,7 @@ class StandardPopulation:
     ages: Message | None = None
 
 
-def outside_population(outside: OutsideStandard, strata: Strata) -> StandardPopulation:
+def outside_population(outside: OutsideStandard, strata: CrossTable) -> StandardPopulation:
     """Return an outside standard's weights for strata of its variable alone."""
     factor = strata.factors[outside.variable]
     present = [factor.levels[code] for code in factor.codes]

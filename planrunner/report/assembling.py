@@ -3,7 +3,7 @@
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Wording
 from planrunner.document.parts import Analysed, ReportPart
-from planrunner.methods.catalogue import methods_of
+from planrunner.methods.catalogue import method_within_subgroups, methods_of
 from planrunner.plan.study import Analysis, Study
 from planrunner.report.answer_part import AnswerPart
 
@@ -14,7 +14,14 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
         from planrunner.combine.exposure_list.part import ExposureListPart
 
         return [ExposureListPart(planned_parts)]
-    return [*(method.report for method in methods_of(analysis)), AnswerPart()]
+    parts = [method.report for method in methods_of(analysis)]
+    if method := method_within_subgroups(analysis):
+        from planrunner.combine.subgroups.report import SubgroupsPart
+
+        # The subgroups follow the same method's account of everyone.
+        position = [part.source for part in parts].index(method.name) + 1
+        parts.insert(position, SubgroupsPart(method))
+    return [*parts, AnswerPart()]
 
 
 def shown_parts(study: Study, analysis: Analysis) -> list[ReportPart]:

@@ -46,14 +46,7 @@ def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered
     """Say once what arose in several places. It names them, unless it also holds for everyone."""
     scopes, (_, caution) = [scope for scope, _ in same], same[0]
     text = words.phrase(caution.message)
-    if all(
-        (scope.place or scope.comparison) and not scope.is_general for scope in scopes
-    ) and caution.code not in {
-        "test_chose_branch",
-        "non_collapsible",
-        "continuous_confounder",
-        "additive_from_odds",
-    }:  # TRANSITIONAL
+    if all((scope.place or scope.comparison) and not scope.is_general for scope in scopes):
         text = words(
             "caution.scoped",
             comparisons=[scope.comparison for scope in scopes if not scope.place],
@@ -64,10 +57,4 @@ def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered
 
 
 def _is_grave(scope: Scope, caution: Caution) -> bool:
-    if caution.source == "modification" and caution.code in (
-        "assumption_contradicted",
-        "continuous_confounder",
-        "few_controls",
-    ):  # TRANSITIONAL
-        return True
     return scope.is_grave or (not caution.source and caution.code in _GRAVE)

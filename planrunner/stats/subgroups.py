@@ -7,13 +7,14 @@ import numpy as np
 from scipy import special
 
 from planrunner.stats import homogeneity
-from planrunner.stats.measures import Estimator
 from planrunner.stats.numeric import Array, Statistic, chi_square
-from planrunner.stats.tables import Tables
+from planrunner.stats.tables import Estimator, Tables
+
+_NOISE = 1e-10
 
 
 def gail_simon(scores: Array) -> tuple[float, float]:
-    """Gail and Simon's (1985) test that an effect reverses, and its p-value.
+    """Return Gail and Simon's (1985) statistic that an effect reverses, and its p-value.
 
     `scores` are the k subgroups' estimates over their standard errors. The statistic Q is the
     smaller of the sums of squares of the positive and of the negative ones, and
@@ -31,9 +32,9 @@ def gail_simon(scores: Array) -> tuple[float, float]:
 
 
 def likelihood_ratio(subgroups: Sequence[Tables], measure: Estimator) -> Statistic:
-    """One ratio for all strata against one for each subgroup, every stratum with its own baseline.
+    """Test one ratio for all strata against one for each subgroup.
 
-    Subgroups without an informative stratum have no part in it.
+    Every stratum has its own baseline. Subgroups without an informative stratum have no part.
     """
     parts = [t for t in subgroups if t.informative.any()]
     if len(parts) < 2:
@@ -42,3 +43,22 @@ def likelihood_ratio(subgroups: Sequence[Tables], measure: Estimator) -> Statist
     gain = homogeneity.least_deviance(Tables(a, b, c, d, parts[0].on_time), measure)
     gain = gain - sum(homogeneity.least_deviance(t, measure) for t in parts)
     return chi_square(np.where(gain < 1e-9, 0.0, gain), len(parts) - 1)
+
+
+def lie_close(
+    limits: Sequence[tuple[float | None, float | None]],
+    summary: float | None,
+    is_ratio: bool,
+    threshold: float,
+) -> bool:
+    """Return whether two or more intervals all lie within a relative threshold of a summary.
+
+    It takes limits because estimates can be alike by chance, however much the true values differ.
+    An interval that is missing, or has no width, is never close.
+    """
+    if len(limits) < 2 or summary is None or not math.isfinite(summary) or summary == 0:
+        return False
+    shares = np.array(limits, float) / summary
+    least = 1 / (1 + threshold) if is_ratio else 1 - threshold
+    is_within = (shares >= least - _NOISE) & (shares <= 1 + threshold + _NOISE)
+    return bool(is_within.all() and (shares[:, 0] != shares[:, 1]).all())

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from planrunner.combine.exposure_list.ranking import Ranked
+from planrunner.combine.subgroups.details import SUBGROUPS_SOURCE
 from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
@@ -146,34 +147,35 @@ def subgroups_table(words: Wording, every: Sequence[Ranked], name: str) -> Table
     Beside a model's answer there is no test, since the tables may adjust for less.
     """
     measure, is_tested = words.analysis.flow_measures[0], not words.analysis.answer_model
-    contrasts = [
-        (one, next(c for c in level.contrasts if c.measure == measure))
-        for one in every
-        for modifier in one.member.result.modifiers
-        for level in modifier.levels
-        if (modifier.variable, level.level) == (name, one.level)
+    # An exposure that is itself the modifier has no subgroups.
+    every = [one for one in every if name in one.member.analysis.modifiers]
+    tables = [one.member.result.estimates.where(level=one.level, measure=measure) for one in every]
+    within = [
+        {
+            row.subgroup[1]: row
+            for row in table.where(is_main=True)
+            if row.subgroup and row.subgroup[0] == name
+        }
+        for table in tables
     ]
-    levels = list(dict.fromkeys(level for _, c in contrasts for level in c.estimates))
-    rows = [
-        TableRow(
-            [
-                one.name,
-                *(
-                    values.limits(words, measure, c.estimates[g]) if g in c.estimates else NOTHING
-                    for g in levels
-                ),
-                *([words("value.p", p=c.verdict and c.verdict.p_value)] if is_tested else []),
-            ]
-        )
-        for one, c in contrasts
-    ]
+    levels, rows = list(dict.fromkeys(level for each in within for level in each)), []
+    for one, table, estimates in zip(every, tables, within, strict=True):
+        cells = [
+            values.limits(words, measure, estimates[g]) if g in estimates else NOTHING
+            for g in levels
+        ]
+        if is_tested:
+            verdict = table.first(step="modification", method="verdict", term=name)
+            cells.append(words("value.p", p=verdict and verdict.p_value))
+        rows.append(TableRow([one.name, *cells]))
     titles = (words("head.level", variable=name, level=level) for level in levels)
-    modifiers = (m for one in every for m in one.member.result.modifiers if m.variable == name)
+    # Where subgroups would break matched sets, a model of them all gives their estimates.
+    is_modelled = any(row.source != SUBGROUPS_SOURCE for each in within for row in each.values())
     caption = words(
         "list.subgroups",
         name=names.measure_with_unit(words, measure),
         modifier=name,
-        splits_sets=any(modifier.splits_sets for modifier in modifiers),
+        splits_sets=is_modelled,
     )
     test = [words("list.head.test")] if is_tested else []
     return Table([caption], [words("list.head.exposure"), *titles, *test], rows)

@@ -18,7 +18,7 @@ from planrunner.document.figures.svg import (
     text_width,
     wrapped,
 )
-from planrunner.document.trail import is_out_of_place
+from planrunner.document.tables import is_out_of_place
 
 _BOX = (88.0, 34.0)
 _GAP = 30.0

@@ -12,10 +12,9 @@ from functools import cache
 from pathlib import Path
 
 from planrunner.core.findings import Caution, caution
-from planrunner.methods.stratified.question import Question
-from planrunner.stats.estimators import estimator_of
-from planrunner.stats.measures import Estimator
-from planrunner.stats.tables import Tables
+from planrunner.methods.stratified.comparison import Comparison
+from planrunner.stats.measures import estimator_of
+from planrunner.stats.tables import Estimator, Tables
 
 SOUND_REJECTION = (3.5, 6.5)
 SOUND_COVERAGE = 93.0
@@ -26,7 +25,7 @@ Simulation = dict[str, str]
 
 @cache
 def _table() -> dict[tuple[str, Estimator], dict[int, list[Simulation]]]:
-    """By design and estimator, then by the number of strata."""
+    """Return the simulated settings by design and estimator, then by the number of strata."""
     table: dict[tuple[str, Estimator], dict[int, list[Simulation]]] = {}
     with Path(__file__).with_suffix(".csv").open(encoding="utf-8") as file:
         for row in csv.DictReader(file):
@@ -43,10 +42,11 @@ class Simulated:
     within_range: bool
 
     def values(self, column: str) -> list[float]:
+        """Return one column's percentages, from the settings in which it was measured."""
         return [float(row[column]) for row in self.settings if row.get(column)]
 
     def worst_rejection(self, test: str) -> float | None:
-        """The false-rejection rate furthest outside the sound range. None if all are inside."""
+        """Return the false-rejection rate furthest outside the sound range, if any is outside."""
         low, high = SOUND_REJECTION
         rates = self.values(f"reject_{test}")
         if any(rate > high for rate in rates):
@@ -54,21 +54,22 @@ class Simulated:
         return min(rates) if any(rate < low for rate in rates) else None
 
     def holds(self, test: str) -> bool:
-        """Whether a test was shown to keep its level in every similar setting."""
+        """Return whether a test was shown to keep its level in every similar setting."""
         measured = len(self.values(f"reject_{test}")) == len(self.settings) > 0
         return self.within_range and measured and self.worst_rejection(test) is None
 
     def coverage(self, interval: str) -> float:
+        """Return the lowest coverage of an interval in percent, or NaN if none was measured."""
         return min(self.values(f"cover_{interval}"), default=math.nan)
 
 
-def like(question: Question, tested: Tables | None = None) -> Simulated:
-    """Like the question's strata, or those of them that were `tested`."""
-    t = tested or question.tables
+def like(comparison: Comparison, tested: Tables | None = None) -> Simulated:
+    """Return the settings that are like the comparison's strata, or like those `tested`."""
+    t = tested or comparison.tables
     strata, cell = int(t.has_both_groups.sum()), float(t.typical_expected_cell())
-    design = "case_control" if question.analysis.is_case_control else "cohort"
-    grid = _table().get((design, question.estimator))
-    if not grid or not strata or not math.isfinite(cell):
+    design = "case_control" if comparison.analysis.is_case_control else "cohort"
+    grid = _table().get((design, comparison.estimator))
+    if not (grid and strata and t.has_plain_counts) or not math.isfinite(cell):
         return Simulated([], within_range=False)
     nearest = {
         max(k for k in grid if k <= strata),
@@ -83,9 +84,9 @@ def like(question: Question, tested: Tables | None = None) -> Simulated:
     return Simulated(found, strata <= max(grid) and cell >= smallest / 1.5)
 
 
-def rejection_cautions(question: Question, tested: Tables, test: str) -> list[Caution]:
-    """Where the test that decided misses its level, a caution that names a better choice."""
-    simulated = like(question, tested)
+def rejection_cautions(comparison: Comparison, tested: Tables, test: str) -> list[Caution]:
+    """Return a caution that names a better choice, if the deciding test misses its level."""
+    simulated = like(comparison, tested)
     if (rate := simulated.worst_rejection(test)) is None:
         return []
     better = next(filter(simulated.holds, ("resampling", "tarone", "likelihood_ratio")), None)
@@ -101,14 +102,14 @@ def rejection_cautions(question: Question, tested: Tables, test: str) -> list[Ca
     ]
 
 
-def coverage_cautions(question: Question, method: str) -> list[Caution]:
-    """Where a pooling method that the plan chose covers too seldom, a caution that says so.
+def coverage_cautions(comparison: Comparison, method: str) -> list[Caution]:
+    """Return a caution if a pooling method that the plan chose covers too seldom.
 
     The default limits need none, for they cover in every setting.
     """
-    if method == "mantel_haenszel" or question.analysis.matched_set:
+    if method == "mantel_haenszel" or comparison.analysis.matched_set:
         return []
-    rate = like(question).coverage(method)
+    rate = like(comparison).coverage(method)
     if rate < SOUND_COVERAGE:
         return [caution("limits_miscalibrated", rate=rate, better="mantel_haenszel")]
     return []

@@ -1,26 +1,29 @@
-"""The step that decides whether an effect varies between strata."""
+"""Tests whether an effect varies between strata, and says how far that test can be trusted."""
 
 import math
+from collections.abc import Callable, Iterator, Sequence
 from enum import StrEnum
 
 import numpy as np
 
-from planrunner.core.engine import Done
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
-from planrunner.methods.recording import as_test, reported
+from planrunner.methods.recording import as_test
 from planrunner.methods.stratified import calibration
-from planrunner.methods.stratified.choices import TESTS
-from planrunner.methods.stratified.question import Question, Working
+from planrunner.methods.stratified.comparison import Comparison
+from planrunner.methods.stratified.details import LARGE_STRATA, Ground
+from planrunner.methods.stratified.pooling import halves_added, strata_left_out
+from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.vocabulary import applies
-from planrunner.results.stratified import LARGE_STRATA, Ground
-from planrunner.stats.numeric import Array
-from planrunner.stats.tables import SPARSE_BELOW, Tables
+from planrunner.stats import homogeneity, survey
+from planrunner.stats.few_cases import is_sparse
+from planrunner.stats.numeric import Array, Statistic
+from planrunner.stats.tables import Estimator, Tables
 
 
 class Verdict(StrEnum):
-    """Each is the decision's ground, and then its branch."""
+    """The branches of the step `test_homogeneity`. Each names its ground, and then what follows."""
 
     ASSUMED_TO_VARY = "assumed_standardize"
     ASSUMED_UNIFORM = "assumed_pool"
@@ -30,7 +33,7 @@ class Verdict(StrEnum):
     UNTESTABLE = "untestable_pool"
 
 
-_GROUNDS: dict[Verdict, Ground] = {
+GROUNDS: dict[Verdict, Ground] = {
     Verdict.ASSUMED_TO_VARY: "assumed",
     Verdict.ASSUMED_UNIFORM: "assumed",
     Verdict.VARIES: "test",
@@ -39,106 +42,114 @@ _GROUNDS: dict[Verdict, Ground] = {
     Verdict.UNTESTABLE: "untestable",
 }
 
+# Each test with the notes on what it does to the strata.
+_CHI_SQUARES: dict[
+    str, tuple[Callable[[Tables, Estimator], Statistic], Callable[[Tables], list[Message]]]
+] = {
+    "woolf": (homogeneity.woolf, halves_added),
+    "wald": (homogeneity.wald, halves_added),
+    "breslow_day": (homogeneity.breslow_day, strata_left_out),
+    "tarone": (homogeneity.tarone, strata_left_out),
+    "likelihood_ratio": (homogeneity.likelihood_ratio, strata_left_out),
+}
+
+
+def _test(comparison: Comparison, t: Tables, name: str) -> Estimate:
+    """Return one test of some of the comparison's tables."""
+    measure, rules = comparison.estimator, comparison.rules
+    if isinstance(t, survey.SurveyTables):  # The plan's only test is then the design's.
+        statistic, used = survey.homogeneity(t, measure)
+        count = ((t.size > 0) & ~used).sum()
+        notes = [Message("note.strata_unusable", count=count)] if count else []
+        why = Message("note.few_strata" if used.sum() < 2 else "note.too_few_df")
+        return as_test(DESIGN_WALD, statistic, why=why, notes=notes)
+    why = Message("note.few_strata" if t.informative.sum() < 2 else "note.summary_at_boundary")
+    if name in _CHI_SQUARES:
+        test, notes_on = _CHI_SQUARES[name]
+        return as_test(name, test(t, measure), why=why, notes=notes_on(t))
+    resampled = homogeneity.resampled_homogeneity(t, measure, rules.resamples, rules.seed)
+    if math.isnan(resampled.p_value):
+        return Estimate(kind="test", method=name, notes=(why,))
+    return Estimate(
+        kind="test",
+        method=name,
+        statistic=float(resampled.statistic),
+        p_value=float(resampled.p_value),
+        notes=(Message("note.resampled", draws=rules.resamples, seed=rules.seed),),
+    )
+
 
 def rests_on_large_strata(t: Tables) -> Array:
-    """Whether the test is made on the large strata alone. Takes many studies at once."""
-    return np.asarray((t.typical_expected_cell() < SPARSE_BELOW) & t.large_strata().any(axis=-1))
+    """Return whether the test is made on the large strata alone. Takes many studies at once."""
+    return np.asarray(is_sparse(t) & t.large_strata().any(axis=-1))
+
+
+def _names(comparison: Comparison) -> list[str]:
+    return [name for name in comparison.rules.homogeneity if applies(name, comparison.measure)]
+
+
+def _deciding_tables(comparison: Comparison) -> Tables:
+    t = comparison.tables
+    return t.where(t.large_strata()) if rests_on_large_strata(t) else t
+
+
+def homogeneity_tests(comparison: Comparison) -> list[Estimate]:
+    """Return the plan's tests that apply, the deciding one first."""
+    t, names = comparison.tables, _names(comparison)
+    tests = [_test(comparison, t, name) for name in names]
+    if not comparison.rules.assume and rests_on_large_strata(t):
+        of_large = _test(comparison, _deciding_tables(comparison), names[0])
+        tests.insert(0, of_large.keyed(term=LARGE_STRATA))
+    return tests
 
 
 def verdicts(t: Tables, p_value: Array, alpha: float, holds_if_sparse: bool = False) -> Array:
-    """The branch that the deciding test's p-value leads to. Takes many studies at once."""
-    too_sparse = (t.typical_expected_cell() < SPARSE_BELOW) & ~rests_on_large_strata(t)
+    """Return the branch that the deciding test's p-value leads to. Takes many studies at once."""
+    is_too_sparse = is_sparse(t) & ~rests_on_large_strata(t) & (not holds_if_sparse)
     return np.select(
-        [np.isnan(p_value), too_sparse & (not holds_if_sparse), p_value < alpha],
+        [np.isnan(p_value), is_too_sparse, p_value < alpha],
         [Verdict.UNTESTABLE, Verdict.TOO_SPARSE, Verdict.VARIES],
         Verdict.NO_CLEAR_VARIATION,
     )
 
 
-def _one_test(question: Question, t: Tables, name: str, term: str = "") -> Estimate:
-    found = TESTS[name](t, question.estimator, question.setting)
-    why = Message("note.few_strata" if t.informative.sum() < 2 else "note.summary_at_boundary")
-    if found.p_value is None or np.isnan(found.p_value):
-        return as_test(name, found.statistic, why=found.why or why, notes=found.notes, term=term)
-    return Estimate(
-        kind="test",
-        method=name,
-        term=term,
-        statistic=float(found.statistic.value),
-        p_value=float(found.p_value),
-        notes=tuple(found.notes),
-    )
-
-
-def _verdict(question: Question, deciding: Estimate) -> Verdict:
-    rules = question.rules
+def verdict_of(comparison: Comparison, deciding: Estimate) -> Verdict:
+    """Return the branch that a test leads to, unless the plan has fixed the branch."""
+    rules = comparison.rules
     if rules.assume:
         varies = rules.assume.effect == "varies"
         return Verdict.ASSUMED_TO_VARY if varies else Verdict.ASSUMED_UNIFORM
-    holds = deciding.method == "resampling" and calibration.like(question).holds("resampling")
+    holds = deciding.method == "resampling" and calibration.like(comparison).holds("resampling")
     p_value = np.asarray(math.nan if deciding.p_value is None else deciding.p_value)
-    return Verdict(verdicts(question.tables, p_value, rules.homogeneity_alpha, holds).item())
+    return Verdict(verdicts(comparison.tables, p_value, rules.homogeneity_alpha, holds).item())
 
 
-def test_homogeneity(working: Working) -> Done:
-    """The first test that applies decides, unless the plan has fixed the branch."""
-    question = working.question
-    rules, tested = question.rules, question.tables
-    names = [name for name in rules.homogeneity if applies(name, question.measure)]
-    tests = [_one_test(question, tested, name) for name in names]
-    if not rules.assume and rests_on_large_strata(tested):
-        tested = tested.where(tested.large_strata())
-        tests.insert(0, _one_test(question, tested, names[0], LARGE_STRATA))
-    first, verdict = tests[0], _verdict(question, tests[0])
-    working.tests, working.ground = tuple(tests), _GROUNDS[verdict]
-    if rules.assume:
-        rule = Message("homogeneity.assumed_rule", effect=rules.assume.effect)
-        reason = Message("homogeneity.assumed", reason=rules.assume.reason.rstrip("."))
-    else:
-        rule = Message("homogeneity.rule", test=_name(first))
-        reason = Message("homogeneity.reason", verdict=verdict)
-    return Done(
-        branch=verdict,
-        inputs={
-            "test": first.method,
-            "statistic": first.statistic,
-            "df": first.df,
-            "p_value": first.p_value,
-            "alpha": rules.homogeneity_alpha,
-            "sparse": working.sparse,
-            "assume": rules.assume.effect if rules.assume else None,
-        },
-        rule=rule,
-        observed=Message(
-            "homogeneity.observed",
-            tests=[Message("value.named_test", name=_name(t), result=reported(t)) for t in tests],
-        ),
-        reason=reason,
-        cautions=_cautions(working, tested, verdict),
-    )
-
-
-def _name(test: Estimate) -> Message:
-    return Message("name.test", method=test.method, of_large_strata=test.term == LARGE_STRATA)
-
-
-def _cautions(working: Working, tested: Tables, verdict: Verdict) -> list[Caution]:
-    question, first = working.question, working.tests[0]
-    alpha = question.rules.homogeneity_alpha
-    rejecting = [
-        test for test in working.tests if test.p_value is not None and test.p_value < alpha
-    ]
-    found = []
+def cautions_on(
+    comparison: Comparison, tests: Sequence[Estimate], verdict: Verdict
+) -> Iterator[Caution]:
+    """Yield the reasons to doubt a verdict."""
+    first, alpha, ground = tests[0], comparison.rules.homogeneity_alpha, GROUNDS[verdict]
+    rejecting = [test for test in tests if test.p_value is not None and test.p_value < alpha]
     if verdict == Verdict.ASSUMED_UNIFORM and first in rejecting:
-        found.append(caution("assumption_contradicted", p=first.p_value))
-    elif working.ground == "test":
-        found.append(caution("test_chose_branch"))
-        found += calibration.rejection_cautions(question, tested, first.method)
-        if first.method == "wald" and not question.estimator.is_ratio:
-            found.append(caution("wald_on_differences"))
-    elif working.sparse and working.ground != "assumed":
-        holds = calibration.like(question).holds("resampling")
-        found.append(caution("sparse", resampling_holds=holds))
+        yield caution("assumption_contradicted", p=first.p_value)
+    elif ground == "test":
+        yield caution("test_chose_branch")
+        tested = _deciding_tables(comparison)
+        yield from calibration.rejection_cautions(comparison, tested, first.method)
+        if first.method == "wald" and not comparison.estimator.is_ratio:
+            yield caution("wald_on_differences")
+    elif ground != "assumed" and is_sparse(comparison.tables):
+        yield caution("sparse", resampling_holds=calibration.like(comparison).holds("resampling"))
         if rejecting:
-            found.append(caution("modification_possible", variables=question.strata.variables))
-    return found
+            yield caution("modification_possible", variables=comparison.strata.variables)
+
+
+def foreseen_cautions(comparison: Comparison) -> list[Caution]:
+    """Return the cautions on the test that the margins foretell, whatever the cells may hold."""
+    t, test = comparison.tables, _names(comparison)[0]
+    if comparison.rules.assume or t.informative.sum() < 2:
+        return []
+    if rests_on_large_strata(t) or not is_sparse(t):
+        return calibration.rejection_cautions(comparison, _deciding_tables(comparison), test)
+    holds = calibration.like(comparison).holds("resampling")
+    return [] if holds and test == "resampling" else [caution("sparse", resampling_holds=holds)]

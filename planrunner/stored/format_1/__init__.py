@@ -69,13 +69,14 @@ def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
     result = result.model_copy(update={"estimates": sizes, "exposures": listed})
     readers = {
         "stratified": stratified.findings,
-        "modification": modification.findings,
+        "interaction": modification.interaction,
         "regression": regression.findings,
         "propensity": propensity.findings,
         "indirect": frequencies.indirect_findings,
         "frequencies": frequencies.findings,
         "follow_up": follow_up.findings,
         "sampling": frequencies.precision_findings,
+        "subgroups": modification.subgroups,
         "disclosure": disclosure.findings,
         "answer": answer.findings,
     }

@@ -1,6 +1,6 @@
 """What format 1 held of the stratified flow, as format 2 holds it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Unpack
 
@@ -9,7 +9,6 @@ from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Tra
 from planrunner.core.keys import Key, term_of
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
-from planrunner.results.stratified import ConfounderProfile, Population
 from planrunner.stored.format_1.texts import Json
 
 # These decided nothing, and no report showed them.
@@ -18,17 +17,20 @@ _NO_LONGER_STEPS = ("estimate_strata", "assess_impact")
 
 def findings(old: Json, analysis: Analysis) -> Findings:
     """Return what the flow found in everyone."""
+    if old.get("release") and not old["release"].get("totals_are_sums"):
+        # Release 1.2.0 had no limits for few cases. With no details, the Methods would give them.
+        return Findings(details={"groups": {}, "joint": []})
     if not old["everyone"]["comparisons"]:
         return Findings()
-    found = flow_findings(old["everyone"], analysis, old.get("confounders", ()))
-    tree = {  # TRANSITIONAL
-        "everyone": Population.model_validate(old["everyone"]),
-        "confounders": tuple(map(ConfounderProfile.model_validate, old.get("confounders", ()))),
-    }
-    return replace(found, old_fields=tree)
+    flow = flow_findings(old["everyone"], analysis, old.get("confounders", ()))
+    if not analysis.answer_model:
+        return flow
+    aside = Message("note.not_the_answer")
+    rows = (row.remarking(aside) if row.step == "impact" else row for row in flow.estimates)
+    return replace(flow, estimates=Estimates(rows))
 
 
-def flow_findings(population: Json, analysis: Analysis, profiles: Iterable[Json] = ()) -> Findings:
+def flow_findings(population: Json, analysis: Analysis, profiles: Sequence[Json] = ()) -> Findings:
     """Return what the flow found in everyone, in a subgroup or in the strata of a score."""
     comparisons = population["comparisons"]
     tests: list[Estimate] = []
@@ -39,8 +41,8 @@ def flow_findings(population: Json, analysis: Analysis, profiles: Iterable[Json]
         )
     matched_sets = [dict(sets) for sets in population.get("matching", ())]
     for sets in matched_sets:
-        key: Key = {"level": sets["level"], "adjusted_for": analysis.stratifiers}
-        tests += rows_of([sets.pop("exact_test")], step="association", measure="odds_ratio", **key)
+        exact = rows_of([sets.pop("exact_test")], step="association", measure="odds_ratio")
+        tests += exact.keyed(level=sets["level"], adjusted_for=analysis.stratifiers)
     ties = [row for profile in profiles for row in _ties(profile)]
     details = {
         "groups": population["arms"],
@@ -50,7 +52,7 @@ def flow_findings(population: Json, analysis: Analysis, profiles: Iterable[Json]
         "matched_sets": matched_sets,
         "confounders": [_shares(profile) for profile in profiles],
     }
-    parts = [*(_comparison(c, analysis) for c in comparisons), Findings(Estimates(tests + ties))]
+    parts = [*(_comparison(c) for c in comparisons), Findings(Estimates(tests + ties))]
     return joined(parts, details).keyed(exposure=analysis.exposure.variable)
 
 
@@ -69,11 +71,9 @@ def cautions_of(old: Iterable[Json]) -> Cautions:
     return Cautions(map(Caution.model_validate, old))
 
 
-def _comparison(old: Json, analysis: Analysis) -> Findings:
+def _comparison(old: Json) -> Findings:
     adjusted_for = tuple(old["joint"]["adjusted_for"])
     impact = rows_of(old["impact"], step="impact", adjusted_for=adjusted_for)
-    if analysis.answer_model:
-        impact = Estimates(row.remarking(Message("note.not_the_answer")) for row in impact)
     parts = [
         Findings(rows_of(old["crude"], step="crude")),
         _run(old["joint"], is_main=True),

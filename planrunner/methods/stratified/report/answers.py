@@ -5,10 +5,9 @@ from collections.abc import Iterator, Sequence
 from planrunner.core.estimates import SMALL_SAMPLE
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import Description, Headline
 from planrunner.document.figures.forest import Line
-from planrunner.document.parts import Description, Headline
-from planrunner.document.reading import reading
-from planrunner.document.values import FEW_STRATA
+from planrunner.document.values import FEW_STRATA, reading
 from planrunner.methods.stratified.report.view import FlowView, RunView, name_of_test
 from planrunner.plan.measures import MEASURES
 
@@ -166,6 +165,3 @@ def headline(words: Wording, run: RunView, is_result: bool) -> Headline:
         is_result=is_result,
         detail=detail,
     )
-
-
-adjustment = names.adjusted  # TRANSITIONAL

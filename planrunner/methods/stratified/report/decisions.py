@@ -11,7 +11,7 @@ from planrunner.document import names
 from planrunner.document.elements import Figure, Paragraph, Section, section
 from planrunner.document.figures.flow_diagram import flow_diagram
 from planrunner.document.parts import Analysed
-from planrunner.document.trail import Block, shown_steps, trail
+from planrunner.document.tables import Block, shown_steps, trail
 from planrunner.methods.stratified.report.view import FlowView, RunView, name_of_test
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Rules

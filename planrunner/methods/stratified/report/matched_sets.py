@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
 from planrunner.document.elements import Cell, Element, Footnote, Paragraph, Table, TableRow
-from planrunner.document.shells import shell
+from planrunner.document.tables import shell
 from planrunner.methods.stratified.details import MatchedSets
 from planrunner.methods.stratified.report.view import FlowView
 

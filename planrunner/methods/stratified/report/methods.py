@@ -53,9 +53,7 @@ def _rows(planned: Planned, flow: FlowView) -> list[Estimate]:
     """Return the flow's rows and, if it is the analysis's own flow, those of its subgroups."""
     rows = flow.findings.estimates
     if planned.result and rows.where(source=STRATIFIED_SOURCE):
-        old = planned.result.modifiers  # TRANSITIONAL
-        shown = [e.keyed(measure=c.measure) for m in old for x in m.levels for c in x.contrasts for e in c.estimates.values()]
-        return [*rows, *shown, *planned.result.estimates.where(source="modification")]
+        return [*rows, *planned.result.estimates.where(source="subgroups")]
     return list(rows)
 
 
@@ -88,7 +86,7 @@ def _with_note(planned: Planned, flow: FlowView | None, note: str) -> list[Measu
 
 
 def _small_samples(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
-    """Yield the rules for few cases: all that may apply, or in a report those of a kind that did."""
+    """Yield the rules for few cases: all that may apply, or in a report the kinds that did."""
     words, analysis = planned.words, planned.analysis
     is_stratified = bool(analysis.confounders)
     if analysis.is_case_control:
@@ -175,7 +173,7 @@ def _homogeneity(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
         yield words("methods.assumed", effect=rules.assume.effect)
         return
     yield words("methods.branching")
-    may_be_sparse = flow is None or flow.findings.estimates.where(
+    may_be_sparse = not (flow and flow.runs) or flow.findings.estimates.where(
         step="homogeneity", term=LARGE_STRATA
     )
     if may_be_sparse and not planned.analysis.outcome.value:
@@ -215,7 +213,7 @@ def _pooling(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
 
 def _adds_half(planned: Planned, flow: FlowView | None) -> bool:
     """Return whether a half may be added to empty cells or, after a run, whether one was."""
-    if flow:
+    if flow and flow.runs:
         # A stored note that has only its words may be of any kind.
         notes = {note.id for row in _rows(planned, flow) for note in row.notes}
         if not notes & {"note.half_added", "verbatim"}:
@@ -230,7 +228,7 @@ def _standards(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     words, analysis = planned.words, planned.analysis
     ages: dict[str, Message | None] = {standard.name: None for standard in analysis.rules.standard}
     may_be_thin = True
-    if flow:
+    if flow and flow.runs:
         runs = [each.details for run in flow.runs for each in (run, *flow.singly(run))]
         ages = {name: bands for run in runs for name, bands in run.ages.items()}
         may_be_thin = any(run.has_thin_stratum for run in runs)
@@ -250,6 +248,3 @@ def _standards(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     )
     if has_risks and may_be_thin:
         yield words("methods.mover")
-
-
-from planrunner.methods.stratified.report.old_methods import stratifying as stratifying

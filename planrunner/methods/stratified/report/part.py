@@ -8,9 +8,10 @@ from planrunner.core.engine import Flow
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
+from planrunner.document.contributions import Description, Headline, Scope
 from planrunner.document.elements import Element, Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.flow_diagram import flow_diagram
-from planrunner.document.parts import Analysed, Description, Headline, Planned, ReportPart, Scope
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.values import MOST_STRATA_IN_TEXT
 from planrunner.messages import Message
 from planrunner.methods.stratified.details import STRATIFIED_SOURCE, FlowDetails
@@ -109,7 +110,7 @@ class StratifiedPart(ReportPart):
             scope = replace(self.scope(subject, caution), matters=matters)
             if subject.answer_model:
                 check = Message("name.the_check")
-                scope = replace(scope, place=check, comparison=None, is_a_check=True, is_grave=False)
+                scope = replace(scope, place=check, comparison=None, is_grave=False)
             yield scope, caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
@@ -155,12 +156,14 @@ class SubgroupFlowPart(StratifiedPart):
             yield replace(self.scope(subject, caution), matters=matters), caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
-        """Yield how the subgroups are estimated and compared."""
-        analysis = planned.analysis
-        if analysis.sampling:
-            kind = "sampled_subgroups"
-        elif not analysis.counted_measures:
-            kind = "subgroups_of_risks"
-        else:
-            kind = "matched_subgroups" if analysis.matched_set else "subgroups"
-        yield planned.words(f"methods.{kind}", modifiers=analysis.modifiers)
+        """Yield how the subgroups are estimated, where no model of interaction goes with them.
+
+        Elsewhere, the part of those models describes both in one paragraph.
+        """
+        words, modifiers = planned.words, planned.analysis.modifiers
+        if planned.answer_model:
+            yield words("methods.untested_subgroups", modifiers=modifiers)
+        elif planned.is_released:
+            yield words("methods.released_subgroups", modifiers=modifiers)
+        elif planned.analysis.sampling:
+            yield words("methods.sampled_subgroups", modifiers=modifiers)

@@ -12,10 +12,9 @@ from planrunner.document import names, values
 from planrunner.document.elements import Cell, Figure, Footnote, RowKind, Table, TableRow, Text
 from planrunner.document.figures.forest import Line, footnotes_of, forest
 from planrunner.document.parts import Planned
-from planrunner.document.shells import planned_levels, shell
+from planrunner.document.tables import planned_levels, shell
 from planrunner.document.values import MOST_STRATA_IN_TEXT
 from planrunner.methods.stratified.details import StratumCounts
-from planrunner.methods.stratified.report import old_tables  # TRANSITIONAL
 from planrunner.methods.stratified.report.view import FlowView, RunView
 from planrunner.plan.measures import MEASURES
 
@@ -53,8 +52,6 @@ def counts_table(words: Wording, runs: Columns, is_result: bool, is_brief: bool 
 
     A brief table has no appendix, and lists only strata over which the effect varies.
     """
-    if hasattr(runs[0], "joint"):  # TRANSITIONAL
-        return old_tables.counts_table(words, runs, is_result)  # type: ignore[arg-type]
     first, strata = runs[0], len(runs[0].details.strata)
     is_wanted = not is_brief or any(run.varies for run in runs)
     is_listed = 0 < strata <= MOST_STRATA_IN_TEXT and is_wanted
@@ -332,11 +329,3 @@ def shells(planned: Planned) -> Iterator[Table]:
         if measures := [m for m in analysis.flow_measures if MEASURES[m].on_time == on_time]:
             head = _head(words, variables, level, measures)
             yield shell(_caption(words, level, "people"), head, titles)
-
-
-families, arm_cell, unit_notes = (
-    old_tables.families,
-    values.arm_cell,
-    values.unit_notes,
-)  # TRANSITIONAL
-frequency_of = values.frequency_of  # TRANSITIONAL

@@ -1,0 +1,1 @@
+"""Subgroups: any method, run within each level of a modifier, and its results compared."""

@@ -1,1 +1,0 @@
-"""The flow with matched sets as its strata."""

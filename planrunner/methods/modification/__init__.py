@@ -1,1 +1,0 @@
-"""Effect modification and interaction."""
