@@ -7,7 +7,6 @@ from pydantic import ValidationError
 
 from planrunner.core.record import RESULTS_FORMAT, RunRecord, damaged
 from planrunner.errors import PlanError, Problem
-from planrunner.stored.format_1 import from_format_1
 
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 
@@ -55,7 +54,7 @@ def from_json(raw: bytes, file: str) -> RunRecord:
         )
         raise PlanError(Problem(message, file, hint="Please upgrade planrunner."))
     try:
-        record = from_format_1(tree) if version == 1 else RunRecord.model_validate(tree)
+        record = _record_of(tree)
     except ValidationError as error:
         raise damaged(error, file=file) from None
     except (LookupError, TypeError, ValueError, AttributeError) as error:
@@ -65,6 +64,14 @@ def from_json(raw: bytes, file: str) -> RunRecord:
     if [a.id for a in record.plan.analyses] != [a.id for a in record.analyses]:
         raise PlanError(Problem("the results do not match the plan that they hold", file))
     return record
+
+
+def _record_of(tree: dict[str, Any]) -> RunRecord:
+    if tree.get("version") == 1:
+        from planrunner.stored.format_1 import from_format_1  # a run never needs it
+
+        return from_format_1(tree)
+    return RunRecord.model_validate(tree)
 
 
 def results_schema() -> dict[str, Any]:
