@@ -111,8 +111,9 @@ class StreamedTable(SourceTable):
 
     def relation(self, columns: Sequence[Column]) -> str:
         """Return the name of a stream of these columns."""
+        chosen = set(columns)
         # A stream of no columns would have no rows to count.
-        positions = [self.columns.index(column) for column in columns] or [0]
+        positions = [k for k, column in enumerate(self.columns) if column in chosen] or [0]
         names = [f"f{position}" for position in positions]
         stream = "_".join(["rows", *names])
         self.engine.add_stream(

@@ -120,7 +120,9 @@ class TextFile:
         self.fewest_cells = layout.filled_width(self.header)
         self.most_cells = max(len(self.header), layout.usual_width(self.first_rows)[0])
         # Read strictly, since a quote left open in the header would swallow rows.
-        _, names = next(self._records())
+        with self._text() as text:
+            from_header = islice(text, self.header_line - 1, None)
+            _, names = next(self._records(from_header, self.header_line))
         self._lines_above_body = self.header_line + "".join(names).count("\n")
 
     @contextmanager
@@ -183,46 +185,52 @@ class TextFile:
 
     # Line numbers, for errors
 
-    def lines_of_rows(self) -> Iterator[int]:
-        """Yield the line on which each data row starts. Raises DataError at a malformed one."""
-        for line, cells in islice(self._records(), 1, None):
-            if layout.is_blank(cells):
-                continue
-            is_of_usual_width = self.fewest_cells <= len(cells) <= self.most_cells
-            if not (is_of_usual_width and layout.is_blank(cells[len(self.header) :])):
-                raise self._ragged(line, cells)
-            yield line
+    def lines_of_rows(self, skipped: int = 0) -> Iterator[int]:
+        """Yield the line on which each data row starts. Raises DataError at a malformed one.
 
-    def first_fault(self) -> DataError:
-        """Return the error that names the first malformed row of a file that has one."""
+        The first `skipped` characters of the body, which must be whole rows, are passed over.
+        """
+        with self.body() as text:
+            first_line = self._lines_above_body + 1
+            for done in range(0, skipped, _HEAD_CHARACTERS):
+                first_line += text.read(min(_HEAD_CHARACTERS, skipped - done)).count("\n")
+            for line, cells in self._records(text, first_line):
+                if layout.is_blank(cells):
+                    continue
+                is_of_usual_width = self.fewest_cells <= len(cells) <= self.most_cells
+                if not (is_of_usual_width and layout.is_blank(cells[len(self.header) :])):
+                    raise self._ragged(line, cells)
+                yield line
+
+    def first_fault(self, skipped: int) -> DataError:
+        """Return the error that names the first malformed row after so many sound characters."""
         try:
-            for _ in self.lines_of_rows():
+            for _ in self.lines_of_rows(skipped):
                 pass
         except DataError as error:
             return error
         return self.stored.error(None, "its quotes do not enclose whole cells", _QUOTE_HINT)
 
-    def _records(self) -> Iterator[NumberedRow]:
-        """Yield the header and each row below it, blank or not."""
+    def _records(self, lines: Iterable[str], first_line: int) -> Iterator[NumberedRow]:
+        """Yield each row of these lines, blank or not. Raises DataError at a misplaced quote."""
         spaces_after_quote = re.compile(rf'" +(?={re.escape(self.separator)}|$)')
-        with self._text() as text:
-            lines = (
-                spaces_after_quote.sub('"', line.rstrip(END_OF_FILE))
-                for line in islice(text, self.header_line - 1, None)
-            )
-            reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=True)
-            start = self.header_line
-            try:
-                for cells in reader:
-                    yield start, cells
-                    start = self.header_line + reader.line_num
-            except csv.Error as error:
-                words = str(error).split()
-                if "limit" in words:
-                    raise self._too_long(start) from None
-                cause = "is followed by more text" if "expected" in words else "is never closed"
-                message = f"a quoted cell in this row {cause}"
-                raise self.stored.error(start, message, _QUOTE_HINT) from None
+        trimmed = (
+            spaces_after_quote.sub('"', line) if '" ' in line else line.rstrip(END_OF_FILE)
+            for line in lines
+        )
+        reader = csv.reader(trimmed, delimiter=self.separator, skipinitialspace=True, strict=True)
+        start = first_line
+        try:
+            for cells in reader:
+                yield start, cells
+                start = first_line + reader.line_num
+        except csv.Error as error:
+            words = str(error).split()
+            if "limit" in words:
+                raise self._too_long(start) from None
+            cause = "is followed by more text" if "expected" in words else "is never closed"
+            message = f"a quoted cell in this row {cause}"
+            raise self.stored.error(start, message, _QUOTE_HINT) from None
 
     def _ragged(self, line: int, cells: list[str]) -> DataError:
         named = self.fewest_cells

@@ -28,6 +28,7 @@ from planrunner.plan.source_blocks import SEPARATORS, Reading
 LARGE_FROM_BYTES = 16 << 20
 _BLOCK_CHARACTERS = 1 << 19
 _MOST_LINES_IN_A_ROW = 1_000_000
+# Arrow takes a list and no pattern.
 _EMPTY_CELLS = ["", "\t", "\u00a0", *(" " * length for length in range(1, 65))]
 
 
@@ -61,7 +62,7 @@ class TextTable(StreamedTable):
     def blocks(self, positions: Sequence[int]) -> Iterator[Any]:
         """Yield the rows of each file in turn."""
         for file, order in zip(self.files, self._orders, strict=True):
-            yield from parse(file, [order[position] for position in positions])
+            yield from _parse(file, [order[position] for position in positions])
 
     def place(self, row: int) -> tuple[str, int | None, str]:
         """Return the file and the line on which a data row starts."""
@@ -115,18 +116,37 @@ def _order_of_columns(file: TextFile, first: TextFile) -> list[int]:
     return [names.index(name) for name in expected]
 
 
-def parse(file: TextFile, positions: Sequence[int]) -> Iterator[Any]:
+class _MalformedRowError(Exception):
+    """A block holds a ragged row or a misplaced quote."""
+
+
+def _parse(file: TextFile, positions: Sequence[int]) -> Iterator[Any]:
     """Yield Arrow tables of the columns at these positions, with every row that is not blank."""
+    quoting = _Quoting(file.separator)
+    # Each column of a block has a fixed cost, so a wide file needs longer blocks.
+    size, done = _BLOCK_CHARACTERS * (1 + file.most_cells // 100), 0
+    with file.body() as text:
+        while block := (text.read(size) + text.readline()).rstrip(END_OF_FILE):
+            try:
+                block = quoting.completed(block, text)
+                yield _rows_of(file, quoting.without_padding(block), positions)
+            except _MalformedRowError:
+                raise file.first_fault(done) from None
+            done += len(block)
+
+
+def _rows_of(file: TextFile, block: str, positions: Sequence[int]) -> Any:
+    """Return some columns of a block, without its blank rows."""
     names = [str(position) for position in range(file.most_cells)]
     chosen, beyond_header = [names[position] for position in positions], names[len(file.header) :]
-    for block in _blocks_of_rows(file):
-        table = _parse_block(file, block, [*chosen, *beyond_header])
-        # Only the other columns can tell a blank row from one whose chosen cells are missing.
-        may_hold_blank_rows = all(column.null_count for column in table.columns)
-        may_overflow = any(table[name].null_count < len(table) for name in beyond_header)
-        if may_hold_blank_rows or may_overflow:
-            table = _without_blank_rows(file, _parse_block(file, block, names))
-        yield table.select(chosen)
+    # One column without gaps, as the first usually is, shows that no row is blank. Otherwise only
+    # all columns can tell a blank row from one whose chosen cells are missing.
+    table = _parse_block(file, block, list(dict.fromkeys([names[0], *chosen, *beyond_header])))
+    may_hold_blank_rows = all(column.null_count for column in table.columns)
+    may_overflow = any(table[name].null_count < len(table) for name in beyond_header)
+    if may_hold_blank_rows or may_overflow:
+        table = _without_blank_rows(_parse_block(file, block, names), len(file.header))
+    return table.select(chosen)
 
 
 def _parse_block(file: TextFile, block: str, names: Sequence[str]) -> Any:
@@ -139,6 +159,7 @@ def _parse_block(file: TextFile, block: str, names: Sequence[str]) -> Any:
         return "skip"
 
     def read(text: str) -> Any:
+        """Return the rows that have `width` cells, and set the others aside."""
         content = text.encode()
         return csv.read_csv(
             pyarrow.py_buffer(content),
@@ -160,10 +181,11 @@ def _parse_block(file: TextFile, block: str, names: Sequence[str]) -> Any:
         )
 
     def padded(row: Any) -> str:
+        """Return the text of a misfit with `width` cells, unless it is ragged."""
         if layout.is_blank(row.text.replace('"', "").split(separator)):
             return '""' + separator * (width - 1)
         if not file.fewest_cells <= row.actual_columns < width:
-            raise file.first_fault()
+            raise _MalformedRowError
         return row.text + separator * (width - row.actual_columns)
 
     table = read(block)
@@ -171,32 +193,22 @@ def _parse_block(file: TextFile, block: str, names: Sequence[str]) -> Any:
         return table
     places = [row.number - 1 for row in misfits]
     table = pyarrow.concat_tables([table, read("".join([f"{padded(r)}\n" for r in misfits]))])
-    return table.take(np.argsort(np.append(np.delete(np.arange(len(table)), places), places)))
+    # Errors name a row by its number, so the misfits go back to their places.
+    other_places = np.delete(np.arange(len(table)), places)
+    return table.take(np.argsort(np.append(other_places, places)))
 
 
-def _without_blank_rows(file: TextFile, table: Any) -> Any:
-    """Return the rows that hold anything, given all columns. None may stand beyond the header."""
+def _without_blank_rows(table: Any, width: int) -> Any:
+    """Return the rows that hold anything, given all columns. No value may lie beyond `width`."""
     from pyarrow import compute  # slow to import, and a plain file does without it
 
     is_filled = [
         compute.and_kleene(column.is_valid(), compute.invert(compute.utf8_is_space(column)))
         for column in table.columns
     ]
-    if any(compute.any(column).as_py() for column in is_filled[len(file.header) :]):
-        raise file.first_fault()
+    if any(compute.any(column).as_py() for column in is_filled[width:]):
+        raise _MalformedRowError
     return table.filter(reduce(compute.or_, is_filled))
-
-
-def _blocks_of_rows(file: TextFile) -> Iterator[str]:
-    """Yield the text below the header, in blocks of whole rows with sound quotes."""
-    quoting = _Quoting(file.separator)
-    with file.body() as text:
-        while block := (text.read(_BLOCK_CHARACTERS) + text.readline()).rstrip(END_OF_FILE):
-            if '"' in block and not quoting.is_closed(block):
-                block += quoting.rest_of_row(text).rstrip(END_OF_FILE)
-                if not quoting.is_closed(block):
-                    raise file.first_fault()
-            yield quoting.without_padding(block)
 
 
 class _Quoting:
@@ -209,27 +221,32 @@ class _Quoting:
     def __init__(self, separator: str) -> None:
         self._separator = separator
         ends = rf"\x{ord(separator):02x}\n"
-        self._cell = rf' *(?:((?:"[^"]*")+) *|([^" {ends}][^{ends}]*)?)'
-        self._ended_cell = f"{self._cell}([{ends}])"
+        quoted, bare = '(?:"[^"]*")+', f'[^" {ends}][^{ends}]*'
+        cell = f" *(?:({quoted}) *|({bare})?)"
+        self._cell_and_end = f"{cell}([{ends}])"
+        first_cells = rf"\A(?:{self._cell_and_end})*"
+        self._all_closed = rf"{first_cells}{cell}\z"
+        self._left_open = rf'{first_cells} *(?:{quoted})?"[^"]*\z'
+        self._padded_quote = f'{first_cells} +"'
 
-    def is_closed(self, text: str) -> bool:
-        """Return whether the quotes of every quoted cell enclose the whole of it."""
-        return self._matches(text, rf"\A(?:{self._ended_cell})*{self._cell}\z")
-
-    def rest_of_row(self, text: IO[str]) -> str:
-        """Read on from inside a quoted cell, to the end of its row."""
-        is_open = rf'\A(?:{self._ended_cell})* *(?:"[^"]*")*"[^"]*\z'
-        lines = []
+    def completed(self, block: str, text: IO[str]) -> str:
+        """Return a block whose quotes enclose whole cells, reading on if it ends inside one."""
+        if '"' not in block or self._matches(block, self._all_closed):
+            return block
+        lines = [block]
         for line in islice(text, _MOST_LINES_IN_A_ROW):
-            lines.append(line)
-            if '"' in line and not self._matches(f'"{line}', is_open):
+            lines.append(line.rstrip(END_OF_FILE))
+            if '"' in line and not self._matches(f'"{line}', self._left_open):
                 break
-        return "".join(lines)
+        if not self._matches(block := "".join(lines), self._all_closed):
+            raise _MalformedRowError
+        return block
 
     def without_padding(self, block: str) -> str:
         """Return a block without the spaces before its cells, where those would be misread."""
-        if self._separator == " " or (" " in block and ' "' in block):
-            return re.sub(self._ended_cell, r"\1\2\3", block + "\n")
+        is_padded = '"' in block and ' "' in block and self._matches(block, self._padded_quote)
+        if is_padded or self._separator == " ":
+            return re.sub(self._cell_and_end, r"\1\2\3", block + "\n")
         return block
 
     @staticmethod
