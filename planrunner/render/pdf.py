@@ -7,6 +7,7 @@ import os
 import re
 from collections.abc import Iterator
 from types import ModuleType
+from typing import Any
 
 from planrunner._version import __version__
 from planrunner.errors import Problem, SetupError
@@ -67,6 +68,17 @@ def _stopped_clock() -> Iterator[None]:
         os.environ.update({} if before is None else {"SOURCE_DATE_EPOCH": before})
 
 
+@contextlib.contextmanager
+def _font_configuration() -> Iterator[Any]:
+    """Yield WeasyPrint's fonts for one document, and remove its temporary copies of them."""
+    fonts = load().text.fonts.FontConfiguration()
+    try:
+        yield fonts
+    finally:
+        # It leaves that to the garbage collector, which the command line hardly lets run.
+        fonts.__del__()
+
+
 def to_pdf(page: str) -> bytes:
     """Return the page as a PDF. Nothing is fetched.
 
@@ -74,13 +86,12 @@ def to_pdf(page: str) -> bytes:
     lack, or a template names other fonts.
     """
     weasyprint = load()
-    fonts = weasyprint.text.fonts.FontConfiguration()
-    styles = weasyprint.CSS(string=_FONT_STYLES, font_config=fonts)
     html = weasyprint.HTML(
         string=_READERS_FONTS.sub(r"planrunner-sans, planrunner-other, \g<0>", page),
         url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}),
     )
-    with _stopped_clock():
+    with _stopped_clock(), _font_configuration() as fonts:
+        styles = weasyprint.CSS(string=_FONT_STYLES, font_config=fonts)
         document = html.render(font_config=fonts, stylesheets=[styles])
         document.metadata.generator = f"planrunner {__version__}"
         return document.write_pdf()

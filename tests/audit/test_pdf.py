@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pypdf
@@ -77,3 +78,9 @@ def test_without_pango_it_is_said_to_be_unchecked(cli, monkeypatch):
     monkeypatch.setitem(sys.modules, "weasyprint", None)
     finished = cli("verify", "plan.yaml")
     assert finished.status == 0 and "could not be rebuilt without Pango" in finished.out
+
+
+def test_no_copy_of_a_font_is_left_behind(tmp_path, monkeypatch):
+    (tmp_path / "scratch").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
+    assert to_pdf("<p>A page</p>").startswith(b"%PDF") and not any((tmp_path / "scratch").iterdir())
