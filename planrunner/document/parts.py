@@ -359,14 +359,14 @@ def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -
     """Return the tables' crude estimate of a measure and, if there are strata, their summary.
 
     For a measure that the plan does not list, a model may bring rows of the tables with it, under
-    the steps `beside_crude` and `beside_strata`. The term of the second ends in its branch.
+    the steps `beside_crude` and `beside_strata`. The term of the second is its branch.
     """
     table = subject.result.estimates.where(level=level, measure=measure, subgroup=None)
     crude, summary = table.where(step="crude", model=""), table.first(model="", is_main=True)
     if not crude and not subject.has_own_tables:
         crude = table.where(step="beside_crude", model=model)
         if brought := table.first(step="beside_strata", model=model):
-            summary = brought.keyed(method=brought.term.rpartition("_")[2])
+            summary = brought.keyed(method=brought.term)
     if not crude:
         return []
     shown = values.first_of(subject.words, crude)
