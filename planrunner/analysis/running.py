@@ -143,7 +143,7 @@ def analyse_and_release(prepared: Prepared, raw: AnalysisData, rule: Disclosure)
     from planrunner.methods.stratified.method import joint_flow, summarize
 
     analysis, context = prepared.setting.analysis, Context(prepared.setting, raw)
-    found = joined(
+    raw_findings = joined(
         each.keyed(source=source) for source, each in _findings_by_source(context).items()
     )
     result = AnalysisResult(
@@ -154,5 +154,5 @@ def analyse_and_release(prepared: Prepared, raw: AnalysisData, rule: Disclosure)
         trail=Trail(prepared.steps),
         cautions=Cautions(prepared.cautions),
         details={DISCLOSURE: prepared.protected},
-    ).adding(DISCLOSURE, release(found, context, rule, TableMethod(joint_flow, summarize)))
+    ).adding(DISCLOSURE, release(raw_findings, context, rule, TableMethod(joint_flow, summarize)))
     return result.adding(ANSWER, answer_of(analysis, result.estimates))

@@ -31,6 +31,8 @@ class Caution(Keyed):
 
     code: str
     message: Message
+    is_grave: bool = False
+    """Whether it reaches the first page whatever the report's parts make of its code."""
 
 
 def caution(code: str, /, **arguments: Any) -> Caution:
@@ -51,7 +53,6 @@ class Findings:
     cautions: Cautions = field(default_factory=Cautions)
     details: Record | dict[str, Any] | None = None
     """What only the method's own part of the report reads, such as counts and curves."""
-    old_fields: Mapping[str, Any] = field(default_factory=dict)  # TRANSITIONAL
 
     def keyed(self, **key: Unpack[Key]) -> Self:
         """Return a copy whose estimates, steps and cautions all have these parts of the key."""

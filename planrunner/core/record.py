@@ -13,14 +13,6 @@ from planrunner.core.short_labels import ShortLabels
 from planrunner.core.wording import Wording
 from planrunner.errors import PlanError, Problem
 from planrunner.plan.study import Analysis, Study
-from planrunner.results.answer import Answer
-from planrunner.results.follow_up import FollowUp
-from planrunner.results.frequencies import Frequency
-from planrunner.results.indirect import Indirect
-from planrunner.results.propensity import Propensity
-from planrunner.results.regression import ModelFit
-from planrunner.results.release import ProtectedTable, Release
-from planrunner.results.sampling import Precision
 
 RESULTS_FORMAT = 2
 
@@ -61,28 +53,16 @@ class AnalysisResult(Record):
     set_aside: tuple[str, ...] = ()
     """The methods whose findings may not stand beside the answer. `of_answer` may have others."""
 
-    # TRANSITIONAL: the old tree
-    protected: ProtectedTable | None = None
-    release: Release | None = None
-    models: tuple[ModelFit, ...] = ()
-    answer: Answer | None = None
-    frequencies: tuple[Frequency, ...] = ()
-    precision: tuple[Precision, ...] = ()
-    propensity: tuple[Propensity, ...] = ()
-    follow_up: FollowUp | None = None
-    indirect: Indirect | None = None
-
-    def adding(self, source: str, found: Findings) -> Self:
-        """Return the result with what one method or combinator has found."""
-        named = found.keyed(source=source)
-        details = {} if found.details is None else {source: found.details}
+    def adding(self, source: str, findings: Findings) -> Self:
+        """Return the result with what one method or combinator has findings."""
+        named = findings.keyed(source=source)
+        details = {} if findings.details is None else {source: findings.details}
         return self.model_copy(
             update={
                 "estimates": Estimates((*self.estimates, *named.estimates)),
                 "trail": Trail((*self.trail, *named.trail)),
                 "cautions": Cautions((*self.cautions, *named.cautions)),
                 "details": self.details | details,
-                **found.old_fields,
             }
         )
 
@@ -95,26 +75,10 @@ class AnalysisResult(Record):
         except ValidationError as error:
             raise damaged(error, f"details.{source}") from None
 
-    def propensity_of(self, model: str | None) -> Propensity | None:
-        return next((found for found in self.propensity if found.id == model), None)
-
-    @property
-    def answer_model(self) -> str | None:
-        return self.answer.model if self.answer else None
-
     @property
     def answers_people(self) -> "AnalysisResult":
         """The result whose `rows`, `groups` and `table_one` are of those the answer rests on."""
         return self.of_answer or self
-
-    @property
-    def participants(self) -> tuple[Rows, dict[str, Arm], TableOne | None]:
-        """TRANSITIONAL: use `answers_people`."""
-        if self.of_answer:
-            return self.of_answer.rows, self.of_answer.groups, self.of_answer.table_one
-        if self.answer and self.answer.rows:
-            return self.answer.rows, self.answer.arms, self.answer.table_one
-        return self.rows, self.groups, self.table_one
 
 
 class RunRecord(Record):

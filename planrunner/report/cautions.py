@@ -57,4 +57,4 @@ def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered
 
 
 def _is_grave(scope: Scope, caution: Caution) -> bool:
-    return scope.is_grave or (not caution.source and caution.code in _GRAVE)
+    return caution.is_grave or scope.is_grave or (not caution.source and caution.code in _GRAVE)

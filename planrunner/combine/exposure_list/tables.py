@@ -8,7 +8,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.formatting import NOTHING
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import models, names, values
-from planrunner.document.answered import chosen_rows
+from planrunner.document.answered import chosen_rows, main_rows
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
 from planrunner.document.parts import table_checks
 
@@ -100,82 +100,90 @@ def _exceptions(words: Wording, entry: Ranked, how: Phrase) -> Iterator[Phrase]:
 
 def sources_table(words: Wording, every: Sequence[Ranked]) -> Table | None:
     """Return each exposure before and after adjustment, unless nothing is adjusted."""
-    columns = [list(_by_source(words, entry)) for entry in every]
-    if len(columns[0]) == 1:
+    if not (words.analysis.stratifiers or words.analysis.models):
         return None
+    columns = [[*_by_tables(words, entry), *_by_models(words, entry)] for entry in every]
+    notes = [
+        words("list.model", model=model.id, adjustment=models.adjustment(words, model))
+        for model in words.analysis.models
+    ]
+    if any(cell is None for cells in columns for _, cell in cells):
+        notes.append(words("list.no_check"))
     return Table(
         caption=[words("list.sources")],
         head=[words("list.head.exposure"), *(title for title, _ in columns[0])],
         rows=[
-            TableRow([entry.name, *(cell for _, cell in cells)])
+            TableRow([entry.name, *(cell or NOTHING for _, cell in cells)])
             for entry, cells in zip(every, columns, strict=True)
         ],
-        notes=[
-            words("list.model", model=model.id, adjustment=models.adjustment(words, model))
-            for model in words.analysis.models
-        ],
+        notes=notes,
     )
 
 
-def _by_source(words: Wording, entry: Ranked) -> Iterator[tuple[Phrase, Cell]]:
-    """Yield the title and the cell of the crude, the stratified and each model's estimate."""
+def _by_tables(words: Wording, entry: Ranked) -> Iterator[tuple[Phrase, Cell | None]]:
+    """Yield the title and the cell of the crude and the stratified estimate of the first measure.
+
+    There is no cell where the tables were set aside, or were not stratified on the answer's people.
+    """
     member, analysis = entry.member, words.analysis
-    measure, table = analysis.flow_measures[0], entry.member.result.estimates
-
-    def column(source: Phrase, row: Estimate, response: str | None = None) -> Phrase:
-        name = names.measure_with_unit(words, row.measure)
-        if response:
-            name = words("name.in_response", name=name, response=response)
-        return words("list.head.source", name=name, source=source)
-
-    crude, *_ = table_checks(member, entry.level, measure)
-    yield column(names.crude(words), crude.row), crude.cell(member.words)
+    measure = analysis.flow_measures[0]
+    name = names.measure_with_unit(words, measure)
+    crude = next(iter(table_checks(member, entry.level, measure)), None)
+    title = words("list.head.source", name=name, source=names.crude(words))
+    yield title, crude.cell(member.words) if crude else None
     if analysis.stratifiers:
         # An exposure that is the only confounder has no strata, and repeats its crude estimate.
-        (summary,) = chosen_rows(table, "", entry.level, [measure])
+        offered = main_rows(member.result.estimates, "", entry.level)
+        summary = offered.first(measure=measure, adjusted_for=member.analysis.stratifiers)
         source = words("list.stratified", variables=analysis.stratifiers)
-        yield column(source, summary), values.cell(member.words, summary)
+        title = words("list.head.source", name=name, source=source)
+        yield title, values.cell(member.words, summary) if summary else None
+
+
+def _by_models(words: Wording, entry: Ranked) -> Iterator[tuple[Phrase, Cell]]:
+    """Yield the title and the cell of each model's estimate, on that measure or else its own."""
+    member, analysis = entry.member, words.analysis
     for model in analysis.models:
-        for row in chosen_rows(table, model.id, entry.level, [measure]):
-            title = column(words("name.model", model=model.id), row, member.describe(row).response)
+        table = member.result.estimates
+        for row in chosen_rows(table, model.id, entry.level, analysis.flow_measures[:1]):
+            name = names.measure_with_unit(words, row.measure)
+            if response := member.describe(row).response:
+                name = words("name.in_response", name=name, response=response)
+            title = words("list.head.source", name=name, source=words("name.model", model=model.id))
             yield title, Cell(values.limits(member.words, row.measure, row))
 
 
-def subgroups_table(words: Wording, every: Sequence[Ranked], name: str) -> Table:
-    """The first measure's stratified estimate in each subgroup, and the test that compares them.
+def subgroups_table(words: Wording, every: Sequence[Ranked], modifier: str) -> Table:
+    """Return the first measure's estimate in each subgroup, and the test that compares them.
 
     Beside a model's answer there is no test, since the tables may adjust for less.
     """
     measure, is_tested = words.analysis.flow_measures[0], not words.analysis.answer_model
     # An exposure that is itself the modifier has no subgroups.
-    every = [one for one in every if name in one.member.analysis.modifiers]
-    tables = [one.member.result.estimates.where(level=one.level, measure=measure) for one in every]
-    within = [
-        {
-            row.subgroup[1]: row
-            for row in table.where(is_main=True)
-            if row.subgroup and row.subgroup[0] == name
-        }
-        for table in tables
-    ]
+    entries = [entry for entry in every if modifier in entry.member.analysis.modifiers]
+    within = [_in_subgroups(entry, measure, modifier) for entry in entries]
     levels, rows = list(dict.fromkeys(level for each in within for level in each)), []
-    for one, table, estimates in zip(every, tables, within, strict=True):
+    for entry, estimates in zip(entries, within, strict=True):
         cells = [
-            values.limits(words, measure, estimates[g]) if g in estimates else NOTHING
-            for g in levels
+            values.limits(words, measure, estimates[level]) if level in estimates else NOTHING
+            for level in levels
         ]
         if is_tested:
-            verdict = table.first(step="modification", method="verdict", term=name)
+            verdict = entry.member.result.estimates.first(
+                level=entry.level, measure=measure, method="verdict", term=modifier
+            )
             cells.append(words("value.p", p=verdict and verdict.p_value))
-        rows.append(TableRow([one.name, *cells]))
-    titles = (words("head.level", variable=name, level=level) for level in levels)
+        rows.append(TableRow([entry.name, *cells]))
     # Where subgroups would break matched sets, a model of them all gives their estimates.
     is_modelled = any(row.source != SUBGROUPS_SOURCE for each in within for row in each.values())
-    caption = words(
-        "list.subgroups",
-        name=names.measure_with_unit(words, measure),
-        modifier=name,
-        splits_sets=is_modelled,
-    )
+    name = names.measure_with_unit(words, measure)
+    caption = words("list.subgroups", name=name, modifier=modifier, splits_sets=is_modelled)
+    titles = [words("head.level", variable=modifier, level=level) for level in levels]
     test = [words("list.head.test")] if is_tested else []
     return Table([caption], [words("list.head.exposure"), *titles, *test], rows)
+
+
+def _in_subgroups(entry: Ranked, measure: str, modifier: str) -> dict[str, Estimate]:
+    """Return each level of a modifier → one exposure's estimate there."""
+    rows = entry.member.result.estimates.where(level=entry.level, measure=measure, is_main=True)
+    return {row.subgroup[1]: row for row in rows if row.subgroup and row.subgroup[0] == modifier}

@@ -5,13 +5,17 @@ from dataclasses import replace
 
 from planrunner.combine.answer import answer_of
 from planrunner.core.estimates import Estimate, Estimates
-from planrunner.core.findings import Findings
+from planrunner.core.findings import Caution, Cautions, Findings
 from planrunner.core.record import AnalysisResult
 from planrunner.document.answered import ANSWER, BASIS
 from planrunner.plan.study import FLOW, Analysis
 from planrunner.stored.format_1 import disclosure, frequencies, stratified
 from planrunner.stored.format_1.stratified import rows_of, trail_of
 from planrunner.stored.format_1.texts import Json
+
+# No method raises these any more, so none can say that they belong on the first page.
+_GRAVE = {"biased_pooling", "cases_fixed", "unequal_follow_up"}
+_GRAVE_IN_ANSWER = {"few_cases", "more_parameters_than_df", "uneven_weights"}
 
 
 def findings(old: Json, analysis: Analysis) -> Findings:
@@ -26,11 +30,22 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     rows = Estimates(row for answered in answer["estimates"] for row in _rows(answered))
     steps = (step for step in answer.get("steps", ()) if step["id"] == "choose_answer")
     keyed = rows.keyed(method=model or FLOW, exposure=analysis.exposure.variable)
-    found = Findings(keyed, trail_of(steps)).keyed(model=model)
-    return replace(found, old_fields=people(old, analysis))  # TRANSITIONAL
+    return Findings(keyed, trail_of(steps)).keyed(model=model)
 
 
-def people(old: Json, analysis: Analysis) -> Json:
+def completed(result: AnalysisResult, old: Json, analysis: Analysis) -> AnalysisResult:
+    """Return the result with the people of a model's answer, and its retired cautions marked."""
+    model = analysis.answer_model
+
+    def is_grave(caution: Caution) -> bool:
+        is_of_answer = model is not None and caution.model == model.id
+        return caution.code in _GRAVE or (is_of_answer and caution.code in _GRAVE_IN_ANSWER)
+
+    cautions = Cautions(c.model_copy(update={"is_grave": is_grave(c)}) for c in result.cautions)
+    return result.model_copy(update={"cautions": cautions, **_people(old, analysis)})
+
+
+def _people(old: Json, analysis: Analysis) -> Json:
     """Return the fields `of_answer` and `set_aside`, where a model gave the answer."""
     answer = old.get("answer")
     if not (answer and answer["rows"]):

@@ -1,1 +1,0 @@
-"""TRANSITIONAL: the old tree of results. Each file goes when its method has left it."""
