@@ -13,7 +13,6 @@ from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.document.answered import ANSWER
-from planrunner.methods.answers_rows import on_answers_rows
 from planrunner.methods.catalogue import method_within_subgroups, methods_of
 from planrunner.methods.cross_table import arms_of
 from planrunner.methods.method import Context
@@ -96,7 +95,7 @@ def _with_answers_people(
     """
     people = _people_of_model(context, result, model)
     set_aside: tuple[str, ...] = (_TABLES,) if is_overdispersed else ()
-    if fewer := on_answers_rows(context):
+    if fewer := context.on_answers_rows:
         set_aside = _BESIDE_THE_ANSWER
         people = _estimated_again(fewer, result, people, with_tables=not is_overdispersed)
     return result.model_copy(update={"of_answer": people, "set_aside": set_aside})

@@ -1,6 +1,6 @@
 """What a method gives back: its estimates, the steps that it took, its cautions and details."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import Any, Self, Unpack
 

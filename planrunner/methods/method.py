@@ -1,7 +1,7 @@
 """What a method is, and what it is given."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from planrunner.core.findings import Findings
 from planrunner.data.analysis_data import AnalysisData
@@ -50,6 +50,17 @@ class Context:
     def analysis(self) -> Analysis:
         return self.setting.analysis
 
+    @property
+    def on_answers_rows(self) -> "Context | None":
+        """The context for the rows of the answer's model, or None if it left no one out."""
+        if not (fewer := self.data.of_answer):
+            return None
+        if not self.data.at_entry:
+            return replace(self, data=fewer)
+        # Follow-up in pieces was split for the model alone, which need not have the tables' strata.
+        unstratified = self.analysis.model_copy(update={"confounders": (), "modifiers": ()})
+        return Context(replace(self.setting, analysis=unstratified, standards={}), fewer)
+
 
 @dataclass(frozen=True)
 class Method:
@@ -63,6 +74,7 @@ class Method:
 
     def __post_init__(self) -> None:
         self.report.source = self.name
+
     check: Callable[[Context], Findings] | None = None
     """What `planrunner check` shows of it, in which the outcome never meets the exposure.
 

@@ -82,4 +82,4 @@ def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
     }
     for source, read in readers.items():
         result = result.adding(source, read(old, analysis))
-    return result
+    return answer.completed(result, old, analysis)

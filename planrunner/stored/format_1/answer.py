@@ -1,7 +1,6 @@
 """What format 1 held of the answer, as format 2 holds it."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from planrunner.combine.answer import answer_of
 from planrunner.core.estimates import Estimate, Estimates
