@@ -13,7 +13,7 @@ from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import FLOW, Analysis, Study
-from planrunner.stats.dispersion import poisson_dispersion
+from planrunner.stats.descriptive import poisson_dispersion
 
 FEWEST_DEGREES_OF_FREEDOM = 10
 ALPHA = 0.001

@@ -10,9 +10,13 @@ from planrunner.core.participants import TableOne, TableOneCell, TableOneVariabl
 from planrunner.data.analysis_data import AnalysisData, Moments
 from planrunner.data.sample import MISSING, Factor, Sample
 from planrunner.plan.study import Analysis
-from planrunner.stats import balance
+from planrunner.stats.descriptive import (
+    difference_of_means,
+    difference_of_shares,
+    quantiles,
+    weighted_quantiles,
+)
 from planrunner.stats.numeric import Array
-from planrunner.stats.quantiles import quantiles, weighted_quantiles
 
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
@@ -50,7 +54,7 @@ def _categorical(name: str, factor: Factor, columns: Sequence[_Column]) -> Table
         levels=dict(zip(levels, zip(*map(_shares, counts, weights), strict=True), strict=True)),
         missing=tuple(TableOneCell(count=count) for count in missing),
         standardized_differences=tuple(
-            balance.difference_of_shares(weights[0], row) for row in weights[1:]
+            difference_of_shares(weights[0], row) for row in weights[1:]
         ),
         overall=dict(zip(levels, _shares(counts.sum(axis=0), weights.sum(axis=0)), strict=True)),
     )
@@ -90,7 +94,7 @@ def _numeric(
         numeric=tuple(cells),
         missing=tuple(TableOneCell(count=c.missing) for c in columns),
         standardized_differences=tuple(
-            balance.difference_of_means((first.mean, c.mean), (first.variance, c.variance))
+            difference_of_means((first.mean, c.mean), (first.variance, c.variance))
             for c in columns[1:]
         ),
         overall={"": overall},
