@@ -19,7 +19,7 @@ import numpy as np
 from calibration import CONFIDENCE, STUDIES
 
 from planrunner.methods.stratified.homogeneity import rests_on_large_strata, verdicts
-from planrunner.stats import frequencies, homogeneity, small_samples, standardize
+from planrunner.stats import few_cases, frequencies, homogeneity, standardize
 from planrunner.stats.means import MEAN_DIFFERENCE, MeanTables
 from planrunner.stats.measures import estimator_of
 from planrunner.stats.numeric import Array, Limits
@@ -133,10 +133,10 @@ def standardized_values() -> Iterator[Simulated]:
             risks = np.linspace(low, high, strata)
             truth, setting = risks @ weights / weights.sum(), f"{name}, risks {low} to {high}"
             cases = cases_among(random, sizes, risks, on_time=False)
-            limits = small_samples.standardized_risk(cases, sizes, each, CONFIDENCE)
+            limits = few_cases.standardized_risk(cases, sizes, each, CONFIDENCE)
             yield "standardized risk", setting, limits, truth
             cases = cases_among(random, sizes, risks, on_time=True)
-            limits = standardize.gamma_limits(cases, sizes, each, CONFIDENCE)
+            limits = frequencies.gamma_limits(cases, sizes, each, CONFIDENCE)
             yield "standardized rate", setting, limits, truth
         limits = frequencies.standardized_student(
             *measured(random, strata, size, 1), each, CONFIDENCE

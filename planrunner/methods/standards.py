@@ -16,7 +16,6 @@ from planrunner.errors import DataError, PlanError, suggest
 from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import OutsideStandard
-from planrunner.methods.strata import occupied
 from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.method_blocks import Standard
@@ -74,7 +73,7 @@ class _MisfitError(Exception):
 def fit_standards(
     plan: Plan, analysis: Analysis, data: AnalysisData
 ) -> tuple[dict[str, OutsideStandard], list[Caution]]:
-    """Each outside standard of the rules by name, and a caution for each that has no confounder.
+    """Return each outside standard by name, and a caution for each that has no confounder.
 
     One that is meant for a confounder and does not fit it is an error.
     """
@@ -101,7 +100,7 @@ def fit_standards(
 def refit_standards(
     analysis: Analysis, fitted: dict[str, OutsideStandard], data: AnalysisData
 ) -> dict[str, OutsideStandard]:
-    """The same standards on protected counts, so that they name no level that is hidden."""
+    """Return the same standards on protected counts, so that they name no hidden level."""
     return {
         s.name: (_given if s.weights else _by_age)(s, fitted[s.name].variable, data)
         for s in analysis.rules.standard
@@ -131,7 +130,7 @@ def _fit(
 def _candidates(
     plan: Plan, analysis: Analysis, standard: Standard, data: AnalysisData
 ) -> list[str]:
-    """The confounders that a standard may be meant for. Bands of weight can look like ages."""
+    """Return the confounders that a standard may be meant for. Bands of weight can look like ages."""
     if standard.variable:
         return [standard.variable]
     if not standard.weights:
@@ -148,7 +147,7 @@ def _candidates(
 
 
 def _ancestry(plan: Plan, name: str) -> str:
-    """The names and labels of a variable and of all that it is made from."""
+    """Return the names and labels of a variable and of all that it is made from."""
     names = [name]
     for earlier, variable in reversed(plan.study.variables.items()):
         if earlier in names:
@@ -157,12 +156,15 @@ def _ancestry(plan: Plan, name: str) -> str:
 
 
 def _present(name: str, data: AnalysisData) -> list[str]:
-    factor = occupied(data.groups).factors[name]
+    factor = data.sample.occupied().factors[name]
     return [factor.levels[code] for code in sorted(set(factor.codes.tolist()))]
 
 
 def _given(standard: Standard, name: str, data: AnalysisData) -> OutsideStandard:
-    """A weighted level that the data lack keeps its weight, and so leaves only the overlap."""
+    """Fit the user's own weights to a confounder's levels.
+
+    A weighted level that the data lack keeps its weight, and so leaves only the overlap.
+    """
     named = Levels(name, {level: level for level in standard.weights})
     by_level, unused = {}, dict(standard.weights)
     present = _present(name, data)
@@ -180,19 +182,20 @@ def _given(standard: Standard, name: str, data: AnalysisData) -> OutsideStandard
 
 
 def _span(level: str) -> Span | None:
-    """The ages that a level such as `35-44`, `45-<50`, `<45` or `85+` covers."""
-    if not (found := _AGE_LEVEL.fullmatch(level)):
+    """Return the ages that a level such as `35-44`, `45-<50`, `<45` or `85+` covers."""
+    if not (match := _AGE_LEVEL.fullmatch(level)):
         return None
-    if found["low"]:
-        return float(found["low"]), float(found["high"]) + (not found["open"])
+    if match["low"]:
+        return float(match["low"]), float(match["high"]) + (not match["open"])
     return (
-        (0.0, float(found["under"]))
-        if found["under"]
-        else (float(found["from"] or found["plus"]), math.inf)
+        (0.0, float(match["under"]))
+        if match["under"]
+        else (float(match["from"] or match["plus"]), math.inf)
     )
 
 
 def _by_age(standard: Standard, name: str, data: AnalysisData) -> OutsideStandard:
+    """Fit a built-in standard to a confounder whose levels are ranges of whole five-year bands."""
     hint = (
         "Its bands are five years wide, from 0-4 to 85 and over. Use 'cut' on such edges, or give"
         " your own weights."
@@ -202,7 +205,7 @@ def _by_age(standard: Standard, name: str, data: AnalysisData) -> OutsideStandar
         age_standards.whole_bands(*data.cut_ranges[name]) if ages_known else (0, math.inf)
     )
     spans: dict[str, Span] = {}
-    for level in data.groups.factors[name].levels if ages_known else _present(name, data):
+    for level in data.sample.factors[name].levels if ages_known else _present(name, data):
         if (span := _span(level)) is None:
             raise _MisfitError(f"'{level}' of '{name}' is no range of whole years", hint)
         spans[level] = min(max(span[0], youngest), oldest), min(max(span[1], youngest), oldest)

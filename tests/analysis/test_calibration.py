@@ -128,7 +128,7 @@ def test_a_typical_study_from_a_failing_setting_gets_a_caution(tmp_path, row):
     testable = tables.informative.sum(axis=-1) >= min(2, setting.strata)
     index = np.flatnonzero(testable)[0]
     results = run_study(tmp_path, setting, calibration.study(tables, index))
-    cautions = results.to_dict()["analyses"][0]["everyone"]["comparisons"][0]["joint"]["cautions"]
+    cautions = results.to_dict()["analyses"][0]["cautions"]
     assert all(codes & {caution["code"] for caution in cautions} for codes in faults(row))
 
 

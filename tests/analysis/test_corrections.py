@@ -334,7 +334,8 @@ def test_only_its_limits_call_a_factor_preventive(tmp_path, cases, preventive):
 
 
 def ladder_verdict(results):
-    return results.to_dict()["analyses"][0]["ladders"][0]["verdict"]
+    trail = results.to_dict()["analyses"][0]["trail"]
+    return [step for step in trail if step.get("source") == "interaction"][-1]["branch_id"]
 
 
 def test_the_ladder_keeps_the_plans_confounders(tmp_path):

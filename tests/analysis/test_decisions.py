@@ -23,16 +23,18 @@ RATES = {
 }
 
 
-def joint(results):
-    return results.to_dict()["analyses"][0]["everyone"]["comparisons"][0]["joint"]
+def steps_of(results, source="stratified"):
+    trail = results.to_dict()["analyses"][0]["trail"]
+    return [step for step in trail if step.get("source") == source]
 
 
 def test_the_trail_records_each_step(tmp_path):
-    steps = joint(run_tables(tmp_path, OPPOSITE))["steps"]
-    assert [(s["name"], s["branch"]) for s in steps[:3]] == [
-        ("stratify", "not sparse"),
-        ("test_homogeneity", "standardize"),
-        ("summarise", "standardize"),
+    steps = steps_of(run_tables(tmp_path, OPPOSITE))
+    assert [(step["id"], step["branch_id"]) for step in steps] == [
+        ("stratify", "not_sparse"),
+        ("test_homogeneity", "test_standardize"),
+        ("standardize", "standardize"),
+        ("judge_confounding", "not_confounded"),
     ]
     assert all(step[key] for step in steps for key in ("inputs", "rule", "observed", "reason"))
     assert steps[0]["inputs"]["median_smallest_expected"] == 25
@@ -86,12 +88,10 @@ def test_the_known_weak_spot_of_woolf_brings_advice(tmp_path):
 )
 def test_the_direction_of_confounding(tmp_path, strata, direction, confounded, outside):
     """Every stratum has a risk ratio of 2; the crude ones are 4.25, 0.97 and 2."""
-    judged = joint(run_tables(tmp_path, strata))["confounding"]
-    assert (judged["direction"], judged["confounded"], judged["outside_strata"]) == (
-        direction,
-        confounded,
-        outside,
-    )
+    judged = steps_of(run_tables(tmp_path, strata))[-1]
+    assert judged["branch_id"] == ("confounded" if confounded else "not_confounded")
+    assert judged["reason"]["place"]["direction"] == direction
+    assert judged["reason"]["outside_strata"] == outside
 
 
 def test_a_difference_whose_interval_holds_zero_gets_no_percentage(tmp_path):
@@ -191,7 +191,7 @@ def test_sets_without_a_case_or_a_control_are_counted(tmp_path):
         confounders=[],
         measures=["odds_ratio"],
     )
-    (sets,) = results.to_dict()["analyses"][0]["everyone"]["matching"]
+    (sets,) = results.to_dict()["analyses"][0]["details"]["stratified"]["matched_sets"]
     assert [
         sets[k] for k in ("sets", "discordant", "concordant", "without_case", "without_control")
     ] == [11, 8, 1, 1, 1]
@@ -216,7 +216,7 @@ def ladder(tmp_path, odds_ratios, exposed=(1, 1, 1, 1), baseline=(1, 1, 1, 1), s
         "confounders": ["a", "g"],
         "modifiers": ["a", "g"],
     }
-    return run(tmp_path, rows, **GROUPED | keys).to_dict()["analyses"][0]["ladders"][0]["verdict"]
+    return steps_of(run(tmp_path, rows, **GROUPED | keys), "interaction")[-1]["branch_id"]
 
 
 @pytest.mark.parametrize(

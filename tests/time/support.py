@@ -70,4 +70,4 @@ def as_dates(columns):
 
 
 def arms(results):
-    return results.to_dict()["analyses"][0]["everyone"]["arms"]
+    return results.to_dict()["analyses"][0]["groups"]

@@ -259,12 +259,11 @@ def _verdicts(
     words: Wording, columns: Sequence[_Column], further: Sequence[Phrase], explains: bool
 ) -> list[Phrase]:
     """Return the verdict on each scale, then why there are two, then other methods' verdicts."""
-    said, is_case_control = (
-        [words.phrase(c.step.reason) for c in columns],
-        words.analysis.is_case_control,
-    )
-    has_two_scales = bool(further) if is_case_control else True
-    if explains and has_two_scales:
+    said = [words.phrase(column.step.reason) for column in columns]
+    is_case_control = words.analysis.is_case_control
+    # A model has the one scale. In a case-control study, only a further verdict is on the other.
+    is_modelled = any(row.model for column in columns for row in column.estimates.values())
+    if explains and not is_modelled and (further or not is_case_control):
         said.append(words("subgroups.scales", is_case_control=is_case_control))
     return [*said, *further]
 

@@ -21,6 +21,7 @@ from planrunner.combine.subgroups.comparing import Comparable, SubgroupEstimate,
 from planrunner.combine.subgroups.details import ModifierDetails, Subgroup, SubgroupsDetails
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Findings, joined
+from planrunner.core.keys import Key
 from planrunner.document.values import cases_behind
 from planrunner.messages import Message
 from planrunner.methods.cross_table import arms_of
@@ -79,7 +80,8 @@ def _as_recorded(row: Estimate, details: ModifierDetails, offered: Estimates) ->
 
 
 def _offer_for(row: Estimate, offered: Estimates) -> Estimate | None:
-    return offered.first(is_main=True, subgroup=row.subgroup, level=row.level, measure=row.measure)
+    alike = offered.where(model=row.model, level=row.level, measure=row.measure)
+    return alike.first(is_main=True, subgroup=row.subgroup)
 
 
 def _comparables(
@@ -91,38 +93,47 @@ def _comparables(
 ) -> Iterator[Comparable]:
     """Yield the subgroups' estimates for each level and measure that the method gave."""
     main = within.estimates.where(is_main=True)
-    keys = list(dict.fromkeys((row.level, row.measure) for row in main))
+    models = {(row.level, row.measure): row.model for row in main}
     # If everyone lacks the modifier, the record must still say that nothing was tested.
-    for level, measure in keys or product(analysis.exposure.compared, analysis.both_scales):
-        estimates = {}
-        for name, subgroup in details.subgroups.items():
-            rows = within.estimates.where(subgroup=(modifier, name), level=level, measure=measure)
-            if row := rows.first(is_main=True):
-                alike = rows.where(model=row.model, step=row.step, term=row.term)
-                estimates[name] = SubgroupEstimate(
-                    shown=_offer_for(row, offered) or row,
-                    usual=alike.where(kind="estimate")[0],
-                    association=alike.first(kind="test"),
-                    is_offered=bool(_offer_for(row, offered)),
-                    has_cases=_has_cases(analysis, subgroup, row),
-                )
+    for level, measure in models or product(analysis.exposure.compared, analysis.both_scales):
+        key: Key = {"level": level, "measure": measure, "model": models.get((level, measure), "")}
+        rows = within.estimates.where(**key)
         yield Comparable(
             modifier=modifier,
             level=level,
             measure=measure,
-            estimates=estimates,
-            joint_test=offered.first(
-                step="joint_test", term=modifier, level=level, measure=measure
-            ),
+            estimates={
+                name: _estimate(
+                    rows.where(subgroup=(modifier, name)),
+                    offered,
+                    _has_cases(analysis, subgroup, level, measure),
+                )
+                for name, subgroup in details.subgroups.items()
+            },
+            joint_test=offered.where(**key).first(step="joint_test", term=modifier),
             splits_sets=details.splits_sets,
         )
 
 
-def _has_cases(analysis: Analysis, subgroup: Subgroup, row: Estimate) -> bool:
-    """Return whether the groups that a row compares hold a case or, for a mean, anyone."""
+def _estimate(rows: Estimates, offered: Estimates, has_cases: bool) -> SubgroupEstimate:
+    """Return what one subgroup's rows on a level and a measure say of the effect there."""
+    # Where the method gave nothing, the tests must still say that they leave this subgroup out.
+    main = rows.first(is_main=True) or Estimate(method="")
+    alike, offer = rows.where(step=main.step, term=main.term), _offer_for(main, offered)
+    return SubgroupEstimate(
+        shown=offer or main,
+        usual=alike.first(kind="estimate") or main,
+        association=alike.first(kind="test"),
+        is_offered=offer is not None,
+        has_cases=has_cases,
+    )
+
+
+def _has_cases(analysis: Analysis, subgroup: Subgroup, level: str, measure: str) -> bool:
+    """Return whether a level and the reference hold a case or, for a mean, anyone."""
     arms = list(subgroup.groups.values())
-    if row.level in subgroup.groups:
-        arms = [arms[0], subgroup.groups[row.level]]
+    if level in subgroup.groups:  # A numeric exposure's value is no group, and concerns them all.
+        arms = [arms[0], subgroup.groups[level]]
     if analysis.outcome.value:
         return any(arm.people for arm in arms)
-    return any(cases_behind(row.measure, arm) for arm in arms)
+    return any(cases_behind(measure, arm) for arm in arms)

@@ -27,6 +27,8 @@ _UNTAKEN = "#9aa2ab"
 
 @dataclass(frozen=True)
 class _Edge:
+    """An arrow from one step to the next."""
+
     start: str
     end: str
     conditions: Mapping[str, str]
@@ -52,7 +54,10 @@ def _edges(words: Wording, steps: Sequence[Step[Any]]) -> list[_Edge]:
 
 
 def _places(steps: Sequence[Step[Any]], edges: Sequence[_Edge]) -> dict[str, Point]:
-    """Each step stands one column past the last that leads to it. Conditions make room above it."""
+    """Return each step's centre, one column past the last step that leads to it.
+
+    A step is set lower where the conditions on its arrow need room.
+    """
     column_of: dict[str, int] = {}
     for step in steps:
         column_of[step.id] = max(
@@ -60,21 +65,24 @@ def _places(steps: Sequence[Step[Any]], edges: Sequence[_Edge]) -> dict[str, Poi
         )
     places, left = {}, 1.0
     for column in range(max(column_of.values()) + 1):
-        own = [name for name, at in column_of.items() if at == column]
-        said = {n: [t for e in edges if e.end == n for t in e.conditions.values()] for n in own}
+        stacked = [name for name, at in column_of.items() if at == column]
+        said = {n: [t for e in edges if e.end == n for t in e.conditions.values()] for n in stacked}
         if texts := [text for lines in said.values() for text in lines]:
             left += 1.1 * max(map(text_width, texts)) + 10
         heights = [0.0]
-        for name in own[1:]:
+        for name in stacked[1:]:
             heights.append(heights[-1] + max(_BOX[1] + 8, LINE * len(said[name]) + 14))
-        for name, y in zip(own, heights, strict=True):
+        for name, y in zip(stacked, heights, strict=True):
             places[name] = (left + _BOX[0] / 2, y - heights[-1] / 2)
         left += _BOX[0] + _GAP
     return places
 
 
 def flow_diagram(words: Wording, flow: Flow[Any], routes: Sequence[Mapping[str, str]] = ()) -> str:
-    """Each route, which gives the branch taken at each step that forks, is drawn heavy."""
+    """Return a flow as SVG, with each route drawn heavy.
+
+    A route gives the branch that was taken at each step that forks.
+    """
     steps = [
         step
         for step in flow.steps.values()
@@ -82,11 +90,11 @@ def flow_diagram(words: Wording, flow: Flow[Any], routes: Sequence[Mapping[str, 
     ]
     edges = _edges(words, steps)
     paths = [[name for name in flow.path(route) if flow.steps[name] in steps] for route in routes]
-    path = [step.id for step in steps if any(step.id in own for own in paths)]
+    path = [step.id for step in steps if any(step.id in each for each in paths)]
     places = _places(steps, edges)
     top = min(places[e.end][1] - max(LINE * len(e.conditions) + 4, _BOX[1] / 2 + 2) for e in edges)
     places = {name: (x, y - top) for name, (x, y) in places.items()}
-    canvas, taken = Canvas(), {pair for own in paths for pair in pairwise(own)}
+    canvas, taken = Canvas(), {pair for each in paths for pair in pairwise(each)}
     for edge in sorted(edges, key=lambda e: (e.start, e.end) in taken):
         (x0, y0), (x1, y1) = places[edge.start], places[edge.end]
         turn = x0 + _BOX[0] / 2 + _GAP / 2.5

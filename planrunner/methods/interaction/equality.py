@@ -44,7 +44,7 @@ class ModifiedEffect:
 
     @cached_property
     def subgroups(self) -> dict[str, Comparison]:
-        """Each level of the modifier that holds anyone → the comparison within it."""
+        """The comparison within each level of the modifier that holds anyone."""
         analysis = self.setting.analysis
         known = self.sample.complete([self.modifier]).occupied()
         factor = known.factors[self.modifier]

@@ -53,6 +53,7 @@ class ProductModels:
 
     @property
     def family(self) -> str:
+        """The family whose coefficients are logs of the measure, within any matched sets."""
         if self.analysis.matched_set:
             return families_of(self.analysis.design)[0]
         if family := MEASURES[self.measure].product_family:

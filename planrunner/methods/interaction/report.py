@@ -55,6 +55,7 @@ class InteractionPart(ReportPart):
         return ()
 
     def on_modifier(self, subject: Analysed, modifier: str, level: str) -> OnModifier:
+        """Return the verdicts on additivity, and the tables of joint effects and their indices."""
         words, result = subject.words, subject.result
         details = subject.details(INTERACTION_SOURCE, InteractionDetails)
         if details is None or subject.answer_model:
@@ -76,6 +77,7 @@ class InteractionPart(ReportPart):
         )
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
+        """Yield the section with the ladder of each pair of modifiers."""
         if not subject.answer_model:
             readings = subject.result.trail.where(id="read_ladder")
             elements = [element for step in readings for element in _ladder(subject, step)]
@@ -87,6 +89,7 @@ class InteractionPart(ReportPart):
             yield replace(scope, place=place, comparison=None), caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
+        """Yield the paragraph on how the tables' subgroups are compared and modelled."""
         analysis = planned.analysis
         if planned.answer_model or planned.is_released or analysis.sampling:
             return
@@ -100,6 +103,7 @@ class InteractionPart(ReportPart):
                 yield planned.words("methods.confounder_products")
 
     def shells(self, planned: Planned) -> Iterator[Table]:
+        """Yield an empty table of joint effects for each exposed level and modifier."""
         words, analysis = planned.words, planned.analysis
         if planned.answer_model or analysis.sampling or not analysis.counted_measures:
             return

@@ -72,6 +72,7 @@ class ChangeInEstimate:
 
     @property
     def judgement(self) -> Judgement:
+        """Whether the change passes the threshold, and can be put down to the strata."""
         if self.direction is None:
             return Judgement.NOT_JUDGED
         if not self.passes_threshold or self.is_balanced:

@@ -71,6 +71,7 @@ class StratifiedPart(ReportPart):
         return () if subject.answer_model else decisions.in_brief(subject.words, _flow(subject))
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
+        """Yield the tables and plots of the strata, the decisions, and the verdict on confounding."""
         words, analysis, flow = subject.words, subject.analysis, _flow(subject)
         is_result, counts = not subject.answer_model, _counts(subject, flow, is_brief=False)
         if analysis.matched_set and len(analysis.exposure.exposed) > 1:
@@ -105,6 +106,7 @@ class StratifiedPart(ReportPart):
             yield from tables.appendix_tables(subject.words, _flow(subject))
 
     def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+        """Yield the cautions on the results. On a mere check of a model, none is grave."""
         rules = subject.analysis.rules
         for caution, matters in decisions.weighed_cautions(_flow(subject), rules, is_brief=False):
             scope = replace(self.scope(subject, caution), matters=matters)
@@ -114,6 +116,7 @@ class StratifiedPart(ReportPart):
             yield scope, caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
+        """Yield the flow's rules: all of them, or after a run those that the data called for."""
         flow = None
         if planned.result and (
             details := planned.result.details_of(STRATIFIED_SOURCE, FlowDetails)
@@ -122,6 +125,7 @@ class StratifiedPart(ReportPart):
         return methods.sentences(planned, flow)
 
     def diagram(self, planned: Planned) -> Figure | None:
+        """Return the flow's diagram, unless it has no branch to choose."""
         words, analysis = planned.words, planned.analysis
         if analysis.matched_set or not analysis.confounders:
             return None

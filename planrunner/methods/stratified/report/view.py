@@ -59,7 +59,7 @@ class RunView:
 
     @property
     def branch(self) -> str:
-        """`pool`, `standardize` or `crude`."""
+        """The way to the result: `pool`, `standardize` or `crude`."""
         return self.decision.method
 
     @property
@@ -85,7 +85,7 @@ class RunView:
 
     @property
     def welch(self) -> Estimate | None:
-        """For means, the test that goes with the limits: it lets the groups' variances differ."""
+        """The test that goes with the limits of means: it lets the groups' variances differ."""
         return self.rows.first(step="association", method="welch")
 
     @property
@@ -95,7 +95,7 @@ class RunView:
 
     @property
     def standardized(self) -> list[Estimate]:
-        """Under each standard, the estimate that can be had, with the limits that hold for it."""
+        """The estimate that can be had under each standard, with the limits that hold for it."""
         # An estimate over the overlap follows the empty one that it stands in for.
         last = {row.method: row for row in self.rows.where(step="standardized")}
         return [self._with_limits_that_hold(row) for row in last.values()]
