@@ -6,7 +6,7 @@ import pytest
 
 from planrunner.core.engine import END, Done, Flow, Step, always
 from planrunner.messages import verbatim
-from planrunner.methods.stratified.flow import STRATIFIED_FLOW
+from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 from tests.support import run_tables
 
 
@@ -62,7 +62,8 @@ def test_a_flow_that_could_not_run_is_refused(steps, complaint):
 @pytest.mark.parametrize("second", [(40, 60, 20, 80), (10, 90, 40, 60)])
 def test_the_record_and_the_diagram_show_the_declared_path(tmp_path, second):
     results = run_tables(tmp_path, [(40, 60, 20, 80), second])
-    steps = results.to_dict()["analyses"][0]["everyone"]["comparisons"][0]["joint"]["steps"]
+    trail = results.to_dict()["analyses"][0]["trail"]
+    steps = [step for step in trail if step.get("source") == "stratified"]
     branches = {step["id"]: step["branch_id"] for step in steps}
     assert list(branches) == STRATIFIED_FLOW.path(branches)
     summary = "Pool" if second[0] == 40 else "Standardize"
