@@ -45,6 +45,15 @@ class Frequency:
         times = self.table.weighted.person_time[_MEMBERS]
         return float(times.sum() if self.stratum is None else times[self.stratum])
 
+    @property
+    def variance_of_one_at_a_time(self) -> float:
+        """What one person adds to the variance of their weighted curve's risk, or 0 without one.
+
+        Without censoring it is p·(1 − p).
+        """
+        weighted, cell = self.table.weighted, (_MEMBERS, self.stratum or 0)
+        return float(np.nan_to_num(weighted.risks.variances[cell] * weighted.people[cell]))
+
 
 @dataclass(frozen=True)
 class Group:

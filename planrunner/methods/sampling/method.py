@@ -6,9 +6,8 @@ from enum import StrEnum, auto
 from planrunner.core.engine import Done, single_step
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Findings, joined
-from planrunner.core.participants import Arm
 from planrunner.messages import Message
-from planrunner.methods.frequencies.groups import Group, every_group
+from planrunner.methods.frequencies.groups import Frequency, Group, every_group
 from planrunner.methods.method import Context, Method
 from planrunner.methods.sampling.report import SamplingPart
 from planrunner.plan.measures import MEASURES
@@ -63,7 +62,7 @@ def _rows_of(group: Group) -> list[Estimate]:
     """Return a group's value, with a remark if it is imprecise, and the sizes that decide that."""
     crude, basis, variance = group.crude(), MEASURES[group.measure].basis, group.design_variance()
     row, counts = crude.row.keyed(step="precision", is_main=False), crude.counts
-    simple, is_known = _simple_variance(basis, counts), not math.isnan(variance)
+    simple, is_known = _simple_variance(basis, crude), not math.isnan(variance)
     design_effect = variance / simple if simple and is_known else None
     cost = max(design_effect or 1, 1)
     effective = counts.people / cost if counts.people and is_known else None
@@ -81,8 +80,9 @@ def _rows_of(group: Group) -> list[Estimate]:
     ]
 
 
-def _simple_variance(basis: str, counts: Arm) -> float:
+def _simple_variance(basis: str, crude: Frequency) -> float:
     """Return the variance in a simple random sample of as many people, or of as many cases."""
+    counts = crude.counts
     people = counts.people or 0
     if basis == "rate":
         return (counts.rate or 0) ** 2 / counts.cases if counts.cases else 0.0
@@ -90,6 +90,9 @@ def _simple_variance(basis: str, counts: Arm) -> float:
         return 0.0
     if basis == "mean":
         return (counts.sd or 0) ** 2 / people
+    if crude.table.sample.risk_at:
+        # The curve's own variance keeps what censoring costs from being charged to the design.
+        return crude.variance_of_one_at_a_time / (people - 1)
     return (counts.risk or 0) * (1 - (counts.risk or 0)) / (people - 1)
 
 

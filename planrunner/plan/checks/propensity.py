@@ -16,40 +16,54 @@ _USES_OF = {
     "truncate": ("weights", "doubly_robust"),
     "groups": ("strata",),
 }
+_WHY_NOT = {
+    ("target", "doubly_robust"): "its outcome models are averaged over everyone",
+    ("target", "matching"): "its estimate is for whichever of the exposed find a match",
+    ("target", "strata"): "whom its estimate is for follows from how the strata are summarized",
+    ("errors", "doubly_robust"): "its variance rests on the outcome models as well as the weights",
+}
 
 
 def propensity_mistakes(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
-    """Their paths start within the model."""
+    """Yield the mistakes in a propensity model, whose paths start within it."""
     if model.family == PROPENSITY:
         for check in (_question, _terms, _options, _measures):
             yield from check(model, entry)
 
 
 def _question(_model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
-    def not_built(what: str, hint: str, key: str) -> Mistake:
-        return ("family",), f"a propensity score is not built for {what}", hint, (key,)
+    """Yield what keeps a question from being one that a score can answer."""
+
+    def does_not_suit(what: str, why: str, hint: str, key: str) -> Mistake:
+        return ("family",), f"a propensity score does not suit {what}: {why}", hint, (key,)
 
     if entry.design in ("case_control", "matched_case_control"):
-        hint = "Its people were sampled on the outcome. Adjust in a logistic model."
-        yield not_built("a case-control study", hint, "design")
+        why = "sampling on the outcome distorts everyone's chance of being exposed"
+        yield does_not_suit("a case-control study", why, "Adjust in a logistic model.", "design")
     if not (exposure := entry.exposure):
         return
-    if len(exposure.variable) > 1:
-        hint = "Give each exposure an entry in 'analyses'."
-        yield not_built("a list of exposures", hint, "exposure")
-    elif not exposure.exposed:
+    if not exposure.exposed:
+        why = "it is the chance of being in one of two groups"
         hint = "Make two groups of it with 'cut', or use a regression."
-        yield not_built("a numeric exposure", hint, "exposure")
+        yield does_not_suit("a numeric exposure", why, hint, "exposure")
     elif len(exposure.exposed) > 1:
+        why = (
+            "it makes two groups alike, so each level's estimate would be for a different"
+            " population, and the levels could not be compared"
+        )
         hint = "Give each level an entry in 'analyses', and leave out the others with 'include'."
-        yield not_built("several exposed levels", hint, "exposure")
+        yield does_not_suit("several exposed levels", why, hint, "exposure")
 
 
 def _terms(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
     exposures = entry.exposure.variable if entry.exposure else ()
-    if not covariates_of(model, entry.confounders):
+    covariates = covariates_of(model, entry.confounders)
+    if not covariates:
         hint = "Add, say, 'covariates: [age, sex]'."
         yield ("family",), "a propensity score needs covariates", hint, ("confounders",)
+    elif len(exposures) > 1 and len(covariates) == 1 and covariates[0] in exposures:
+        message = f"the score of '{covariates[0]}' would have no covariate but itself"
+        yield ("family",), message, "Add another covariate.", ("exposure", "confounders")
     for position, product in enumerate(model.products):
         for name in (name for name in product if name in exposures):
             message = f"the score predicts '{name}', so it cannot be in a product"
@@ -71,11 +85,14 @@ def _options(model: Model, _entry: AnalysisEntry) -> Iterator[Mistake]:
         if name in model.model_fields_set and model.use not in uses:
             if (name, model.use, model.target) == ("target", "doubly_robust", "total"):
                 continue
-            message = f"'{name}' is not built for 'use: {model.use}'"
+            lacking = "strata" if name == "groups" else "weights"
+            why = _WHY_NOT.get((name, model.use), f"it makes no {lacking}")
+            message = f"'{name}' does not go with 'use: {model.use}': {why}"
             yield (name,), message, f"Remove it, or write 'use: {uses[0]}'.", ()
 
 
 def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield a mistake if the model gives none of the measures, or none gives one that needs it."""
     if not (outcome := entry.outcome) or not entry.measures:
         return
     compared = [name for name in entry.measures if not MEASURES[name].is_frequency]
@@ -98,8 +115,14 @@ def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
         return
     name, rests_on = (orphans or compared)[0], ("measures", "outcome")
     if model.use == "doubly_robust":
-        message = f"a doubly robust {name} is not built"
+        message = (
+            f"there is no doubly robust {name}: the outcome models are of risks or means, which take"
+            " no account of how long people were followed"
+        )
         yield ("use",), message, "Write 'use: weights', or compare risks.", rests_on
     else:
-        message = f"its {name} needs one row a person, not grouped counts"
+        message = (
+            f"its {name} needs one row a person, not grouped counts, since its variance rests on"
+            " each person's own time"
+        )
         yield ("family",), message, "Use a line list, or rate_ratio with 'use: strata'.", rests_on

@@ -1,6 +1,6 @@
 """The sentences of the methods paragraph on one propensity model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from planrunner.core.wording import Phrase
 from planrunner.document.parts import Planned
@@ -14,7 +14,7 @@ from planrunner.plan.propensity import in_strata, measures_given
 
 def methods_of_score(planned: Planned, model: Model) -> Iterator[Phrase]:
     """Yield how a score is fitted, used and checked, without repeating an earlier model's words."""
-    words, analysis, scores = planned.words, planned.analysis, _fitted(planned, model)
+    words, analysis, score = planned.words, planned.analysis, _fitted(planned, model)
     earlier = analysis.models[: analysis.models.index(model)]
     if alike := next((other for other in earlier if _shape(other) == _shape(model)), None):
         yield words("methods.same_score", model=model.id, other=alike.id)
@@ -24,9 +24,9 @@ def methods_of_score(planned: Planned, model: Model) -> Iterator[Phrase]:
             yield words("methods.weighted_score")
     if model.trim:
         yield words("methods.trim", tail=model.trim)
-    yield from _use(planned, model, scores)
+    yield from _use(planned, model, score)
     yield from _estimators(planned, model)
-    yield from _safeguards_used(planned, model, scores) if scores else _safeguards(planned, model)
+    yield from _safeguards_used(planned, model, score) if score else _safeguards(planned, model)
     if not (alike and _checks(alike) == _checks(model)):
         yield words(
             "methods.score_checks",
@@ -36,14 +36,10 @@ def methods_of_score(planned: Planned, model: Model) -> Iterator[Phrase]:
         )
 
 
-def _fitted(planned: Planned, model: Model) -> list[ScoreView]:
-    """Return what the model found: for one exposure, for each of a list, or in a protocol none."""
-    results = [planned.result, *planned.result.exposures.values()] if planned.result else []
-    return [
-        ScoreView.of(result, details, model)
-        for result in results
-        if (details := result.details_of(SOURCE, PropensityDetails))
-    ]
+def _fitted(planned: Planned, model: Model) -> ScoreView | None:
+    """Return what a model found, unless the sentences are for a protocol or for a whole list."""
+    details = planned.result and planned.result.details_of(SOURCE, PropensityDetails)
+    return ScoreView.of(planned.result, details, model) if planned.result and details else None
 
 
 def _shape(model: Model) -> tuple[object, ...]:
@@ -73,7 +69,7 @@ def _terms(planned: Planned, model: Model) -> list[Phrase]:
     ]
 
 
-def _use(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterator[Phrase]:
+def _use(planned: Planned, model: Model, score: ScoreView | None) -> Iterator[Phrase]:
     """Yield how the score makes the groups alike."""
     words, analysis = planned.words, planned.analysis
     if model.use == "matching":
@@ -82,7 +78,7 @@ def _use(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterato
         yield words("methods.score_strata", groups=model.groups)
         if analysis.sampling:
             yield words("methods.strata_under_design", is_weighted=analysis.is_weighted)
-        yield from _flow(planned, model, scores)
+        yield from _flow(planned, model, score)
     else:
         yield words("methods.weights", target=model.target)
         if model.truncate:
@@ -91,15 +87,14 @@ def _use(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterato
             yield words("methods.product_of_weights")
 
 
-def _flow(planned: Planned, model: Model, scores: Sequence[ScoreView]) -> Iterator[Phrase]:
+def _flow(planned: Planned, model: Model, score: ScoreView | None) -> Iterator[Phrase]:
     """Yield the flow's rules, unless the paragraph on the confounders has given them."""
     analysis = planned.analysis
     if analysis.confounders:
         yield planned.words("methods.same_flow")
         return
     words = in_strata_of(planned.words, model).about(in_strata(analysis, model, analysis.measures))
-    # The exposures of a list may each have called for other rules, so then all are given.
-    flow = scores[0].flow if len(scores) == 1 else None
+    flow = score.flow if score else None
     result = planned.result if flow else None
     yield from rules_of_strata(Planned(planned.study, words, result, is_listed=True), flow)
 
@@ -147,14 +142,11 @@ def _safeguards(planned: Planned, model: Model) -> Iterator[Phrase]:
     yield from _explained(planned, model, notes)
 
 
-def _safeguards_used(
-    planned: Planned, model: Model, scores: Sequence[ScoreView]
-) -> Iterator[Phrase]:
+def _safeguards_used(planned: Planned, model: Model, score: ScoreView) -> Iterator[Phrase]:
     """Yield each way in which the limits of a run did depart from the usual ones."""
-    leveraged = (score for score in scores if score.details.allows_for_leverage)
-    if any(row.has_limits for score in leveraged for row in score.effects):
-        yield planned.words("methods.leverage" if len(scores) == 1 else "methods.weights_if_few")
-    notes = {note.id for score in scores for row in score.effects for note in row.notes}
+    if score.details.allows_for_leverage and any(row.has_limits for row in score.effects):
+        yield planned.words("methods.leverage")
+    notes = {note.id for row in score.effects for note in row.notes}
     yield from _explained(planned, model, notes)
 
 
