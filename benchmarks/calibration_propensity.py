@@ -1,10 +1,11 @@
 """Seeded simulation of the limits that propensity scores give.
 
-    python benchmarks/calibration_propensity.py [STUDIES]
+    python benchmarks/calibration_propensity.py [STUDIES [WORD]]
 
 Writes calibration_propensity.csv beside this file, and prints the table of docs/validation.md.
-Each study runs through the method's own steps. The score is correctly specified and the outcome
-model nearly so. Each estimate is held against the true effect in its own target population.
+With a word, only the settings whose name has it are simulated again. Each study runs through the
+whole method. The score is correctly specified and the outcome model nearly so. Each estimate is
+held against the true effect in its own target population.
 """
 
 import csv
@@ -18,14 +19,13 @@ from pathlib import Path
 import numpy as np
 from scipy.special import expit
 
-from planrunner.data.counts import Factor, Groups, Sums
+from planrunner.core.estimates import Estimates
+from planrunner.data.sample import Factor, Sample
 from planrunner.methods.method import Setting
-from planrunner.methods.propensity import adjusting, scoring
-from planrunner.methods.propensity.estimating import Estimating, estimate_effects
-from planrunner.methods.propensity.state import Scoring
+from planrunner.methods.propensity.method import fit_model
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Analysis
-from planrunner.results.propensity import Propensity
+from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array
 
 RESULTS = Path(__file__).with_suffix(".csv")
@@ -33,6 +33,9 @@ STUDIES = 1200
 FEWEST_WITH_LIMITS = 200
 """With fewer studies that give limits, their coverage is mostly chance."""
 RATIO = 1.5
+CLUSTER_SD = 0.5
+OVERSAMPLING = 0.4
+"""How far weighted sampling moves the mean of the first covariate."""
 MODELS = {
     "total": "use: weights",
     "exposed": "target: exposed",
@@ -50,7 +53,6 @@ OUTCOMES = {
     "timed risks": f"{CASES}\nperson_time: {{variable: t, risk_at: 1}}\n"
     "measures: [risk_ratio, risk_difference]",
 }
-ADJUSTING = {"matching": adjusting.match_people, "strata": adjusting.divide_scores}
 
 Random = np.random.RandomState
 
@@ -73,10 +75,17 @@ class Scenario:
     """The higher, the nearer every risk is to its ceiling."""
     exposed_lost: float = 0.0
     """The share of the exposed whose follow-up is cut to a hundredth."""
+    clusters: int = 0
+    """With any, the people of each share a part of their risk, and the plan has a design."""
+    is_weighted: bool = False
+    """Whether the first covariate, and chance, decide how likely someone is to be sampled."""
+    exposes_clusters: bool = False
+    """Whether a cluster's people share their covariates and their exposure."""
 
-    def draw(self, random: Random, people: int) -> tuple[Array, Array, Array]:
-        """The covariates, the true score, and the covariates' effect on the outcome."""
+    def draw(self, random: Random, people: int, shift: float = 0.0) -> tuple[Array, Array, Array]:
+        """Return the covariates, the true score, and the covariates' effect on the outcome."""
         x = random.normal(size=(self.covariates, people))
+        x[0] += shift
         score = expit(self.intercept + self.selection * np.array([1.0, 0.6, -0.4]) @ x[:3])
         return x, score, np.array([0.6, 0.3, 0.3]) @ x[:3]
 
@@ -106,12 +115,27 @@ SCENARIOS = (
         intercept=-2.6,
         baseline=3.5,
     ),
+    Scenario(
+        "600 in a survey of 20 clusters", 600, 0.5, tuple(OUTCOMES), clusters=20, is_weighted=True
+    ),
+    Scenario(
+        "600 in that survey, few cases", 600, 0.5, ("risks",), 0.15, clusters=20, is_weighted=True
+    ),
+    Scenario(
+        "480 in 24 clusters, exposed whole",
+        480,
+        0.3,
+        intercept=-0.3,
+        clusters=24,
+        exposes_clusters=True,
+    ),
 )
 
 
 @cache
-def analysis_of(outcome: str, model: str, covariates: int) -> Analysis:
-    names = ", ".join(f"z{k}" for k in range(covariates))
+def analysis_of(scenario: Scenario, outcome: str, model: str) -> Analysis:
+    names = ", ".join(f"z{k}" for k in range(scenario.covariates))
+    weight = ", weight: w" if scenario.is_weighted else ""
     plan = f"""
 version: 1
 title: A simulation
@@ -119,6 +143,7 @@ data: {{path: unused.csv}}
 design: cohort
 exposure: {{variable: x, exposed: 1, reference: 0}}
 {OUTCOMES[outcome]}
+{f"sampling: {{cluster: c{weight}}}" if scenario.clusters else ""}
 models: [{{id: m, family: propensity, covariates: [{names}], {MODELS[model]}}}]
 """
     return parse_plan(plan.encode(), Path("plan.yaml")).study.analyses[0]
@@ -127,7 +152,10 @@ models: [{{id: m, family: propensity, covariates: [{names}], {MODELS[model]}}}]
 @cache
 def population(scenario: Scenario) -> tuple[Array, Array]:
     """The scores, and the risks if unexposed, of very many people."""
-    _, score, effect = scenario.draw(Random(0), 1_000_000)
+    random = Random(0)
+    _, score, effect = scenario.draw(random, 1_000_000)
+    if scenario.clusters:
+        effect = effect + random.normal(0, CLUSTER_SD, len(effect))
     return score, scenario.risk(effect)
 
 
@@ -151,74 +179,81 @@ def truth(scenario: Scenario, outcome: str, target: str, measure: str) -> float:
 
 
 def with_outcome(
-    people: Groups, outcome: str, risk: Array, effect: Array, lost: float, random: Random
-) -> Groups:
+    people: Sample, outcome: str, risk: Array, effect: Array, lost: float, random: Random
+) -> Sample:
     """The exposed have a mean that is higher by 1, and a wider spread."""
     exposed, count = people.factors["x"].codes, len(risk)
     if outcome == "means":
         y = effect + exposed + random.normal(size=count) * (1 + exposed / 2)
-        return replace(people, numbers={**people.numbers, "y": y}, values=Sums(0.0, y, y**2))
+        measured = people.with_columns(value_sums=y, value_squares=y**2)
+        return replace(measured, numbers={**people.numbers, "y": y})
     risk = risk * RATIO**exposed
     if outcome == "risks":
         ill = (random.random_sample(count) < risk).astype(float)
-        return replace(people, cases=ill, non_cases=1 - ill)
+        return people.with_columns(cases=ill, non_cases=1 - ill)
     is_timed = outcome == "timed risks"
     onset = random.exponential(1 / (-np.log1p(-risk) if is_timed else risk))
     end = random.uniform(0, 4, count) if is_timed else np.ones(count)
     if lost:
         end = np.where(exposed & (random.random_sample(count) < lost), end / 100, end)
     ill, time = (onset < end).astype(float), np.minimum(onset, end)
-    times = {"time": time, "own_time": time, "risk_at": 1.0 if is_timed else None}
-    return replace(people, cases=ill, non_cases=1 - ill, **times)
+    followed = people.with_columns(cases=ill, non_cases=1 - ill, person_time=time, duration=time)
+    return replace(followed, risk_at=1.0 if is_timed else None)
 
 
-def one_study(scenario: Scenario, random: Random) -> Iterator[tuple[str, str, Propensity]]:
-    """Every outcome under every model. They share one fit of the score."""
-    x, score, effect = scenario.draw(random, scenario.people)
-    exposed, ones = random.random_sample(len(score)) < score, np.ones(len(score))
+def draw_people(scenario: Scenario, random: Random) -> tuple[Sample, Array, Array]:
+    """Return people without an outcome, their sampling weights, and the effect on their outcome."""
+    size = scenario.people
+    clusters = np.arange(size) % (scenario.clusters or size)
+    shift = OVERSAMPLING if scenario.is_weighted else 0.0
+    x, score, effect = scenario.draw(random, size, shift)
+    exposed, weights, ones = random.random_sample(size) < score, np.ones(size), np.ones(size)
+    if scenario.exposes_clusters:
+        x, exposed, effect = x[:, clusters], exposed[clusters], effect[clusters]
+    if scenario.is_weighted:
+        weights = np.exp(random.normal(0, 0.3, size) - shift * x[0])
     factors = {"x": Factor(("0", "1"), exposed.astype(np.int64))}
-    people = Groups(factors, {f"z{k}": z for k, z in enumerate(x)}, ones, 0 * ones, ones, None)
-    first = analysis_of("risks", "total", scenario.covariates)
-    empty = Propensity(id="m", rows=len(ones), rows_dropped=0)
-    scored = Scoring(first, first.models[0], people, (), empty, ones > 0)
-    scoring.fit_score(scored)
-    outcomes = {
-        name: with_outcome(
-            people, name, scenario.risk(effect), effect, scenario.exposed_lost, random
-        )
-        for name in scenario.outcomes
-    }
-    for model in MODELS:
-        plain = analysis_of("risks", model, scenario.covariates)
-        adjusted = replace(scored, model=plain.models[0])
-        if adjusted.is_sound:
-            ADJUSTING.get(model, adjusting.weigh_people)(adjusted)
-        for outcome, groups in outcomes.items():
-            if model != "doubly_robust" or groups.time is None:
-                analysis = analysis_of(outcome, model, scenario.covariates)
-                state = replace(adjusted, analysis=analysis, model=analysis.models[0])
-                estimate_effects(Estimating(state, Setting(analysis), groups))
-                yield outcome, model, state.result
+    numbers = {f"z{k}": z for k, z in enumerate(x)}
+    people = Sample.of(factors, numbers, data_rows=ones, cases=0 * ones, non_cases=ones)
+    if scenario.clusters:
+        effect = effect + random.normal(0, CLUSTER_SD, scenario.clusters)[clusters]
+        people = replace(people, sampling=Design.simple(ones, clusters))
+    return people, weights, effect
 
 
-def target_of(model: str, found: Propensity, measure: str) -> str:
-    """Strata are standardized to a population, or pooled with weights like those of overlap."""
+def one_study(scenario: Scenario, random: Random) -> Iterator[tuple[str, str, Estimates]]:
+    """Yield the rows of every outcome under every model that can take it."""
+    people, weights, effect = draw_people(scenario, random)
+    risk, lost = scenario.risk(effect), scenario.exposed_lost
+    samples = {n: with_outcome(people, n, risk, effect, lost, random) for n in scenario.outcomes}
+    if scenario.clusters:
+        samples = {name: sample.reweighted(weights) for name, sample in samples.items()}
+    for model in (model for model in MODELS if not (scenario.clusters and model == "matching")):
+        for outcome, sample in samples.items():
+            if model != "doubly_robust" or not sample.has_person_time:
+                analysis = analysis_of(scenario, outcome, model)
+                findings, _ = fit_model(Setting(analysis), analysis.models[0], sample)
+                yield outcome, model, findings.estimates
+
+
+def target_of(model: str, rows: Estimates, measure: str) -> str:
+    """Return whom an estimate is for. Pooled strata have weights like those of overlap."""
     if model != "strata":
         return model
-    flow = found.comparison(measure)
-    is_standardized = flow and flow.joint.decision.branch == "standardize"
-    return flow.joint.decision.summary.method if flow and is_standardized else "overlap"
+    standardized = rows.first(step="decision", method="standardize", measure=measure)
+    return standardized.estimator if standardized else "overlap"
 
 
 def rows_of(scenario: Scenario, seed: int, studies: int) -> Iterator[dict[str, object]]:
     random = Random(seed)
     seen: dict[tuple[str, str, str], list[bool]] = defaultdict(list)
     for _ in range(studies):
-        for outcome, model, found in one_study(scenario, random):
-            for measure, effect in found.effects.items():
+        for outcome, model, rows in one_study(scenario, random):
+            for effect in rows.where(is_main=True):
+                measure = effect.measure
                 covers = seen[outcome, model, measure]
                 if effect.lower is not None and effect.upper is not None:
-                    true = truth(scenario, outcome, target_of(model, found, measure), measure)
+                    true = truth(scenario, outcome, target_of(model, rows, measure), measure)
                     covers.append(effect.lower <= true <= effect.upper)
     for (outcome, model, measure), covers in seen.items():
         yield {
@@ -255,8 +290,11 @@ def print_table() -> None:
         print(f"| {scenario.name} | {' | '.join(cells)} |")
 
 
-def main(studies: int = STUDIES) -> None:
-    rows = [row for seed, own in enumerate(SCENARIOS, 1) for row in rows_of(own, seed, studies)]
+def main(studies: int = STUDIES, word: str = "") -> None:
+    stored, rows = list(csv.DictReader(RESULTS.read_text(encoding="utf-8").splitlines())), []
+    for seed, scenario in enumerate(SCENARIOS, 1):
+        kept = (row for row in stored if row["setting"] == scenario.name)
+        rows += rows_of(scenario, seed, studies) if word in scenario.name else kept
     with RESULTS.open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(rows[0]), lineterminator="\n")
         writer.writeheader()
@@ -265,4 +303,4 @@ def main(studies: int = STUDIES) -> None:
 
 
 if __name__ == "__main__":
-    main(*map(int, sys.argv[1:]))
+    main(*map(int, sys.argv[1:2]), *sys.argv[2:])

@@ -56,8 +56,8 @@ def run_counts(folder, strata, **keys):
     return run(folder, [("s", "x", "y", "n"), *rows], **keys)
 
 
-def found(results, name="ps"):
-    return next(p for p in results.to_dict()["analyses"][0]["propensity"] if p["id"] == name)
+def details(results, name="ps"):
+    return results.to_dict()["analyses"][0]["details"]["propensity"]["models"][name]
 
 
 def first_page(text):

@@ -5,7 +5,7 @@ import pytest
 from scipy import special, stats
 
 from planrunner.stats.propensity.strata import divided, remaining_bias
-from tests.propensity.support import confounded, first_page, found, run_counts, score
+from tests.propensity.support import confounded, details, first_page, run_counts, score
 from tests.support import limits, one, run, text_of, write_plan
 
 STRATA = [(30, 70, 40, 260), (60, 90, 15, 35), (12, 8, 50, 50)]
@@ -39,7 +39,8 @@ def test_a_certain_score_within_the_target_gives_no_estimate(tmp_path, keys, all
 
 def test_matching_is_for_those_who_have_a_match(tmp_path):
     results = run_counts(tmp_path, [*STRATA, ALL_EXPOSED], models=[score(use="matching")])
-    assert one(results, "model").estimate and found(results)["pairs"] == 100 + 50 + 20
+    assert one(results, "model").estimate
+    assert one(results, "model_check", term="pairs").estimate == 100 + 50 + 20
 
 
 @pytest.mark.parametrize(
@@ -149,7 +150,7 @@ def test_extreme_weights_give_no_limits_and_check_says_so(cli, tmp_path):
     for row in own:
         assert row.estimate and (row.lower, row.p_value) == (None, None)
         assert "a few very large weights" in row.note
-    assert not any(curve["limits"] for curve in found(results)["curves"])
+    assert not any(curve["limits"] for curve in details(results)["curves"])
     assert one(results, "model", "o", measure="risk_ratio").lower
     assert "No limits are given where" in text_of(results)
     checked = cli("check", write_plan(tmp_path, rows, models=[model]))

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from planrunner.stats.propensity.matching import matched
-from tests.propensity.support import RISKS, USES, cohort, each_use, found, run_counts, score
+from tests.propensity.support import RISKS, USES, cohort, details, each_use, run_counts, score
 from tests.support import grouped_rows, limits, one, run, same_estimates
 
 TIMED = {
@@ -42,9 +42,14 @@ def test_the_outcome_has_no_part_in_the_diagnostics(tmp_path):
     flipped = [(age, s, x, k % 2, 1 + k % 5) for k, (age, s, x, _, _) in enumerate(rows)]
     first, second = (run(tmp_path, [head, *own], **TIMED) for own in (rows, flipped))
     for use in USES:
-        ours, theirs = (found(results, use) for results in (first, second))
-        for name in ("balance", "overlap", "weights", "subsets", "pairs"):
+        ours, theirs = (details(results, use) for results in (first, second))
+        for name in ("covariates", "overlap", "weights", "subsets"):
             assert _rounded(ours[name]) == _rounded(theirs[name]), (use, name)
+    ours, theirs = (
+        [row.estimate for row in results.estimates if row.step == "balance" or row.term == "pairs"]
+        for results in (first, second)
+    )
+    assert len(ours) == 13 and ours == pytest.approx(theirs)
 
 
 def _rounded(value):
@@ -118,7 +123,8 @@ def test_people_with_no_counterpart_drop_out_of_the_effect_in_the_exposed(tmp_pa
     whole = run_counts(tmp_path, [*STRATA, (0, 0, 9, 11)], models=models)
     without = run_counts(tmp_path, STRATA, models=models)
     assert limits(one(whole, "model")) == pytest.approx(limits(one(without, "model")))
-    assert [c["code"] for c in found(whole)["cautions"]] == ["certain_scores"]
+    cautions = whole.to_dict()["analyses"][0]["cautions"]
+    assert [c["code"] for c in cautions if c.get("model") == "ps"] == ["certain_scores"]
 
 
 def test_a_stratum_without_exposed_cases_leaves_a_doubly_robust_estimate(tmp_path):

@@ -112,40 +112,40 @@ def test_the_protocol_and_a_stored_run_hold_every_use(cli, tmp_path):
 @pytest.mark.parametrize(
     ("model", "keys", "complaint"),
     [
-        ({}, {"exposure": {"variable": "age", "per": 1}}, "not built for a numeric exposure"),
+        ({}, {"exposure": {"variable": "age", "per": 1}}, "does not suit a numeric exposure"),
         (
             {},
             {"exposure": {"variable": "t", "exposed": [2, 3], "reference": 1}},
-            "not built for several exposed levels",
+            "does not suit several exposed levels",
         ),
         (
             {},
-            {"exposure": {"variable": ["x", "t"], "exposed": 2, "reference": 1}},
-            "not built for a list of exposures",
+            {"exposure": {"variable": ["x", "s"], "exposed": 2, "reference": 1}},
+            "the score of 's' would have no covariate but itself",
         ),
         (
             {},
             {"design": "case_control", "measures": ["odds_ratio"]},
-            "not built for a case-control",
+            "does not suit a case-control",
         ),
-        ({}, {"sampling": {"weight": "t"}}, "not built for 'sampling'"),
+        ({"use": "matching"}, {"sampling": {"weight": "t"}}, "matching does not go with"),
         ({}, {"disclosure": "opensafely"}, "does not cover a propensity score"),
         ({}, {"measures": ["risk"]}, "needs a measure that compares"),
         ({"covariates": []}, {}, "needs covariates"),
         ({"products": [["x", "s"]]}, {}, "cannot be in a product"),
         ({"at": {"s": "f"}}, {}, "'at' does not go with a propensity score"),
         ({"response": "t"}, {}, "'response' belongs to the family linear"),
-        ({"use": "matching", "target": "total"}, {}, "'target' is not built for 'use: matching'"),
-        ({"use": "doubly_robust", "target": "exposed"}, {}, "'target' is not built"),
-        ({"use": "strata", "truncate": 0.01}, {}, "'truncate' is not built"),
-        ({"groups": 4}, {}, "'groups' is not built for 'use: weights'"),
+        ({"use": "matching", "target": "total"}, {}, "'target' does not go with 'use: matching'"),
+        ({"use": "doubly_robust", "target": "exposed"}, {}, "averaged over everyone"),
+        ({"use": "strata", "truncate": 0.01}, {}, "it makes no weights"),
+        ({"groups": 4}, {}, "'groups' does not go with 'use: weights'"),
         ({"use": "strata", "id": "x"}, {}, "which is a variable's"),
         ({"trim": 5}, {}, "trim"),
         ({"family": "logistic", "trim": 0.1}, {}, "'trim' belongs to the family propensity"),
         (
             {"use": "doubly_robust"},
             {"person_time": {"variable": "t"}, "measures": ["risk_ratio", "hazard_ratio"]},
-            "a doubly robust hazard_ratio is not built",
+            "no doubly robust hazard_ratio",
         ),
         (
             {},
@@ -158,7 +158,7 @@ def test_the_protocol_and_a_stored_run_hold_every_use(cli, tmp_path):
         ),
     ],
 )
-def test_what_is_not_built_is_refused(tmp_path, model, keys, complaint):
+def test_what_a_score_cannot_answer_is_refused(tmp_path, model, keys, complaint):
     assert complaint in refusal(PlanError, tmp_path, cohort(1), models=[score(**model)], **keys)
 
 

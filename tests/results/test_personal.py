@@ -24,7 +24,9 @@ def cohort(longest, unit=1.0, size=400):
 
 def curves_of(folder, rows, **keys):
     results = run(folder, rows, person_time={"variable": "t", "unit": "days"}, **COX | keys)
-    return results.to_dict()["analyses"][0]["models"][0]["curves"]
+    curves = results.to_dict()["analyses"][0]["details"]["regression"]["models"]["cox"]["curves"]
+    assert len(curves) == 2
+    return curves
 
 
 def kaplan_meier(rows, level, time):

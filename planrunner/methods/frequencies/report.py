@@ -10,6 +10,7 @@ from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import Headline
 from planrunner.document.elements import (
     Cell,
     RowKind,
@@ -20,7 +21,7 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.figures.forest import Line
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.tables import planned_levels, shell
 from planrunner.methods.frequencies.details import SOURCE, FrequencyDetails
 

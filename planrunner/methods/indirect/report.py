@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import values
+from planrunner.document.contributions import Headline
 from planrunner.document.elements import (
     Paragraph,
     RowKind,
@@ -16,7 +17,7 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.figures.forest import Line
-from planrunner.document.parts import Analysed, Headline, Planned, ReportPart
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.tables import shell
 from planrunner.methods.frequencies.report import group_title, in_group, planned_groups
 from planrunner.methods.indirect.details import SOURCE, IndirectDetails

@@ -8,6 +8,7 @@ from planrunner.core.participants import SampleDesign
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import Scope
 from planrunner.document.elements import (
     Cell,
     Footnote,
@@ -19,7 +20,7 @@ from planrunner.document.elements import (
     heading_row,
     section,
 )
-from planrunner.document.parts import Analysed, Planned, ReportPart, Scope
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.plan.sampling_block import Sampling
 
 

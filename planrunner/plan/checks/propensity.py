@@ -116,8 +116,8 @@ def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
     name, rests_on = (orphans or compared)[0], ("measures", "outcome")
     if model.use == "doubly_robust":
         message = (
-            f"there is no doubly robust {name}: the outcome models are of risks or means, which take"
-            " no account of how long people were followed"
+            f"there is no doubly robust {name}: the outcome models are of risks or means, which"
+            " take no account of how long people were followed"
         )
         yield ("use",), message, "Write 'use: weights', or compare risks.", rests_on
     else:

@@ -96,9 +96,11 @@ def augmented_means(
     The influence takes w and m as known. The last array is the part of it that is w·(y − m).
     """
     shares = (sizes / sizes.sum())[:, None]
-    corrections = shares * by_group(exposed, weights) * (outcomes[:, None] - predicted)
-    means = (shares * predicted + corrections).sum(axis=0)
-    return means, shares * (predicted - means) + corrections, corrections
+    corrections = by_group(exposed, weights) * (outcomes[:, None] - predicted)
+    terms = predicted + corrections
+    # Averaging the distances from one term keeps a risk of 1 from passing 1 by rounding.
+    means = terms[0] + (shares * (terms - terms[0])).sum(axis=0)
+    return means, shares * (terms - means), shares * corrections
 
 
 def through_outcome_model(

@@ -7,10 +7,11 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import Description, Headline, Scope
 from planrunner.document.elements import Element, Paragraph, Section, Table, section
 from planrunner.document.figures.survival import curves_figure
 from planrunner.document.models import weighed
-from planrunner.document.parts import Analysed, Description, Headline, Planned, ReportPart, Scope
+from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.tables import Block, shell, trail
 from planrunner.messages import Message
 from planrunner.methods.propensity.details import SOURCE, PropensityDetails
@@ -70,6 +71,14 @@ class PropensityPart(ReportPart):
         key = "estimates" if first.model == subject.answer_model else "models"
         yield section(key, subject.words("section.propensity"), elements)
 
+    def across_list(self, subject: Analysed, members: Sequence[Analysed]) -> Iterator[Section]:
+        """Yield a table for each model, of how well each exposure's own score did."""
+        every = (
+            tables.list_table(subject.words, [(m.words, _score(m, model.id)) for m in members])
+            for model in scores_of(subject.analysis)
+        )
+        yield section("estimates", subject.words("section.propensity"), every)
+
     def appendix(self, subject: Analysed) -> Iterator[Element]:
         """Yield the diagnostics of the other models, and every model's steps."""
         words, scores = subject.words, _scores(subject)
@@ -99,7 +108,7 @@ class PropensityPart(ReportPart):
                 rules = subject.analysis.rules
                 for caution, matters in weighed_cautions(score.flow, rules, is_brief=is_a_check):
                     scope = self.scope(subject, caution)
-                    yield replace(scope, is_a_check=is_a_check, matters=matters), caution
+                    yield replace(scope, matters=matters), caution
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
         """Yield the sentences on each model."""

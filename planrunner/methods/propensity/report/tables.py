@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from planrunner.core.formatting import places_for
+from planrunner.core.formatting import NOTHING, places_for
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
@@ -102,6 +102,46 @@ def strata_tables(words: Wording, score: ScoreView, is_answer: bool) -> Iterator
         if is_widened:
             table.notes = [*table.notes, words("score.strata_alone")]
         yield table
+
+
+def list_table(words: Wording, scores: Sequence[tuple[Wording, ScoreView]]) -> Table:
+    """Return the overlap and balance of one model's score for each exposure of a list."""
+    model, rows = scores[0][1].model, []
+    for member, score in scores:
+        name = member("name.variables", variables=[member.analysis.exposure.variable])
+        checks: list[Cell | Text] = [NOTHING] * 4
+        if score.details.overlap:
+            checks = _checks(member, score)
+        rows.append(TableRow([names.capitalised(name), *checks]))
+    is_matched = model.use == "matching"
+    head = [
+        words("score_list.head.exposure"),
+        words("weights.head.people"),
+        words("score_list.head.outside", is_matched=is_matched),
+        *(words("score_list.head.largest", is_after=is_after) for is_after in (False, True)),
+    ]
+    caption = words("score_list.caption", model=model.id, use=scores[0][1].use(words))
+    return Table([caption], head, rows, [words("score_list.key")])
+
+
+def _checks(words: Wording, score: ScoreView) -> list[Cell | Text]:
+    """Return a score's people, its share without overlap, and its largest differences."""
+    model, outside = score.model, score.count("outside_overlap")
+    before = max(abs(term.before or 0) for term in score.balance)
+    after = max(abs(term.after or 0) for term in score.balance)
+    beyond = [Footnote("‡", words("score_list.beyond"))]
+    return [
+        values.amount(words, score.count("people")),
+        Cell(
+            words("value.percent", share=outside),
+            beyond if outside > model.overlap_threshold else (),
+        ),
+        words("value.fixed", value=before, places=3),
+        Cell(
+            words("value.fixed", value=after, places=3),
+            beyond if after > model.balance_threshold else (),
+        ),
+    ]
 
 
 def diagnostic_shells(words: Wording, model: Model) -> Iterator[Table]:
