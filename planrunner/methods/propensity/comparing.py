@@ -12,7 +12,7 @@ from scipy import special
 from planrunner.data.sample import Sample
 from planrunner.methods.propensity.scoring import Scoring, Weighting
 from planrunner.stats.design import Design
-from planrunner.stats.few_clusters import Placement, SmallSample
+from planrunner.stats.few_clusters import Placement, WorkingModel
 from planrunner.stats.numeric import Array, Normal, quietly, share
 from planrunner.stats.propensity import effects
 from planrunner.stats.propensity.matching import Pairs
@@ -168,7 +168,7 @@ class ComparedGroups:
             variance = np.nan if df == 0 else design.variance(influence)
         return Normal(np.asarray(centre), np.asarray(variance), is_ratio, df)
 
-    def _working_model(self, on_time: bool) -> SmallSample | None:
+    def _working_model(self, on_time: bool) -> WorkingModel | None:
         """Return the model of small-sample errors, if a group lies in few clusters."""
         if not self.scoring.analysis.sampling:
             return None
@@ -176,7 +176,7 @@ class ComparedGroups:
         # Fitting the score to the clusters' covariates uses them up as a regression would.
         x = self.scoring.score.covariates[self.rows] if self._allows_for_the_score else None
         sizes = weighted.person_time if on_time else weighted.people
-        model = SmallSample(Placement(self.sample.design, groups), sizes, groups, x)
+        model = WorkingModel(Placement(self.sample.design, groups), sizes, groups, x)
         return model if model.applies else None
 
     @property

@@ -21,6 +21,7 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Analysed, Planned, ReportPart
+from planrunner.plan.regression import error_rule
 from planrunner.plan.sampling_block import Sampling
 
 
@@ -70,6 +71,10 @@ class SamplingPart(ReportPart):
             design=_design_in_words(words, sampling),
             has_clusters=bool(sampling.cluster),
             has_strata=bool(sampling.strata),
+            has_exception=any(
+                error_rule(model, planned.analysis) == "classical"
+                for model in planned.analysis.models
+            ),
         )
         designs = _designs(result) if result else []
         if any(design.parts_cases for design in designs):
@@ -102,7 +107,7 @@ def _judged_rates_by_their_error(result: AnalysisResult) -> bool:
 
 def _by_person(subject: Analysed) -> Iterator[Phrase]:
     """Yield why errors are clustered by person, though the plan names no design."""
-    if subject.answer_model and subject.answer_model.errors == "model":
+    if subject.answer_model and error_rule(subject.answer_model, subject.analysis) == "classical":
         return
     if subject.analysis.outcome.case_count:
         yield subject.words("sampling.counted_people")
