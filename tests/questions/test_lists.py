@@ -5,6 +5,7 @@ import re
 import pytest
 
 import planrunner
+from planrunner.core.formatting import NOTHING
 from tests.questions.studies import keys_of, opening, people
 from tests.support import DATA, PLANS, one, run, text_of
 
@@ -159,3 +160,21 @@ def test_subgroups_that_would_break_matched_sets_come_from_a_model(tmp_path):
 def test_under_weights_the_share_of_cases_is_called_unweighted(tmp_path):
     keys = keys_of(BOTH, "sampling: {weight: t}")
     assert "cases exposed is unweighted" in opening(run(tmp_path, people(1), **keys))
+
+
+def test_overdispersed_tables_are_no_check_on_a_listed_model(tmp_path):
+    """Within each cell the rows alternate between 2 and 40 cases, far beyond Poisson variation."""
+    cells = [(x, w) for x in ("yes", "no") for w in ("yes", "no")]
+    rows = [(x, w, cases, 100) for x, w in cells for cases in (2, 40) * 5]
+    keys = """
+        outcome: {case_count: cases}
+        person_time: {variable: time, unit: years}
+        measures: [rate_ratio]
+        models: {id: m, family: poisson}
+        answer: m
+    """
+    results = run(tmp_path, [("x", "w", "cases", "time"), *rows], **keys_of(BOTH, keys))
+    text = text_of(results)
+    assert (
+        re.search(rf"X {NOTHING} 1.00 \(", text) and "the tables are no check on the model" in text
+    )

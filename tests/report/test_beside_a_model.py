@@ -44,3 +44,11 @@ def test_rows_that_repeat_a_person_are_not_called_people(tmp_path):
     for who, name in ((people["id"] % 100, "Rows"), (people["id"], "People")):
         text = text_of(run(tmp_path, rows_of(people | {"who": who}), **keys))
         assert f"{name} in the data: 200" in text
+
+
+def test_a_covariate_may_have_the_name_of_a_count(tmp_path):
+    people = cohort(0)
+    model = {"models": [{"id": "m", "family": "logistic", "covariates": ["events"]}]}
+    named = people | {"events": people["id"] % 17 / 4}
+    results = run(tmp_path, rows_of(named), **BINARY, **ODDS, **model)
+    assert f"adjusted for events 200 {people['y'].sum()} " in said(analyses_of(results))
