@@ -152,6 +152,9 @@ def _of_what_it_renders(
     edited = [name for name in folder.pages if folder.is_edited(name)]
     yield from (Discrepancy(f"{name} was edited by hand") for name in edited)
     pages = _likenesses(folder, [n for n in folder.pages if n not in edited], record, render)
+    for name, like in pages.items():
+        if like is not Likeness.SAME and name not in folder.checksums.names:
+            pages[name] = Likeness.DIFFERENT  # no checksum vouches for what could not be compared
     different = [name for name, like in pages.items() if like is Likeness.DIFFERENT]
 
     is_of_another_release = record.is_migrated or release_of(record.stored) != release_of(
@@ -201,6 +204,7 @@ def _likenesses(
     """Return how like each file is to the one that is rebuilt from the record."""
 
     def rebuilt_from(source: RunRecord) -> dict[str, Likeness]:
+        """Return the likenesses to what one record renders to."""
         try:
             rebuilt = render(source, files.formats_of(names))
         except (PlanError, LookupError, ValueError):  # an edited record need not hang together

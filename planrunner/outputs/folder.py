@@ -210,14 +210,15 @@ def _is_read_only(path: Path) -> bool:
 
 def _without(folder: Path, listed: Checksums, names: Collection[str]) -> Checksums:
     """Return the list without these files, and without any export or protocol that was deleted."""
-    return Checksums(
-        {
+
+    def remaining(entries: Mapping[str, str]) -> dict[str, str]:
+        return {
             name: digest
-            for name, digest in listed.digests.items()
+            for name, digest in entries.items()
             if name not in names and (files.is_of_a_run(name) or (folder / name).exists())
-        },
-        {name: digest for name, digest in listed.unfinished.items() if name not in names},
-    )
+        }
+
+    return Checksums(remaining(listed.digests), remaining(listed.unfinished))
 
 
 def _replace(
@@ -247,8 +248,8 @@ def _replace(
             _make_folder(path.parent, like=folder)
             like = path if path.exists() else folder / files.RESULTS
             stages.append((stack.enter_context(_staged(path, content, like)), path))
-        *others_first, (finished_list, list_path) = stages
-        for stage, path in others_first:
+        *first, (finished_list, list_path) = stages
+        for stage, path in first:
             stage.replace(path)
         for name in removed:
             (folder / name).unlink()

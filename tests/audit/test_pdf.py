@@ -72,6 +72,13 @@ def test_one_that_other_libraries_packed_is_mentioned(cli):
     relist(OUT)
     finished = cli("verify", "plan.yaml")
     assert finished.status == 0 and "report.pdf has the right text" in finished.out
+    assert cli("run", "plan.yaml", "--format", "html").status == 0 and not PDF.exists()
+
+
+def test_an_annotated_one_that_a_later_run_left_behind_fails(cli):
+    pypdf.PdfWriter(clone_from=PDF).write(PDF)
+    assert "it was kept" in cli("run", "plan.yaml", "--format", "html").err
+    assert "report.pdf is not what results.json renders to" in cli("verify", "plan.yaml").out
 
 
 def test_without_pango_it_is_said_to_be_unchecked(cli, monkeypatch):
