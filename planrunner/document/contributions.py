@@ -45,8 +45,6 @@ class Scope:
     comparison: Message | None = None
     gives_answer: bool = False
     """Whether it is the model whose estimate is the result."""
-    is_a_check: bool = False
-    """TRANSITIONAL"""
     matters: bool = True
     """Whether it could change the reading there. If not, only `results.json` has it."""
     is_grave: bool = False

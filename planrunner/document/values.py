@@ -103,20 +103,6 @@ class Shown:
         return Cell(limits(words, measure, self.effect), (*self.footnotes, *more))
 
 
-def _with_spare_limits(words: Wording, effect: Estimate, spare: Estimate) -> Shown:
-    footnotes = (Footnote("†", words("footnote.spare_limits")),)
-    if effect.has_limits:
-        return Shown(effect, footnotes)
-    return Shown(effect.model_copy(update={"lower": spare.lower, "upper": spare.upper}), footnotes)
-
-
-def summary(words: Wording, effect: Estimate) -> Shown:
-    """Return an estimate with a footnote, where score or MOVER limits replaced the usual ones."""
-    if effect.note_of(SMALL_SAMPLE):
-        return Shown(effect, (Footnote("¶", words("footnote.small_sample")),))
-    return Shown(effect)
-
-
 def first_of(words: Wording, estimates: Sequence[Estimate]) -> Shown:
     """Return the estimate to show among those of one table.
 
@@ -124,11 +110,12 @@ def first_of(words: Wording, estimates: Sequence[Estimate]) -> Shown:
     """
     first, *others = estimates
     if (best := preferred(estimates)) is not first:
-        return summary(words, best)
-    spare = next((effect for effect in others if effect.has_limits), None)
+        return Shown(best, footnotes(words, best))
+    spare = next((row for row in others if row.has_limits), None)
     if first.has_limits or spare is None:
         return Shown(first)
-    return _with_spare_limits(words, first, spare)
+    borrowed = first.model_copy(update={"lower": spare.lower, "upper": spare.upper})
+    return Shown(borrowed, (Footnote("†", words("footnote.spare_limits")),))
 
 
 def cases_behind(measure: str, arm: Arm) -> int:

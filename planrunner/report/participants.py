@@ -1,6 +1,6 @@
-"""Who was analysed: the flow diagram, and the table of protected counts."""
+"""The account of who was analysed, and of who was left out."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from planrunner.core.participants import Arm, Rows
 from planrunner.core.wording import Phrase, Wording
@@ -50,19 +50,42 @@ def _stages(words: Wording, rows: Rows) -> Iterator[Stage]:
     yield Stage(words("participants.analysed", count=count(words, rows.analysed), people=people))
 
 
-def _group(words: Wording, level: str, sizes: Phrase, time: float | None) -> list[Phrase]:
-    lines = [words("name.group", level=level), sizes]
-    return lines if time is None else [*lines, words("value.person_time", time=time)]
-
-
-def _arm(words: Wording, level: str, arm: Arm) -> list[Phrase]:
+def _sizes(words: Wording, arm: Arm) -> list[Phrase]:
+    """Return the lines on one group's people, cases and person-time."""
     if words.analysis.is_case_control:
         sizes = words("participants.sample", cases=arm.cases, controls=arm.non_cases or 0)
     elif words.analysis.outcome.value:
         sizes = words("participants.people", people=arm.people)
     else:
         sizes = words("participants.group", people=arm.people, cases=arm.cases)
-    return _group(words, level, sizes, arm.person_time)
+    time = [] if arm.person_time is None else [words("value.person_time", time=arm.person_time)]
+    return [sizes, *time]
+
+
+def _groups(subject: Analysed) -> Mapping[str, Sequence[Phrase]]:
+    """Return the lines on each group. A quartile that ties have left empty is not shown."""
+    is_number = subject.analysis.exposure.kind == "number"
+    # Rows may be pieces of follow-up, so people are counted as follow-up counts them.
+    followed = {} if subject.exposure_changes else subject.people_followed
+    return {
+        level: _sizes(
+            subject.words, arm.model_copy(update={"people": followed.get(level, arm.people)})
+        )
+        for level, arm in subject.result.answers_people.groups.items()
+        if not is_number or arm.people or arm.person_time
+    }
+
+
+def _caption(subject: Analysed) -> Iterator[Phrase]:
+    words, everyone, rows = subject.words, subject.result.rows, subject.result.answers_people.rows
+    yield words("participants.caption")
+    if len(rows.lacking) > 1:
+        yield words("participants.overlapping")
+    if rows.analysed != everyone.analysed:
+        has_check = bool(subject.analysis.flow_measures)
+        yield words("participants.of_model", rows=everyone.analysed if has_check else None)
+    if subject.members:
+        yield words("participants.of_list")
 
 
 def people_of(subject: Analysed) -> People | None:
@@ -72,43 +95,22 @@ def people_of(subject: Analysed) -> People | None:
 
 def participants_section(subject: Analysed, joins: Iterable[Paragraph] = ()) -> Section:
     """Return the account of who was analysed, as a diagram if anyone was lost."""
-    words, result = subject.words, subject.result
-    caption, table = [words("participants.caption")], None
-    rows, by_level = result.answers_people.rows, result.answers_people.groups
-    if len(rows.lacking) > 1:
-        caption.append(words("participants.overlapping"))
-    if rows.analysed != result.rows.analysed:
-        has_check = bool(subject.analysis.flow_measures)
-        caption.append(
-            words("participants.of_model", rows=result.rows.analysed if has_check else None)
-        )
-    if result.exposures:
-        caption.append(words("participants.of_list"))
-    is_number = subject.analysis.exposure.kind == "number"
-    held = {
-        level: arm
-        for level, arm in by_level.items()
-        if not is_number or arm.people or arm.person_time
-    }
-    if (people := subject.people_followed) and not subject.exposure_changes:
-        held = {g: arm.model_copy(update={"people": people[g]}) for g, arm in held.items()}
-    arms = [_arm(words, level, held[level]) for level in _reference_last(words, held)]
-    if told := people_of(subject):
-        if told.groups is not None:
-            arms = [
-                [words("name.group", level=level), *told.groups[level]]
-                for level in _reference_last(words, told.groups)
-            ]
-        caption, table = [*caption, *told.caption], told.table
+    words, rows = subject.words, subject.result.answers_people.rows
+    told = people_of(subject) or People()
+    groups = _groups(subject) if told.groups is None else told.groups
+    arms = [
+        [words("name.group", level=level), *groups[level]]
+        for level in _reference_last(words, groups)
+    ]
     account: Figure | Paragraph
     are_counts = not (rows.row_is_person or rows.are_spells)
     if not are_counts or rows.analysed != rows.read or rows.withheld or subject.study.disclosure:
         drawing = participant_flow(words, list(_stages(words, rows)), arms)
-        account = Figure(caption, [drawing], "participants")
+        account = Figure([*_caption(subject), *told.caption], [drawing], "participants")
     else:  # rows of counts, of which none was lost
         sizes = [words("participants.sized", group=name, sizes=rest) for name, *rest in arms]
         account = Paragraph([words("participants.none_lost"), *sizes])
-    elements = [*joins, account, *_quantiles(subject), table]
+    elements = [*joins, account, *_quantiles(subject), told.table]
     return section("participants", words("section.participants"), elements)
 
 
@@ -154,15 +156,11 @@ def _reference_last(words: Wording, levels: Iterable[str]) -> list[str]:
 def _quantiles(subject: Analysed) -> Iterator[Paragraph]:
     """Yield what each quantile group holds. A numeric exposure's have a table of their own."""
     words, exposure = subject.words, subject.analysis.exposure
-    every = (subject.result, *subject.result.exposures.values())
-    for name, groups in {n: g for each in every for n, g in each.quantile_groups.items()}.items():
+    results = (subject.result, *subject.result.exposures.values())
+    by_variable = {n: groups for each in results for n, groups in each.quantile_groups.items()}
+    for name, groups in by_variable.items():
         if (name, exposure.kind) != (exposure.variable, "number"):
             each = [
-                words(
-                    "quantiles.group",
-                    level=group.level,
-                    range=range_of(words, group),
-                )
-                for group in groups
+                words("quantiles.group", level=g.level, range=range_of(words, g)) for g in groups
             ]
             yield Paragraph([words("quantiles.groups", variable=name, each=each)])

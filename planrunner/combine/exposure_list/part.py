@@ -22,7 +22,7 @@ class ExposureListPart(ReportPart):
     """Sets the answers of a list's members side by side, whichever methods gave them."""
 
     def __init__(self, parts_of: Callable[[Analysis], Sequence[ReportPart]]) -> None:
-        """`parts_of` gives the parts that a member would have in a report of its own."""
+        """Take a function that gives the parts which a member would have in its own report."""
         self._parts_of = parts_of
 
     def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
