@@ -1,5 +1,7 @@
 """Puts methods and combinators together: one analysis, from its sample to its result."""
 
+from collections.abc import Sequence
+
 from planrunner.analysis.preparing import Prepared
 from planrunner.analysis.rows import rows_of_model
 from planrunner.analysis.table_one import table_one
@@ -11,7 +13,7 @@ from planrunner.core.estimates import Estimates
 from planrunner.core.findings import Cautions, Findings, Trail, joined
 from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
-from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.analysis_data import AnalysisData, Band
 from planrunner.document.answered import ANSWER
 from planrunner.methods.catalogue import method_within_subgroups, methods_of
 from planrunner.methods.cross_table import arms_of
@@ -59,15 +61,27 @@ def _described(prepared: Prepared, data: AnalysisData) -> AnalysisResult:
         groups=groups,
         details={DISCLOSURE: prepared.protected} if prepared.protected else {},
         table_one=None if setting.is_partial else table_one(analysis, data.people),
-        quantile_groups={
-            name: tuple(QuantileGroup(**vars(band)) for band in bands)
-            for name, bands in data.bands.items()
-        },
+        quantile_groups={name: _open_ended(bands) for name, bands in data.bands.items()},
         sampling=prepared.sampling,
         clustered_by=data.clustered_by,
         estimates=size_rows(prepared.rows, prepared.sampling, analysis.outcome.counts_people),
         trail=Trail(prepared.steps),
         cautions=Cautions(prepared.cautions),
+    )
+
+
+def _open_ended(bands: Sequence[Band]) -> tuple[QuantileGroup, ...]:
+    """Return a variable's quantile groups without its lowest and highest value.
+
+    Each of those is one person's own. A group with one value alone keeps it, as it is shared.
+    """
+    return tuple(
+        QuantileGroup(
+            level=band.level,
+            lowest=None if band is bands[0] and band.lowest != band.highest else band.lowest,
+            highest=None if band is bands[-1] and band.lowest != band.highest else band.highest,
+        )
+        for band in bands
     )
 
 
