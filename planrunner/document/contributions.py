@@ -75,6 +75,8 @@ class Description:
     """Sentences under a table that sets it beside other estimates."""
     provisos: Sequence[Phrase] = ()
     """What attributable fractions that follow from it assume."""
+    names_population: bool = False
+    """Whether `how` says for whom it is estimated, who need not be all of those analysed."""
     gives_group_values: bool = False
     """Whether the groups' crude risks, rates or means would mislead beside it, or repeat it."""
 

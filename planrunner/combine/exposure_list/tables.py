@@ -11,6 +11,7 @@ from planrunner.document import models, names, values
 from planrunner.document.answered import chosen_rows, main_rows
 from planrunner.document.elements import Cell, Footnote, Table, TableRow, Text
 from planrunner.document.parts import table_checks
+from planrunner.plan.study import Analysis
 
 
 def head(words: Wording, measures: Sequence[str]) -> list[Phrase]:
@@ -33,7 +34,7 @@ def main_table(words: Wording, every: Sequence[Ranked], everyone: int | None) ->
         caption=[words("list.caption", measure=every[0].leading[0])],
         head=head(words, [answered.measure for answered in every[0].answers]),
         rows=[_row(entry, everyone) for entry in every],
-        notes=list(dict.fromkeys(_notes(words, every))),
+        notes=list({str(note): note for note in _notes(words, every)}.values()),
     )
 
 
@@ -68,7 +69,7 @@ def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
     adjusted = model.adjusts_for if model else analysis.stratifiers
     how = top.how(top.first, analysis)
     yield words(
-        "list.key",
+        "list.key_for_whom" if top.described.names_population else "list.key",
         exposed=analysis.exposure.exposed,
         reference=analysis.exposure.reference,
         how=how,
@@ -79,23 +80,39 @@ def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
     yield from values.unit_notes(words, [answered.measure for answered in top.answers])
     if analysis.sampling and analysis.sampling.weight and not analysis.outcome.value:
         yield words("list.share_unweighted")
+    if top.described.names_population and (fewer := list(_kept(words, every))):
+        yield words("list.kept", each=fewer)
     for entry in every:
-        yield from _exceptions(words, entry, how)
+        yield from _exceptions(entry, how, analysis)
     if any(not entry.has_rank and entry.leading[1].estimate is not None for entry in every):
         yield words("list.no_rank", is_effectiveness=top.leading[0] == "effectiveness")
 
 
-def _exceptions(words: Wording, entry: Ranked, how: Phrase) -> Iterator[Phrase]:
+def _kept(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
+    """Yield the size of each estimate that rests on fewer people than the table counts."""
+    for entry in every:
+        people = entry.member.count(entry.first.model, "people")
+        if people and people < (entry.member.result.answers_people.rows.people or 0):
+            yield words("list.kept_for", people=people, name=entry.name_in_prose)
+
+
+def _exceptions(entry: Ranked, how: Phrase, listed: Analysis) -> Iterator[Phrase]:
     """Yield where one exposure's estimates are not as the key says, or are missing."""
-    rows = [answered.effect for answered in entry.answers]
+    words, rows = entry.member.words, [answered.effect for answered in entry.answers]
     if place := next(filter(None, (entry.member.describe(row).place for row in rows)), None):
         yield words("list.holds", name=entry.name, place=place)
     for row in rows:
         if row.estimate is None:
             yield words("value.remark", subject=entry.name, clauses=row.notes)
-        # The data can decide whom an estimate is for, and need not decide alike for each exposure.
-        elif row.term == entry.first.term and str(entry.how(row, words.analysis)) != str(how):
-            yield words("list.otherwise", name=entry.name, measure=row.measure, how=entry.how(row))
+        elif entry.described.names_population:
+            # The data can decide whom an estimate is for, and how its limits are made.
+            if str(entry.how(row, listed)) != str(how):
+                yield words(
+                    "list.otherwise", name=entry.name, measure=row.measure, how=entry.how(row)
+                )
+            if row.notes:
+                name = words("list.comparison", name=entry.name, measure=row.measure)
+                yield words("value.remark", subject=name, clauses=row.notes)
 
 
 def sources_table(words: Wording, every: Sequence[Ranked]) -> Table | None:
