@@ -111,6 +111,15 @@ _FAMILIES = (
         suits_split_time=True,
     ),
     Family(
+        name="negative_binomial",
+        other_names=("negbin", "nbreg"),
+        designs=("cohort",),
+        measures=("rate_ratio",),
+        needs=("person_time", "own_count"),
+        error_rules=("classical",),
+        lets_people_differ=True,
+    ),
+    Family(
         name="cox",
         other_names=("coxph", "stcox", "proportional_hazards"),
         designs=("cohort",),

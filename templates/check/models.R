@@ -80,6 +80,23 @@ fine_gray <- function(X, x, case, model, design = NULL) { # of one row for each 
   }
   structure(list(coefficients = fit$coef, var = fit$var, influence = fit$influence * x$weight), class = "crr")
 }
+# The rows of x as the data's own counts: in a line list one for each person, and else each row whole.
+own_counts <- function(x, model) {
+  if (!model$is_of_groups) {
+    each <- one_row_each(x)
+    return(data.frame(at = each$at, cases = as.numeric(each$case), time = (x$time / x$people)[each$at], weight = x$weight[each$at]))
+  }
+  data.frame(at = which(!duplicated(x$row)), rowsum(x[c("cases", "time")], x$row, reorder = FALSE), weight = x$weight[!duplicated(x$row)])
+}
+# glm.nb only approaches the Poisson model, so that is taken wherever its likelihood is as high.
+negative_binomial <- function(X, counts) {
+  counts$X <- X[counts$at, , drop = FALSE]
+  counts$weight <- counts$weight / mean(counts$weight)
+  formula <- reformulate(c(if (ncol(X)) "X", "offset(log(time))"), "cases")
+  plain <- glm(formula, poisson, counts, weights = weight, control = glm.control(1e-12, 200))
+  fit <- tryCatch(MASS::glm.nb(formula, counts, weights = weight, control = glm.control(1e-12, 200)), error = function(e) NULL)
+  if (is.null(fit) || fit$theta > 1e6 * max(fitted(fit)) || logLik(fit) <= logLik(plain)) replace(plain, "theta", Inf) else fit
+}
 fit_in_r <- function(X, x, model, plan) UseMethod("fit_in_r", plan)
 fit_in_r.default <- function(X, x, model, plan) {
   tight <- glm.control(1e-12, 200)
@@ -97,6 +114,7 @@ fit_in_r.default <- function(X, x, model, plan) {
                        start = c(log(sum(x$cases) / sum(x$people)), rep(0, ncol(X)))),
     modified_poisson = glm(on("cases", "offset(log(people))"), poisson, x, control = tight),
     poisson = glm(on("cases", "offset(log(time))"), poisson, x, control = tight),
+    negative_binomial = negative_binomial(X, own_counts(x, model)),
     linear = if (is_of_rows) lm(on("I(cases / people)"), x, weights = people)
              else lm(on("response"), list(response = if (is.null(model$response)) as.numeric(case) else unbanded(model$response)[x$row][each$at])),
     conditional_logistic = coxph(on("Surv(rep(1, length(case)), case)", "strata(set)"), ties = "exact"),
@@ -119,6 +137,14 @@ fit_in_r.sampled <- function(X, x, model, plan) {
   }
   design$variables$known <- if (model$is_of_rates) log(x$time) else 0
   family <- switch(model$family, logistic = quasibinomial(), log_binomial = quasibinomial("log"), linear = gaussian(), quasipoisson())
+  if (model$family == "negative_binomial") {
+    counts <- own_counts(x, model)
+    theta <- negative_binomial(X, counts)$theta
+    if (is.finite(theta)) family <- MASS::negative.binomial(theta)
+    # The design may hold a group's people one by one. The first takes the group's count, and the others next to no time.
+    design$variables$y <- replace(0 * x$cases, counts$at, counts$cases)
+    design$variables$known <- log(replace(1e-12 * x$time, counts$at, counts$time))
+  }
   start <- if (model$family == "log_binomial") c(log(weighted.mean(x$cases, x$weight)), rep(0, ncol(X)))
   eval(bquote(svyglm(y ~ X + offset(known), design, family = .(family), start = .(start), control = glm.control(1e-12, 200))))
 }
@@ -410,5 +436,6 @@ check_model <- function(x, model, plan) {
   given <- check_effects(found, values, x, key, model, plan)
   check_coefficients(found, key, model, plan)
   check_tests(found, values, x, key, model, plan)
+  if (!is.null(theta <- found$fitted$fit$theta)) compare(keyed(key, step = "model_check", term = "theta"), result(theta, 1e-4))
   list(found = given, x = everyone)
 }
