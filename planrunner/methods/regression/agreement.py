@@ -30,9 +30,12 @@ class Agreement(StrEnum):
 def has_table(model: Model, analysis: Analysis) -> bool:
     """Return whether tables ask a model's question.
 
-    None does for a numeric exposure, or for a hazard that keeps the competing events at risk.
+    None does for a numeric exposure, for a measure that no plan can list, or for a hazard that
+    keeps the competing events at risk.
     """
-    return bool(analysis.exposure.exposed) and "competing" not in FAMILIES[model.family].needs
+    is_listable = MEASURES[own_measure(model, analysis)].is_planned
+    is_subdistribution = "competing" in FAMILIES[model.family].needs
+    return bool(analysis.exposure.exposed) and is_listable and not is_subdistribution
 
 
 def tabled_measure(model: Model, analysis: Analysis) -> str | None:

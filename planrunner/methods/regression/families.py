@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from scipy import special
 
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Caution, Cautions, Findings, caution
@@ -16,12 +17,11 @@ from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.document.parts import Planned
 from planrunner.messages import Message
-from planrunner.methods.model_rows import contributing as contributing  # TRANSITIONAL
 from planrunner.methods.recording import as_effect
 from planrunner.methods.regression import survival
 from planrunner.methods.regression.diagnostics import Diagnostic, LogLikelihood, PoissonFit, figures
 from planrunner.methods.regression.fitted import FittedModel, ModelData
-from planrunner.plan.families import FAMILIES, ErrorRule, Family
+from planrunner.plan.families import ErrorRule
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule
 from planrunner.plan.study import Analysis
@@ -46,6 +46,13 @@ class Regression(ABC):
         Take the people as independent. Under a sampling design, the fit's scores give its errors.
         """
 
+    def inverse_link(self, eta: Array) -> tuple[Array, Array]:
+        """Return the risks at some linear predictors, and their derivatives.
+
+        Only a family with the option `standardize` needs it. A predictor may be infinite.
+        """
+        raise NotImplementedError
+
     def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
         """Name the regression for the Methods, as a rule by the message `family.<name>`."""
         if words.analysis.sampling:
@@ -58,6 +65,10 @@ class LogisticRegression(Regression):
 
     def fit(self, x: Array, data: ModelData) -> Fit:
         return glm.logistic(x, data.totals.cases, data.totals.non_cases)
+
+    def inverse_link(self, eta: Array) -> tuple[Array, Array]:
+        risk = special.expit(eta)
+        return risk, risk * (1 - risk)
 
 
 class ConditionalLogisticRegression(Regression):
@@ -237,7 +248,3 @@ def fit_regression(
     """
     data = ModelData(analysis, model, survival.on_time_scale(sample, model, analysis))
     return FittedModel.by(REGRESSIONS[model.family].fit, data, exposed)
-
-
-def family_of(name: str) -> Family:  # TRANSITIONAL
-    return FAMILIES[name]

@@ -106,14 +106,6 @@ class FittedModel(ModelData):
             fit = _under_design(fit, x, data)
         return cls(analysis, model, sample, specification, design, fit, fitter)
 
-    @classmethod
-    def of(
-        cls, analysis: Analysis, model: Model, sample: Sample, exposed: Sequence[str] = ()
-    ) -> "FittedModel":  # TRANSITIONAL
-        from planrunner.methods.regression.families import fit_regression
-
-        return fit_regression(analysis, model, sample, exposed)
-
     def with_terms(self, **changes: object) -> "FittedModel":
         """Return the fit to the same rows of a model that differs in some keys of the plan."""
         data = ModelData(self.analysis, self.model.model_copy(update=changes), self.sample)

@@ -1,4 +1,4 @@
-"""Regression standardization: a logistic model's risks, averaged over its people."""
+"""Regression standardization: a model's predicted risks, averaged over its people."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -15,6 +15,7 @@ from planrunner.methods.regression.effects import (
     contrast_of,
     effective_sizes,
 )
+from planrunner.methods.regression.families import REGRESSIONS
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.plan.families import risk_difference_for, risk_ratio_for
 from planrunner.plan.measures import MEASURES
@@ -44,6 +45,7 @@ def marginal_effects(fitted: FittedModel) -> Estimates:
 def _mean_risk(fitted: FittedModel, level: str) -> MeanRisk:
     return marginal.mean_risk(
         fitted.fit,
+        REGRESSIONS[fitted.model.family].inverse_link,
         x=fitted.design.matrix(),
         cases=fitted.totals.cases,
         non_cases=fitted.totals.non_cases,

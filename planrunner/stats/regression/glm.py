@@ -59,7 +59,7 @@ class _Counts:
         return Scores(self.rows[lines], copies[present], self.basis.rows, bread, (lines, residuals))
 
 
-class _BinomialLikelihood(_Counts):
+class BinomialLikelihood(_Counts):
     """The binomial likelihood of log odds."""
 
     def start(self) -> Array:
@@ -132,7 +132,7 @@ def logistic(x: Array, cases: Array, non_cases: Array) -> Fit:
 
     Terms that separation sends to infinity are in `drifting`, and aliased ones in `aliased`.
     """
-    return maximise(_BinomialLikelihood(with_intercept(x), cases, cases + non_cases))[0]
+    return maximise(BinomialLikelihood(with_intercept(x), cases, cases + non_cases))[0]
 
 
 def poisson(x: Array, cases: Array, time: Array) -> Fit:

@@ -1,9 +1,9 @@
-"""Regression standardization of a logistic model."""
+"""Regression standardization of a model of risks."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import special
 
 from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Adjusted
@@ -12,6 +12,9 @@ from planrunner.stats.numeric import Array, Limits, Normal, quietly
 from planrunner.stats.regression.fit import Fit, Obstacle, involves
 from planrunner.stats.regression.glm import with_intercept
 from planrunner.stats.regression.separation import limiting_signs
+
+InverseLink = Callable[[Array], tuple[Array, Array]]
+"""Turns linear predictors into risks, and gives the derivatives of those."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ def _variance(fit: Fit, slope: Array) -> Array:
     return np.asarray(slope @ fit.covariance @ slope)
 
 
-def mean_risk(fit: Fit, x: Array, cases: Array, non_cases: Array, scenario: Array) -> MeanRisk:
+def mean_risk(
+    fit: Fit, inverse_link: InverseLink, x: Array, cases: Array, non_cases: Array, scenario: Array
+) -> MeanRisk:
     """Return the mean risk by a model fitted to `x`, had the design been `scenario`.
 
     A diverging coefficient takes a risk to 0 or 1, which leaves the mean finite. The mean is
@@ -56,12 +61,12 @@ def mean_risk(fit: Fit, x: Array, cases: Array, non_cases: Array, scenario: Arra
         if signs is None:
             return MeanRisk(*unknown, Obstacle.SEPARATION)
         eta[endless] = signs * np.inf
-    people, risk = cases + non_cases, special.expit(eta)
+    people, (risk, steepness) = cases + non_cases, inverse_link(eta)
     mean = np.asarray(np.average(risk, weights=people))
     return MeanRisk(
         risk=mean,
         by_row=people * (risk - mean) / people.sum(),
-        slope=(people * risk * (1 - risk)) @ working / people.sum(),
+        slope=(people * steepness) @ working / people.sum(),
         at_limit=bool(endless.any()),
     )
 

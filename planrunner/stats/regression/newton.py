@@ -9,10 +9,7 @@ import numpy as np
 
 from planrunner.stats.numeric import Array, quietly
 from planrunner.stats.regression.basis import Basis, inverse
-from planrunner.stats.regression.fit import Fit as Fit
-from planrunner.stats.regression.fit import Obstacle, Scores
-from planrunner.stats.regression.fit import involves as involves
-from planrunner.stats.regression.fit import likelihood_ratio as likelihood_ratio
+from planrunner.stats.regression.fit import Fit, Obstacle, Scores
 from planrunner.stats.regression.separation import Cone
 
 _USUAL_STEPS = 12
