@@ -5,7 +5,6 @@ from functools import cache
 from planrunner.core.engine import END, Flow, Step, always
 from planrunner.core.estimates import Estimates
 from planrunner.core.findings import Cautions, Findings, joined
-from planrunner.methods.answers_rows import on_answers_rows
 from planrunner.methods.method import Context, Method
 from planrunner.methods.regression import agreement, dose_response
 from planrunner.methods.regression.details import ModelDetails, RegressionDetails
@@ -42,7 +41,7 @@ MODEL_FLOW: Flow[Modelling] = Flow(
 
 def run_regressions(context: Context) -> Findings:
     """Fit each regression of the plan, hold it against the tables, and check it."""
-    analysis, answers_rows = context.analysis, on_answers_rows(context)
+    analysis, answers_rows = context.analysis, context.on_answers_rows
 
     @cache  # Models that differ only in their covariates are held against the same tables.
     def tables(measure: str | None, is_on_answers_rows: bool) -> Estimates:
