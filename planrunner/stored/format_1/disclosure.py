@@ -31,6 +31,12 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     return Findings(Estimates((*rows, *sizes)), details=details)
 
 
+def with_source(caution: Json) -> Json:
+    """Return a caution of a whole analysis, as disclosure control's if that passed it on."""
+    is_passed_on = caution["message"]["id"].startswith("passed_on.")
+    return caution | {"source": "disclosure"} if is_passed_on else caution
+
+
 def _row(old: Json, analysis: Analysis) -> Estimate:
     """Return a released value, which stood beside its key, as a row."""
     step, value = old["step"], old["value"]
