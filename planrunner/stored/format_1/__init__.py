@@ -23,7 +23,7 @@ from planrunner.stored.format_1 import (
 )
 from planrunner.stored.format_1.texts import Json
 
-_UNCHANGED = ("id", "rows", "table_one", "quantile_groups", "sampling", "clustered_by", "cautions")
+_UNCHANGED = ("id", "rows", "table_one", "quantile_groups", "sampling", "clustered_by")
 # The steps of these methods stood among those of the whole analysis.
 _SOURCE_OF_STEP = {"describe": "frequencies", "judge_precision": "sampling"}
 
@@ -57,9 +57,10 @@ def _sayer(record: RunRecord, analysis: Analysis) -> Callable[[Message], str]:
 
 def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
     steps = [step | {"source": _SOURCE_OF_STEP.get(step["id"], "")} for step in old["steps"]]
+    cautions = [disclosure.with_source(caution) for caution in old["cautions"]]
     result = AnalysisResult.model_validate(
         {name: old[name] for name in _UNCHANGED if name in old}
-        | {"groups": old["everyone"]["arms"], "trail": steps}
+        | {"groups": old["everyone"]["arms"], "trail": steps, "cautions": cautions}
     )
     sizes = size_rows(result.rows, result.sampling, analysis.outcome.counts_people)
     listed = {
