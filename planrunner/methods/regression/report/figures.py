@@ -71,7 +71,7 @@ def dose_response_figure(fit: ModelResults) -> Figure | None:
     return Figure(caption, [drawing], "dose-response")
 
 
-class _Frame:
+class _DoseAxes:
     """Places the exposure's values and their effects on the page. Ratios are on the log scale."""
 
     def __init__(self, words: Wording, measure: str, dose: DoseResponse) -> None:
@@ -122,7 +122,7 @@ class _Frame:
 
 def _dose_response_plot(words: Wording, measure: str, dose: DoseResponse) -> str | None:
     """Return the drawing, or None without an estimate or where nearly all have one value."""
-    frame, canvas = _Frame(words, measure, dose), Canvas()
+    frame, canvas = _DoseAxes(words, measure, dose), Canvas()
     if frame.first == frame.last or frame.low == frame.high:
         return None
     for height, text in frame.ticks():
