@@ -16,21 +16,16 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import RandomState
+from planrunner.methods.frequencies.sample import Group
 from scipy.special import expit
 
-from planrunner.core.engine import END, Flow
 from planrunner.core.estimates import Estimate
-from planrunner.data.old_groups import OldSample, Sums
 from planrunner.data.sample import Factor, Sample
-from planrunner.methods.cross_table import cross_tabulate
-from planrunner.methods.frequencies.estimating import People
 from planrunner.methods.method import Setting
 from planrunner.methods.regression.effects import effects_at
 from planrunner.methods.regression.families import fit_regression
 from planrunner.methods.regression.marginal import marginal_effects
-from planrunner.methods.stratified.flow import CRUDE_FLOW, STRATIFIED_FLOW
-from planrunner.methods.stratified.question import Question, Working
-from planrunner.methods.stratified.single_tables import table_estimates
+from planrunner.methods.stratified.method import joint_flow
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
@@ -48,16 +43,6 @@ RESULTS = Path(__file__).with_suffix(".csv")
 _COUNTED = "outcome: {variable: y, case: 1}, person_time: {variable: t}"
 _TIMED = "outcome: {variable: y, case: 1}, person_time: {variable: t, risk_at: 5}"
 _MEASURED = "outcome: {value: v}"
-
-_STEPS = STRATIFIED_FLOW.steps
-_TO_THE_DECISION = Flow(
-    _STEPS["stratify"],
-    _STEPS["test_homogeneity"],
-    *(
-        replace(step, then=dict.fromkeys(step.then, END))
-        for step in (_STEPS["standardize"], _STEPS["pool"])
-    ),
-)
 
 
 @dataclass(frozen=True)
@@ -81,9 +66,9 @@ class Trial:
 
 
 @cache
-def _analysis(measure: str, source: str, is_timed: bool) -> Analysis:
+def _analysis(measure: str, source: str, is_timed: bool, is_sampled: bool) -> Analysis:
     outcome = _MEASURED if MEASURES[measure].basis == "mean" else _TIMED if is_timed else _COUNTED
-    keys = [outcome] if is_timed else [outcome, "sampling: {weight: w, cluster: u}"]
+    keys = [outcome, "sampling: {weight: w, cluster: u}"] if is_sampled else [outcome]
     if source == "adjusted":
         keys.append("confounders: c")
     elif source not in ("crude", "own"):
@@ -93,21 +78,16 @@ def _analysis(measure: str, source: str, is_timed: bool) -> Analysis:
     return parse_plan(plan.encode(), Path("plan.yaml")).study.analyses[0]
 
 
-def estimated(groups: Sample, answer: Answer) -> Estimate | None:
+def estimated(sample: Sample, answer: Answer) -> Estimate | None:
     """None where a model cannot be fitted."""
-    analysis = _analysis(answer.measure, answer.source, bool(groups.risk_at))
+    analysis = _analysis(answer.measure, answer.source, bool(sample.risk_at), sample.is_sampled)
     if answer.source == "own":
-        exposed = groups.factors["x"].codes == 1
-        return People(Setting(analysis), groups, exposed, answer.measure, "1").crude().effect
+        exposed = sample.factors["x"].codes == 1
+        return Group(Setting(analysis), sample, exposed, answer.measure, "1").crude().row
     if not analysis.models:
-        strata = cross_tabulate(groups, "x", analysis.confounders)
-        question = Question(Setting(analysis), strata, 1, answer.measure)
-        (crude,) = table_estimates(question, question.tables.collapsed())
-        working = Working(question, crude, is_answer=False)
-        (_TO_THE_DECISION if analysis.confounders else CRUDE_FLOW).run(working)
-        return working.decision.shown
+        return joint_flow(Setting(analysis), sample).estimates.one(is_main=True)
     try:
-        fitted = fit_regression(analysis, analysis.models[0], groups, ["1"])
+        fitted = fit_regression(analysis, analysis.models[0], sample, ["1"])
     except NotEstimableError:
         return None
     if answer.source == "logistic":
@@ -120,15 +100,12 @@ def _people(exposed: Array, confounder: Array, cases: Array, time: Array | None 
     levels = tuple(f"c{k}" for k in range(confounder.max() + 1))
     factors = {"x": Factor(("0", "1"), exposed.astype(int)), "c": Factor(levels, confounder)}
     cases = cases.astype(float)
-    return Sample(factors, {}, np.ones(len(cases)), cases, 1 - cases, time, own_time=time)
+    people = Sample.of(factors, {}, data_rows=np.ones(len(cases)), cases=cases, non_cases=1 - cases)
+    return people if time is None else people.with_columns(person_time=time, duration=time)
 
 
-def _sampled(groups: Sample, design: Design, weights: Array | float = 1.0) -> Sample:
-    cases, non_cases, time = (
-        None if total is None else weights * total
-        for total in (groups.cases, groups.non_cases, groups.time)
-    )
-    return replace(groups, sample=OldSample(design, cases, non_cases, time, groups.values))
+def _sampled(sample: Sample, design: Design, weights: Array | float = 1.0) -> Sample:
+    return replace(sample.reweighted(weights), sampling=design)
 
 
 def _clusters(
@@ -147,8 +124,8 @@ def trial_of_risks(
     """A cluster multiplies its people's risks by 0.4 to 1.6."""
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     own = random.uniform(0.4, 1.6, sum(arms))[cluster] * (0.8 + 0.4 * confounder)
-    groups = _people(exposed, confounder, random.rand(len(own)) < risk * own * RATIO**exposed)
-    return _sampled(groups, Design.simple(groups.rows, cluster))
+    sample = _people(exposed, confounder, random.rand(len(own)) < risk * own * RATIO**exposed)
+    return _sampled(sample, Design.simple(sample.data_rows, cluster))
 
 
 def trial_of_rates(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Sample:
@@ -156,8 +133,8 @@ def trial_of_rates(arms: tuple[int, int], is_uneven: bool, random: RandomState) 
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     own = random.uniform(0.4, 1.6, sum(arms))[cluster] * (0.8 + 0.4 * confounder)
     onset = random.exponential(1 / (0.15 * own * RATIO**exposed))
-    groups = _people(exposed, confounder, onset < 1, np.minimum(onset, 1))
-    return _sampled(groups, Design.simple(groups.rows, cluster))
+    sample = _people(exposed, confounder, onset < 1, np.minimum(onset, 1))
+    return _sampled(sample, Design.simple(sample.data_rows, cluster))
 
 
 def trial_of_means(arms: tuple[int, int], is_uneven: bool, random: RandomState) -> Sample:
@@ -165,9 +142,10 @@ def trial_of_means(arms: tuple[int, int], is_uneven: bool, random: RandomState) 
     cluster, exposed, confounder = _clusters(random, arms, is_uneven)
     shift = random.normal(0, 0.25, sum(arms))[cluster] * (1 + exposed)
     values = exposed + confounder + shift + random.normal(size=len(cluster))
-    groups = _people(exposed, confounder, 0 * values)
-    groups = replace(groups, numbers={"v": values}, values=Sums(0.0, values, values**2))
-    return _sampled(groups, Design.simple(groups.rows, cluster))
+    sample = _people(exposed, confounder, 0 * values)
+    sample = replace(sample, numbers={"v": values})
+    sample = sample.with_columns(value_sums=values, value_squares=values**2)
+    return _sampled(sample, Design.simple(sample.data_rows, cluster))
 
 
 def paired_trial(pairs: int, random: RandomState) -> Sample:
@@ -175,8 +153,8 @@ def paired_trial(pairs: int, random: RandomState) -> Sample:
     cluster = np.repeat(np.arange(2 * pairs), 60)
     block = cluster // 4
     own = random.uniform(0.6, 1.4, 2 * pairs)[cluster] * random.uniform(0.6, 1.4, pairs)[block]
-    groups = _people(cluster % 2, block, random.rand(len(own)) < 0.2 * own * RATIO ** (cluster % 2))
-    return _sampled(groups, Design.simple(groups.rows, cluster))
+    sample = _people(cluster % 2, block, random.rand(len(own)) < 0.2 * own * RATIO ** (cluster % 2))
+    return _sampled(sample, Design.simple(sample.data_rows, cluster))
 
 
 def survey(
@@ -189,17 +167,19 @@ def survey(
     if holding:
         exposed &= np.isin(cluster, random.permutation(2 * strata)[:holding])
     own = random.uniform(0.5, 1.5, 2 * strata)[cluster] * (2 + confounder % 3) / 3
-    groups = _people(exposed, confounder, random.rand(size) < risk * own * RATIO**exposed)
-    design = Design(groups.rows, cluster // 2, np.full(strata, 2.0), cluster)
-    return _sampled(replace(groups, time=groups.rows), design, random.uniform(1, 5, size))
+    sample = _people(exposed, confounder, random.rand(size) < risk * own * RATIO**exposed)
+    design = Design(sample.data_rows, cluster // 2, np.full(strata, 2.0), cluster)
+    return _sampled(
+        sample.with_columns(person_time=sample.data_rows), design, random.uniform(1, 5, size)
+    )
 
 
 def weighted_sample(exposed_people: int, risk: float, random: RandomState) -> Sample:
     """Against 300 unexposed people, with weights from 1 to 5 and no clusters."""
     exposed = np.arange(300 + exposed_people) >= 300
     cases = random.rand(len(exposed)) < risk * RATIO**exposed
-    groups = _people(exposed, random.randint(3, size=len(exposed)), cases, np.ones(len(exposed)))
-    return _sampled(groups, Design.simple(groups.rows), random.uniform(1, 5, len(exposed)))
+    sample = _people(exposed, random.randint(3, size=len(exposed)), cases, np.ones(len(exposed)))
+    return _sampled(sample, Design.simple(sample.data_rows), random.uniform(1, 5, len(exposed)))
 
 
 def case_cohort(people: int, fraction: float, random: RandomState) -> Sample:
@@ -209,10 +189,10 @@ def case_cohort(people: int, fraction: float, random: RandomState) -> Sample:
     others = np.flatnonzero(~cases)
     drawn = random.permutation(others)[: round(fraction * len(others))]
     rows = np.concatenate([np.flatnonzero(cases), drawn])
-    groups = _people(exposed[rows], 0 * rows, cases[rows], np.ones(len(rows)))
+    sample = _people(exposed[rows], 0 * rows, cases[rows], np.ones(len(rows)))
     strata = cases[rows].astype(int)
-    design = Design(groups.rows, strata, np.bincount(strata).astype(float), parts_cases=True)
-    return _sampled(groups, design, np.where(cases[rows], 1.0, len(others) / len(drawn)))
+    design = Design(sample.data_rows, strata, np.bincount(strata).astype(float), parts_cases=True)
+    return _sampled(sample, design, np.where(cases[rows], 1.0, len(others) / len(drawn)))
 
 
 def counts_of_people(arms: tuple[int, int], random: RandomState) -> Sample:
@@ -220,9 +200,9 @@ def counts_of_people(arms: tuple[int, int], random: RandomState) -> Sample:
     exposed = np.arange(sum(arms)) < arms[0]
     time = random.uniform(0.5, 1.5, len(exposed))
     cases = random.poisson(random.gamma(2, 1, len(time)) * time * RATIO**exposed)
-    groups = _people(exposed, random.randint(2, size=len(time)), cases, time)
-    groups = replace(groups, non_cases=None, own_time=None)
-    return _sampled(groups, Design.simple(time, np.arange(len(time))))
+    sample = _people(exposed, random.randint(2, size=len(time)), cases, time)
+    sample = sample.without("non_cases", "duration")
+    return _sampled(sample, Design.simple(time, np.arange(len(time))))
 
 
 def followed(
@@ -236,9 +216,33 @@ def followed(
     leaves = random.exponential(TIME / -np.log1p(-lost), len(own))
     is_seen = onset < leaves
     confounder = random.randint(strata, size=len(own))
-    groups = _people(exposed, confounder, is_case & is_seen, np.minimum(onset, leaves))
+    sample = _people(exposed, confounder, is_case & is_seen, np.minimum(onset, leaves))
     competing = (has_event & ~is_case & is_seen).astype(float)
-    return replace(groups, competing=competing if rival else None, risk_at=TIME)
+    return replace(sample.with_columns(competing=competing) if rival else sample, risk_at=TIME)
+
+
+def followed_in_clusters(
+    arms: tuple[int, int], each: int, risk: float, lost: float, is_trial: bool, random: RandomState
+) -> Sample:
+    """Clusters of `each` people with weights from 1 to 5, a tenth of whom have a competing event.
+
+    In a trial `arms` are the clusters of each arm. Otherwise every cluster holds both.
+    """
+    cluster = np.repeat(np.arange(sum(arms)), each)
+    size = len(cluster)
+    exposed = cluster < arms[0] if is_trial else random.rand(size) < arms[0] / sum(arms)
+    risks = risk * random.uniform(0.6, 1.4, sum(arms))[cluster] * RATIO**exposed
+    draw = random.rand(size)
+    is_case, has_event = draw < risks, draw < risks + 0.1
+    onset = TIME * (random.rand(size) + ~has_event)
+    leaves = random.exponential(TIME / -np.log1p(-lost), size)
+    is_seen = onset < leaves
+    sample = _people(
+        exposed, random.randint(3, size=size), is_case & is_seen, np.minimum(onset, leaves)
+    )
+    sample = sample.with_columns(competing=(has_event & ~is_case & is_seen).astype(float))
+    design = Design.simple(sample.data_rows, cluster if each > 1 else None)
+    return _sampled(replace(sample, risk_at=TIME), design, random.uniform(1, 5, size))
 
 
 def _of_risks(risk: float, *sources: str) -> tuple[Answer, ...]:
@@ -348,7 +352,25 @@ def _risks_at_a_time() -> Iterator[Trial]:
         yield Trial("Risk at a time", name + (f", {strata} strata" * (strata > 1)), draw, answers)
 
 
-TRIALS = (*_cluster_trials(), *_samples(), *_risks_at_a_time())
+def _sampled_risks_at_a_time() -> Iterator[Trial]:
+    for arms, each, risk, lost, is_trial in (
+        ((15, 15), 40, 0.2, 0.4, False),
+        ((15, 15), 15, 0.03, 0.4, False),
+        ((15, 15), 10, 0.3, 0.93, False),
+        ((4, 4), 60, 0.2, 0.4, True),
+        ((10, 10), 40, 0.2, 0.7, True),
+        ((30, 300), 1, 0.2, 0.5, True),
+        ((100, 100), 1, 0.3, 0.8, True),
+    ):
+        drawn = f"{arms[0]} against {arms[1]}" if is_trial else f"{sum(arms)} mixed"
+        units = f"clusters of {each}" if each > 1 else "weighted people"
+        name = f"{drawn} {units}, risk {risk:.0%}, lost {lost:.0%}"
+        answers = (*_of_risks(risk, "crude", "adjusted"), Answer("risk", risk * RATIO, "own"))
+        draw = partial(followed_in_clusters, arms, each, risk, lost, is_trial)
+        yield Trial("Risk at a time in a sample", name, draw, answers)
+
+
+TRIALS = (*_cluster_trials(), *_samples(), *_risks_at_a_time(), *_sampled_risks_at_a_time())
 
 
 def simulate(trial: Trial) -> Iterator[dict[str, object]]:
@@ -360,9 +382,9 @@ def simulate(trial: Trial) -> Iterator[dict[str, object]]:
             studies |= {a: MOST_STUDIES for a in studies if np.mean(covered[a]) < CLEARLY_ENOUGH}
         if not (still_open := [answer for answer, count in studies.items() if study < count]):
             break
-        groups = trial.draw(random)
+        sample = trial.draw(random)
         for answer in still_open:
-            if (effect := estimated(groups, answer)) and effect.has_limits:
+            if (effect := estimated(sample, answer)) and effect.has_limits:
                 covered[answer].append(effect.lower <= answer.truth <= effect.upper)
     for answer in trial.answers:
         yield {

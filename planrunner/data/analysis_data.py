@@ -138,14 +138,6 @@ class AnalysisData:
     """Whether rows that are not eligible share an identifier with others."""
 
     @property
-    def groups(self) -> Sample:  # TRANSITIONAL
-        return self.sample
-
-    @property
-    def model_groups(self) -> Mapping[str, Sample]:  # TRANSITIONAL
-        return self.model_samples
-
-    @property
     def people(self) -> "AnalysisData":
         """The data in which each person stands once."""
         return self.at_entry or self

@@ -2,11 +2,10 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
+from typing import Self
 
 import numpy as np
 
-from planrunner.data.old_groups import OldGroups
 from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array, share
 from planrunner.stats.survival import Spells
@@ -67,8 +66,8 @@ class _Column:
         return sample.columns[self._name]
 
 
-@dataclass(frozen=True, init=False)
-class Sample(OldGroups):
+@dataclass(frozen=True)
+class Sample:
     """The analysed people, as named columns of one length.
 
     A row stands for everyone who is alike in what the method needs, so a table of counts is a
@@ -97,16 +96,17 @@ class Sample(OldGroups):
     """The same for the weighted sums."""
     risk_at: float | None = None
     """The time since entry at which risks are taken. None where a risk is cases over people."""
-    if TYPE_CHECKING:  # TRANSITIONAL
-        sample: Any = None
-        own_time: Any = None
 
     data_rows = _Column()
     """The rows of the data behind this one. A row that is split counts in its first piece."""
     cases = _Column()
     """The people with the outcome. Where the outcome is measured, everyone is a non-case."""
+    non_cases = _Column()
+    """The people without it, with those whose follow-up ends in a competing event."""
     person_time = _Column()
     """The time for which the row's people were followed, all together."""
+    non_case_time = _Column()
+    """The non-cases' part of `person_time`, where no row of the data mixes them with cases."""
     duration = _Column()
     """The time for which each one of the row's people was followed."""
     value_sums = _Column()
@@ -133,16 +133,6 @@ class Sample(OldGroups):
     def __bool__(self) -> bool:
         """Return True, so that a sample without rows is never taken for no sample."""
         return True
-
-    @property
-    def non_cases(self) -> Array:
-        """The people without the outcome, with those whose follow-up ends in a competing event."""
-        return self.columns.get("non_cases")  # type: ignore[return-value]  # TRANSITIONAL
-
-    @property
-    def non_case_time(self) -> Array:
-        """The non-cases' part of `person_time`, where no row of the data mixes them with cases."""
-        return self.columns.get("non_case_time")  # type: ignore[return-value]  # TRANSITIONAL
 
     @property
     def competing(self) -> Array:

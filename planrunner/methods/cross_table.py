@@ -44,18 +44,7 @@ class CrossTable:
     shape: tuple[int, int]
     placement: Placement | None = None
     """How the levels that are compared lie in the design's clusters. None if none are compared."""
-    sampled: Any = None  # TRANSITIONAL
     _totals: dict[bool, Totals] = field(default_factory=dict, init=False)
-
-    def __post_init__(self) -> None:  # TRANSITIONAL
-        old: Any = self
-        if isinstance(old.sample, dict):
-            factors, cases, people, time = old.sample, old.factors, old.cells, old.shape
-            columns = {"cases": cases.ravel()}
-            columns |= {} if people is None else {"non_cases": (people - cases).ravel()}
-            columns |= {} if time is None else {"person_time": time.ravel()}
-            sample, cells = Sample.of({}, {}, **columns), np.arange(cases.size)
-            vars(self).update(sample=sample, factors=factors, cells=cells, shape=cases.shape)
 
     @property
     def variables(self) -> tuple[str, ...]:
@@ -91,8 +80,6 @@ class CrossTable:
 
     @cached_property
     def people(self) -> Array:
-        if not self.sample.counts_people:
-            return None  # type: ignore[return-value]  # TRANSITIONAL
         return self._summed(self.sample.people)
 
     @cached_property
@@ -111,8 +98,6 @@ class CrossTable:
     @cached_property
     def squares(self) -> Array:
         """The squared deviations of a measured outcome from each cell's mean."""
-        if not self.sample.is_measured:
-            return None  # type: ignore[return-value]  # TRANSITIONAL
         first, second = (
             self._summed(self.sample.value_sums),
             self._summed(self.sample.value_squares),
@@ -140,12 +125,8 @@ class CrossTable:
             return float(self.weighted.crude.risks.implied_cases.sum())
         return float(self.weighted.cases.sum())
 
-    def tables(self, level: int, measure: Any = None, on_time: Any = None) -> Tables:
+    def tables(self, level: int, measure: Estimator) -> Tables:
         """Return one exposed level against the reference, with the errors that the design needs."""
-        if not isinstance(measure, Estimator):  # TRANSITIONAL
-            from planrunner.stats.measures import RATE_RATIO, RISK_RATIO
-
-            measure = RATE_RATIO if measure or on_time else RISK_RATIO
         on_time, crude = measure.basis == "rate", None
         if self._is_at_a_time(on_time):
             risks, crude_risks = (table.risks.of([level, 0]) for table in (self, self.crude))
@@ -276,35 +257,6 @@ class CrossTable:
             sd = math.sqrt(squares * (people / sizes.sum()) / (people - 1))
         return Arm(cases=0, people=round(people), mean=_ratio(sums, sizes), sd=sd)
 
-    @property
-    def timed(self) -> Any:  # TRANSITIONAL
-        return self if self.sample.risk_at else None
-
-    @property
-    def time(self) -> Array | None:  # TRANSITIONAL
-        return self.person_time if self.sample.has_person_time else None
-
-    @property
-    def sums(self) -> Array | None:  # TRANSITIONAL
-        return self.value_sums if self.sample.is_measured else None
-
-
-@dataclass(frozen=True)
-class _OldSampled:  # TRANSITIONAL
-    table: CrossTable
-    placement: Placement | None
-
-    @cached_property
-    def _own(self) -> CrossTable:
-        return replace(self.table, placement=self.placement)
-
-    @property
-    def origin(self) -> float:
-        return self.table.sample.weighted.centre
-
-    def totals(self, on_time: bool) -> Totals:
-        return self._own.totals(on_time)
-
 
 def _ratio(top: Array, bottom: Array) -> float | None:
     """Return the ratio of two sums, or None if the second is zero."""
@@ -318,16 +270,13 @@ def cross_tabulate(sample: Sample, by: str, variables: Sequence[str]) -> CrossTa
     _, first, strata = np.unique(combinations, return_index=True, return_inverse=True)
     levels = sample.factors[by]
     shape = (len(levels.levels), max(len(first), 1))
-    table = CrossTable(
+    return CrossTable(
         sample,
         factors={name: sample.factors[name].where(first) for name in variables},
         cells=levels.codes * shape[1] + strata,
         shape=shape,
         placement=Placement(sample.design, levels.codes) if sample.is_sampled else None,
     )
-    if sample.is_sampled:  # TRANSITIONAL
-        return replace(table, sampled=_OldSampled(table, table.placement))
-    return table
 
 
 def arms_of(sample: Sample, exposure: Exposure) -> dict[str, Arm]:

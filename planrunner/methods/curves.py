@@ -70,50 +70,37 @@ def survival_curves(
 
     if sample.is_sampled and not errors:
         errors = CurveErrors.under_design(sample, levels)
-    weighted = (spells(sample.weighted), errors.variance) if errors else None
-    return curves(spells(sample), levels, confidence, weighted, errors.df if errors else None)
+    counted, weighted = spells(sample), spells(sample.weighted)
+    is_anyone = counted.people > 0
+    spacing = _spacing(counted.where(is_anyone), levels.codes[is_anyone])
+    ticks = _ticks(counted.where(is_anyone), spacing)
 
-
-def curves(  # TRANSITIONAL: this becomes part of survival_curves
-    counted: Spells,
-    groups: Factor,
-    confidence: float,
-    weighted: tuple[Spells, Callable[[Array], float]] | None = None,
-    df: Array | float | None = None,
-) -> list[SurvivalCurve]:
-    present = counted.where(counted.people > 0)
-    spacing = _spacing(present, groups.codes[counted.people > 0])
-    ticks = _ticks(present, spacing)
-    found = []
-    for code, level in enumerate(groups.levels):
-        if not (rows := (groups.codes == code) & (counted.people > 0)).any():
-            continue
-        own = counted.where(rows)
-        incidence = Incidence(weighted[0].where(rows) if weighted else own)
-        first, last = _span(own)
+    def curve(code: int, rows: Array) -> SurvivalCurve:
+        seen, incidence = counted.where(rows), Incidence(weighted.where(rows))
+        first, last = _span(seen)
         times = _grid(first, last, spacing)
         # The last round time lies past the last exit, and shows the risk with which the group ends.
         reached = np.minimum(times, last)
-        risks = incidence.at(reached)
-        if weighted:
-            bounded = asked = np.array([tick for tick in ticks if first < tick <= last])
-            variances = [_spread(incidence, rows, weighted[1], time) for time in asked]
+        risks, df = incidence.at(reached), None
+        if errors:
+            shown = asked = np.array([tick for tick in ticks if first < tick <= last])
+            variances = np.array([_variance(incidence, rows, errors, time) for time in asked])
+            df = errors.df[code] if isinstance(errors.df, np.ndarray) else errors.df
         else:
-            bounded, asked, variances = times, reached, list(incidence.variance_at(reached))
-        own_df = df[code] if isinstance(df, np.ndarray) else df
-        limits = proportion_limits(incidence.at(asked), np.array(variances), confidence, own_df)
-        found.append(
-            SurvivalCurve(
-                level=level,
-                times=tuple(times),
-                survival=tuple(np.where(risks > 1 - _NOTHING_LEFT, 0.0, 1 - risks)),
-                at_risk=tuple((t, int(own.people[own.reaches(t)].sum())) for t in ticks),
-                limits=_points(bounded, 1 - limits.upper, 1 - limits.lower),
-                has_band=not weighted,
-                spacing=spacing,
-            )
+            shown, asked, variances = times, reached, incidence.variance_at(reached)
+        limits = proportion_limits(incidence.at(asked), variances, confidence, df)
+        return SurvivalCurve(
+            level=levels.levels[code],
+            times=tuple(times),
+            survival=tuple(np.where(risks > 1 - _NOTHING_LEFT, 0.0, 1 - risks)),
+            at_risk=tuple((tick, int(seen.staying(tick).sum())) for tick in ticks),
+            limits=_points(shown, 1 - limits.upper, 1 - limits.lower),
+            has_band=not errors,
+            spacing=spacing,
         )
-    return found
+
+    present = np.unique(levels.codes[is_anyone]).tolist()
+    return [curve(code, is_anyone & (levels.codes == code)) for code in present]
 
 
 def _span(spells: Spells) -> tuple[float, float]:
@@ -162,12 +149,11 @@ def _ticks(spells: Spells, spacing: float) -> list[float]:
     return [time for time in _grid(grid[0], grid[-1], step) if grid[0] <= time <= grid[-1]]
 
 
-def _spread(
-    incidence: Incidence, rows: Array, variance: Callable[[Array], float], time: float
-) -> float:
+def _variance(incidence: Incidence, rows: Array, errors: CurveErrors, time: float) -> float:
+    """Return the variance of a risk by a time, on which only its own `rows` have influence."""
     influence = np.zeros(len(rows))
     influence[rows] = incidence.influence(time)
-    return variance(influence)
+    return errors.variance(influence)
 
 
 def _points(times: Array, lower: Array, upper: Array) -> tuple[tuple[float, float, float], ...]:

@@ -12,10 +12,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planrunner.stats import frequencies, intervals, standardize, survey
-from planrunner.stats.frequencies import rate_limits as rate_limits
-from planrunner.stats.frequencies import risk_limits as risk_limits
-from planrunner.stats.mover import difference as difference
-from planrunner.stats.mover import mover
+from planrunner.stats.frequencies import rate_limits, risk_limits
+from planrunner.stats.mover import difference, mover
 from planrunner.stats.numeric import (
     Array,
     Limits,

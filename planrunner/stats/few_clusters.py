@@ -244,6 +244,3 @@ def hotelling(wald: Statistic, df: float) -> Statistic:
     if left < 1 - _ROUNDING:
         return chi_square(np.nan, wald.df)
     return Statistic(wald.value * left / df, wald.df, left)
-
-
-SmallSample = WorkingModel  # TRANSITIONAL

@@ -14,7 +14,6 @@ import numpy as np
 
 from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Placement, WorkingModel, hotelling
-from planrunner.stats.frequencies import frequency_limits as frequency_limits
 from planrunner.stats.numeric import (
     Array,
     Normal,
@@ -173,7 +172,7 @@ class Totals:
 
     @quietly
     def summary(self, terms: Terms, summary: Summary, keep: Array) -> Linearized:
-        """Return the `summary` of the sums of `terms` over the strata to `keep`, with its gradient."""
+        """Return the `summary` of the `terms` of the strata to `keep`, with its gradient."""
         values, gradient = self.values[:, keep], np.zeros(self.values.shape)
         sums = np.sum(terms(*values), axis=-1)
         slopes = np.array([summary(*_stepped(sums, k)).imag / _STEP for k in range(len(sums))])

@@ -83,7 +83,7 @@ class MeanTables(Tables):
         return tuple(variances_of_sums(size, squares) for _, size, squares in self.groups)
 
     def summary_df(self, weights: Array) -> Array:
-        """Return the degrees of freedom of the strata's differences, averaged with these weights."""
+        """Return the degrees of freedom of the differences, averaged with these weights."""
         return degrees_of_freedom(*((weights, size, squares) for _, size, squares in self.groups))
 
     def apart(self) -> "MeanTables":
@@ -176,12 +176,3 @@ MEAN_DIFFERENCE = Estimator(
     mantel_haenszel=_pooled_mean_difference,
     weights=_weights,
 )
-
-__all__ = [
-    "MEAN_DIFFERENCE",
-    "MeanTables",
-    "degrees_of_freedom",
-    "merged_squares",
-    "variances_of_sums",
-    "welch_test",
-]  # TRANSITIONAL

@@ -247,14 +247,3 @@ _ESTIMATORS = {
 def estimator_of(measure: str) -> Estimator:
     """Return the estimator of a measure, by the name that a plan gives it."""
     return _ESTIMATORS[measure]
-
-
-__all__ = [
-    "ODDS_RATIO",
-    "RATE_DIFFERENCE",
-    "RATE_RATIO",
-    "RISK_DIFFERENCE",
-    "RISK_RATIO",
-    "Estimator",
-    "estimator_of",
-]  # TRANSITIONAL

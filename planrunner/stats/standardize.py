@@ -13,9 +13,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from planrunner.stats import survey
-from planrunner.stats.frequencies import frequency_limits, standardized_student, weighted_mean
-from planrunner.stats.frequencies import gamma_limits as gamma_limits
-from planrunner.stats.frequencies import proportion_limits as proportion_limits
+from planrunner.stats.frequencies import (
+    frequency_limits,
+    gamma_limits,
+    proportion_limits,
+    standardized_student,
+    weighted_mean,
+)
 from planrunner.stats.means import MeanTables
 from planrunner.stats.mover import mover
 from planrunner.stats.numeric import Array, Limits, Normal, quietly, share, total
@@ -225,7 +229,7 @@ def case_control_shift(t: Tables, standard: str, weights: Array, limits: Limits)
 
 
 def group_limits(t: Tables, weights: Array, confidence: float) -> tuple[Limits, Limits]:
-    """Return the Fay-Feuer limits of the exposed and of the unexposed. Those of a risk stop at 1."""
+    """Return the Fay-Feuer limits of the exposed and the unexposed. Those of a risk stop at 1."""
     most = np.inf if t.on_time else 1.0
     exposed, unexposed = (
         gamma_limits(cases, size, weights, confidence)

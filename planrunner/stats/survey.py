@@ -13,7 +13,7 @@ import numpy as np
 
 from planrunner.stats.linearization import JointEstimates, Linearized, Summary, Totals, is_zero
 from planrunner.stats.numeric import Array, Limits, Normal, Statistic, quietly
-from planrunner.stats.tables import Estimator, Tables, derived
+from planrunner.stats.tables import Estimator, Tables
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,10 +41,6 @@ class SurveyTables(Tables):
         return cls(
             a, b, n1, n0, on_time, totals=totals, unweighted=unweighted, origin=origin, crude=crude
         )
-
-    @property
-    def all_cases(self) -> float:  # TRANSITIONAL
-        return float((self.crude or self.totals).values[[0, 1, 4]].sum())
 
     @property
     def is_sampled(self) -> bool:
@@ -225,7 +221,7 @@ def standardized(
 def compared_groups(
     t: SurveyTables, measure: Estimator, standard: str | None, weights: Array
 ) -> tuple[Array, Array, float]:
-    """Return the groups' averaged values, their covariance, and the measure's degrees of freedom."""
+    """Return the groups' averages, their covariance, and the measure's degrees of freedom."""
     estimates = t.totals.joint(_averaged(t, measure, standard, weights))
     return estimates.values[1:], estimates.covariance[1:, 1:], float(estimates.df[0])
 
@@ -260,7 +256,3 @@ def frequency(totals: Totals, keep: Array, weights: Array | None, origin: float)
 
     estimate = totals.summary(terms, lambda mean, w: mean / w + origin, keep)
     return totals.normal(estimate, is_ratio=False)
-
-
-def design_based(measure: Estimator) -> Estimator:  # TRANSITIONAL
-    return derived(measure)

@@ -7,7 +7,6 @@ sampling design. Each gives its own `wald` and `mantel_haenszel`, so callers nee
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -138,7 +137,7 @@ class Tables:
         return measure.mantel_haenszel(self)
 
     def summary_df(self, weights: Array) -> Array | None:
-        """Return the degrees of freedom of a summary with these weights, or None if it is normal."""
+        """Return the degrees of freedom of a summary with these weights. None if it is normal."""
         return None
 
     def corrected(self) -> "Tables":
@@ -221,12 +220,3 @@ class Estimator:
     """The derivative of `compared`."""
     fitted: Callable[[Tables, Array], Cells] = _unknown_cells
     """The likeliest cells at a given effect, for score, likelihood and resampling methods."""
-
-
-@cache
-def derived(measure: Estimator) -> Estimator:  # TRANSITIONAL
-    return replace(
-        measure,
-        wald=lambda t: t.wald(measure),
-        mantel_haenszel=lambda t: t.mantel_haenszel(measure),
-    )

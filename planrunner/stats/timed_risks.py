@@ -7,7 +7,7 @@ import numpy as np
 
 from planrunner.stats.numeric import Array, Normal, Statistic, chi_square, quietly, share, total
 from planrunner.stats.survival import Spells, incidence_by_cell
-from planrunner.stats.tables import Estimator, Tables, derived
+from planrunner.stats.tables import Estimator, Tables
 
 _CERTAIN = 1 - 1e-12
 
@@ -200,7 +200,3 @@ def trend(risks: Risks) -> Statistic:
     centred = scores - share((scores * sizes).sum(axis=0), sizes.sum(axis=0))
     variance = (centred**2 * risks.implied_variances).sum()
     return chi_square((centred * risks.implied_cases).sum() ** 2 / variance, 1)
-
-
-def at_a_time(measure: Estimator) -> Estimator:  # TRANSITIONAL
-    return derived(measure)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from planrunner import DataError
-from planrunner.stats.dispersion import poisson_dispersion
+from planrunner.stats.descriptive import poisson_dispersion
 from tests.support import one, records, refusal, run, text_of
 
 CELLS = [("yes", 1, 90), ("yes", 0, 10), ("no", 1, 20), ("no", 0, 80)]

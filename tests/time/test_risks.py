@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from planrunner.stats.incidence import Incidence, Spells
 from planrunner.stats.regression.fine_gray import fine_gray
+from planrunner.stats.survival import Incidence, Spells
 from tests.support import limits, one, run, text_of
 from tests.time.support import COMPETING, RATES, cohort, rows_of
 

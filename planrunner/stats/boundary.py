@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.intervals import boundary_limits as limits
-
-__all__ = ["limits"]

@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.survival import Incidence, Spells
-
-__all__ = ["Incidence", "Spells"]

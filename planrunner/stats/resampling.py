@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.homogeneity import resampled_homogeneity
-
-__all__ = ["resampled_homogeneity"]

@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.survival import RiskSets as FollowUp
-
-__all__ = ["FollowUp"]
