@@ -16,7 +16,7 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import RandomState
-from planrunner.methods.frequencies.sample import Group
+from planrunner.methods.frequencies.groups import Group
 from scipy.special import expit
 
 from planrunner.core.estimates import Estimate
