@@ -5,6 +5,7 @@ import csv
 import pytest
 
 from tests.sampling.support import FOLDER, PEOPLE, TWO_ARMS, survey, villages
+from tests.support import one, text_of
 
 KEY = ("analysis", "exposure", "measure", "adjusted_for", "step", "method", "term")
 NUMBERS = ("estimate", "lower", "upper", "statistic", "p_value")
@@ -104,8 +105,17 @@ def test_a_stratum_that_was_not_followed_so_long_is_left_out_and_named(tmp_path)
             assert getattr(rows[whole], name) == pytest.approx(getattr(younger[part], name))
     for lacking in (key("stratum", "wald", "age=old"), key("standardized", "total")):
         assert rows[lacking].estimate is None
-        assert "followed" in rows[lacking].note
+        assert "follow" in rows[lacking].note
     # The other exposed level has every stratum, and its standard still counts those of this one.
     as_followed = by_key(survey(tmp_path, PEOPLE, **plan))
     other = key("standardized", "total", level="x=2")
     assert rows[other].upper == pytest.approx(as_followed[other].upper)
+
+
+def test_censoring_is_not_charged_to_the_design_nor_credited_to_greenwood(tmp_path):
+    people = [p | {"w": 7} for p in PEOPLE]
+    plan = {"exposure": None, "measures": ["risk"], "person_time": {"variable": "t", "risk_at": 8}}
+    results = survey(tmp_path, people, sampling={"weight": "w"}, **plan)
+    # Equal weights without clusters are a simple random sample, however many are lost.
+    assert one(results, "sampling", "design_effect").estimate == pytest.approx(1)
+    assert "Greenwood" not in text_of(results)
