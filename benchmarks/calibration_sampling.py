@@ -16,11 +16,11 @@ from pathlib import Path
 
 import numpy as np
 from numpy.random import RandomState
-from planrunner.methods.frequencies.groups import Group
 from scipy.special import expit
 
 from planrunner.core.estimates import Estimate
 from planrunner.data.sample import Factor, Sample
+from planrunner.methods.frequencies.groups import Group
 from planrunner.methods.method import Setting
 from planrunner.methods.regression.effects import effects_at
 from planrunner.methods.regression.families import fit_regression

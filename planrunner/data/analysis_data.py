@@ -39,7 +39,7 @@ class Moments:
     missing: float
     mean: float
     variance: float
-    """With the divisor n − 1. NaN with fewer than two people, as the mean is with none."""
+    """Its divisor is n − 1. It is NaN with fewer than two people, and the mean with none."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Followed:
     time: float
     longest: float
     quartiles: tuple[float, ...]
-    """Empty unless the analysis needs each person's own time anyway."""
+    """Those of a person's time. Empty unless the analysis needs each one's anyway."""
     ever: tuple[float, ...]
     """For each level of the exposure, the people who were ever at it."""
     endings: Array
@@ -71,7 +71,7 @@ class Followed:
     on_cut: Mapping[str, tuple[float, float]]
     """Clock → the people, and the cases among them, who left just as its band would change."""
     weighted_mean: float | None = None
-    """Of a person's time, under sampling weights. The quartiles are then weighted too."""
+    """The mean of a person's time under sampling weights. The quartiles are then weighted too."""
 
 
 @dataclass(frozen=True)

@@ -35,14 +35,32 @@ def _analysis(data: AnalysisData) -> dict[str, Any]:
         "groups": _sample(data.sample),
         "model_groups": {name: _sample(s) for name, s in data.model_samples.items()},
         "table_one_groups": {name: _sample(s) for name, s in data.table_one_samples.items()},
-        "table_one_moments": {n: list(map(vars, m)) for n, m in data.table_one_moments.items()},
+        "table_one_moments": {
+            name: [
+                {"known": m.known, "missing": m.missing, "mean": m.mean, "variance": m.variance}
+                for m in columns
+            ]
+            for name, columns in data.table_one_moments.items()
+        },
         "cut_ranges": data.cut_ranges,
-        "bands": {name: list(map(vars, bands)) for name, bands in data.bands.items()},
+        "bands": {
+            name: [{"level": b.level, "lowest": b.lowest, "highest": b.highest} for b in bands]
+            for name, bands in data.bands.items()
+        },
         "parts": {name: _analysis(part) for name, part in data.parts.items()},
         "expected": expected
         and {
             "groups": _sample(expected.sample),
-            "open_bands": list(map(vars, expected.open_bands)),
+            "open_bands": [
+                {
+                    "variable": b.variable,
+                    "edge": b.edge,
+                    "time": b.time,
+                    "far_edge": b.far_edge,
+                    "far_time": b.far_time,
+                }
+                for b in expected.open_bands
+            ],
             "ordered": expected.ordered,
         },
         "clustered_by": data.clustered_by,

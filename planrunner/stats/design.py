@@ -32,7 +32,7 @@ class Design:
     single_cluster: SingleCluster = "refuse"
     is_corrected: bool = True
     """Whether the factor n/(n − 1) applies."""
-    parts_cases: bool | None = None
+    parts_cases: bool = False
     """Whether the strata part a cohort's cases from its non-cases, as in a case-cohort sample.
 
     Nobody chose the number of cases, so the variance then passes over the strata.
@@ -55,7 +55,7 @@ class Design:
     @property
     def for_ratios(self) -> "Design":
         """The design with its strata as they are: a ratio hardly depends on the number of cases."""
-        return replace(self, parts_cases=None)
+        return replace(self, parts_cases=False)
 
     @property
     def held(self) -> tuple[int, int]:

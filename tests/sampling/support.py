@@ -15,6 +15,10 @@ RISKS = {"outcome": {"variable": "y", "case": 1}, "measures": ["risk_ratio", "ri
 
 
 def survey(tmp_path, people=PEOPLE, **keys):
+    return planrunner.run(write_survey(tmp_path, people, **keys))
+
+
+def write_survey(tmp_path, people=PEOPLE, **keys):
     with (tmp_path / "survey.csv").open("w", encoding="utf-8", newline="") as file:
         writer = csv.DictWriter(file, list(people[0]))
         writer.writeheader()
@@ -30,7 +34,7 @@ def survey(tmp_path, people=PEOPLE, **keys):
     }
     plan = {key: value for key, value in (plan | keys).items() if value is not None}
     (tmp_path / "plan.yaml").write_text(yaml.safe_dump(plan, sort_keys=False), encoding="utf-8")
-    return planrunner.run(tmp_path / "plan.yaml")
+    return tmp_path / "plan.yaml"
 
 
 def villages(arms, is_even=False):

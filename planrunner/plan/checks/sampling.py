@@ -12,6 +12,7 @@ _RESTS_ON = ("sampling",)
 
 
 def sampling_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield what takes people as independent, in an analysis whose people are not."""
     rules, sampling = entry.rules, entry.sampling
     if not sampling:
         if DESIGN_WALD in rules.homogeneity:
@@ -57,7 +58,7 @@ def sampling_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mist
 
 
 def _counted_people(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
-    """What cannot be clustered by person, where each row is one person's own count."""
+    """Yield what cannot be clustered by person, where each row is one person's own count."""
     cause = "with data.id each row of counts is a person, whose cases are not independent"
     otherwise = "If the rows are the cells of a table, remove data.id."
     usual = {"homogeneity": ["woolf", "wald"], "pooling": ["mantel_haenszel"], "intervals": []}

@@ -22,6 +22,7 @@ _FOR_VALUES = {
 
 
 def survival_mistakes(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the mistakes of one analysis with follow-up."""
     yield from _competing(entry)
     yield from _outside_rates(entry)
     if entry.person_time and entry.person_time.risk_at:
@@ -30,7 +31,7 @@ def survival_mistakes(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def unused_rates(document: Document) -> Iterator[Mistake]:
-    """An analysis may inherit a table that only another one needs."""
+    """Yield outside rates that serve nothing. An analysis may inherit some that another needs."""
     every = entries(document)
     if all(e.measures and SMR not in e.measures for e in every) and document.reference_rates:
         message = "'reference_rates' serve the measure smr, which no analysis asks for"
@@ -75,6 +76,7 @@ def _outside_rates(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _risk_at(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield what needs everyone's outcome by `risk_at`, which censoring hides."""
     path, rests_on = ("person_time", "risk_at"), ("person_time",)
     if entry.outcome and not entry.outcome.variable:
         yield path, "'risk_at' needs each person's own outcome and time", "Use a line list.", ()
@@ -102,6 +104,7 @@ def _risk_at(entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _models_at_a_time(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the models that would take someone who was lost for a non-case."""
     for position, model in enumerate(entry.models):
         at, rests_on = ("models", position), ("person_time",)
         is_timed = model.family == PROPENSITY or "person_time" in FAMILIES[model.family].needs
