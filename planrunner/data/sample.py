@@ -56,7 +56,7 @@ def combined_codes(factors: Sequence[Factor], length: int) -> Array:
     return combined
 
 
-class _Column:
+class _NamedColumn:
     """An attribute that reads the entry of `Sample.columns` with its own name."""
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -97,27 +97,27 @@ class Sample:
     risk_at: float | None = None
     """The time since entry at which risks are taken. None where a risk is cases over people."""
 
-    data_rows = _Column()
+    data_rows = _NamedColumn()
     """The rows of the data behind this one. A row that is split counts in its first piece."""
-    cases = _Column()
+    cases = _NamedColumn()
     """The people with the outcome. Where the outcome is measured, everyone is a non-case."""
-    non_cases = _Column()
+    non_cases = _NamedColumn()
     """The people without it, with those whose follow-up ends in a competing event."""
-    person_time = _Column()
+    person_time = _NamedColumn()
     """The time for which the row's people were followed, all together."""
-    non_case_time = _Column()
+    non_case_time = _NamedColumn()
     """The non-cases' part of `person_time`, where no row of the data mixes them with cases."""
-    duration = _Column()
+    duration = _NamedColumn()
     """The time for which each one of the row's people was followed."""
-    value_sums = _Column()
+    value_sums = _NamedColumn()
     """Σ (value − `centre`) of a measured outcome."""
-    value_squares = _Column()
+    value_squares = _NamedColumn()
     """Σ (value − `centre`)² of a measured outcome."""
-    timed_rows = _Column()
+    timed_rows = _NamedColumn()
     """With `case_count`, the rows of the data that have person-time."""
-    rate_squares = _Column()
+    rate_squares = _NamedColumn()
     """Σ time·(rate − this row's rate)² over them. Over an expected rate, it is Pearson's χ²."""
-    time_reciprocals = _Column()
+    time_reciprocals = _NamedColumn()
     """Σ 1/time over them, on which the variance of that χ² depends."""
 
     @classmethod
