@@ -23,13 +23,12 @@ def run_plan(plan: Plan, frame: Any = None, announce: Callable[[str], object] = 
     # These come first, so that a mistake in them shows before the data are read.
     context = {"protocol": protocol_status(plan), "appearance": appearance_of(plan)}
     # The commands that read no data do without DuckDB and SciPy.
-    from planrunner.analysis.personal import without_own_values
     from planrunner.analysis.study import run_study
     from planrunner.data.reduce import reduce_data
 
     announce("reading the data")
     data = reduce_data(plan, frame)
     announce("analysing")
-    record = without_own_values(run_study(plan, data)).model_copy(update=context)
+    record = run_study(plan, data).model_copy(update=context)
     check_text(plan, record)
     return record
