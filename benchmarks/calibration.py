@@ -27,11 +27,9 @@ from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 from planrunner.plan.vocabulary import INTERVALS, applies
 from planrunner.stats import (
     association,
-    boundary,
-    fragility,
+    few_cases,
     homogeneity,
     intervals,
-    small_samples,
     standardize,
 )
 from planrunner.stats.exact import Conditional
@@ -179,22 +177,24 @@ def standardized_limits(t: Tables, setting: Setting) -> Limits:
     if setting.design != "cohort":
         kept = emptied(t, ~standardize.lacks_controls(t, "exposed", t.exposed_non_cases))
         weights = kept.exposed_non_cases
-        is_thin = fragility.case_control_shift(kept, "exposed", weights, delta).is_outside
-        is_biased = small_samples.has_few_controls(kept, "exposed", weights, delta.standard_error)
+        is_thin = standardize.case_control_shift(kept, "exposed", weights, delta).is_outside
+        is_biased = few_cases.has_few_controls(kept, "exposed", weights, delta.standard_error)
         return Limits.missing().where(is_thin | is_biased, delta)
     weights = t.exposed_size
-    guarded, _ = fragility.guarded_limits(t, measure, weights, delta, CONFIDENCE)
-    is_small = small_samples.needs_mover_limits(t, measure, weights)
-    mover = small_samples.standardized(t, measure, weights, CONFIDENCE)
+    guarded, _ = standardize.guarded_limits(t, measure, weights, delta, CONFIDENCE)
+    is_small = few_cases.needs_mover_limits(t, measure, weights)
+    mover = few_cases.mover_limits(t, measure, weights, CONFIDENCE)
     return mover.where(is_small & ~np.isnan(guarded.standard_error), guarded)
 
 
 def with_score_limits(t: Tables, measure: Estimator, usual: Normal, weights: Array) -> Limits:
     """Of a pooled estimate, in the studies that need them."""
     limits, is_stratified = usual.limits(CONFIDENCE), t.size.shape[-1] > 1
-    is_small = small_samples.needs_other_limits(t, measure, weights > 0, is_stratified)
+    is_small = few_cases.needs_other_limits(t, measure, weights > 0, is_stratified)
     needy = np.flatnonzero(is_small & ~np.isnan(limits.lower))
-    score = small_samples.pooled_score(
+    if not needy.size:
+        return limits
+    score = intervals.pooled_score(
         study(t, needy), measure, weights[needy], limits.estimate[needy], CONFIDENCE
     )
     limits.lower[needy], limits.upper[needy] = score.lower, score.upper
@@ -208,13 +208,13 @@ def pooled_limits(t: Tables, measure: Estimator) -> Limits:
     limits, known = with_score_limits(t, measure, usual, weights), {}
     if t.size.shape[-1] == 1:
         crude = Tables(*(column[:, 0] for column in t.columns), t.on_time)
-        is_lone = small_samples.has_lone_cases(crude, measure) & ~np.isnan(limits.lower)
-        limits = small_samples.lone_case_limits(crude, measure, CONFIDENCE).where(is_lone, limits)
+        is_lone = few_cases.has_lone_cases(crude, measure) & ~np.isnan(limits.lower)
+        limits = few_cases.lone_case_limits(crude, measure, CONFIDENCE).where(is_lone, limits)
     for index in np.flatnonzero(np.isinf(usual.centre)):
         one = study(t, index)
         alike = tuple(sorted(zip(*one.columns, strict=True)))
         if alike not in known:
-            known[alike] = boundary.limits(one, measure, CONFIDENCE)[1]
+            known[alike] = intervals.boundary_limits(one, measure, CONFIDENCE)[1]
         limits.lower[index], limits.upper[index] = known[alike].lower, known[alike].upper
     return limits
 

@@ -130,7 +130,10 @@ def _fit(
 def _candidates(
     plan: Plan, analysis: Analysis, standard: Standard, data: AnalysisData
 ) -> list[str]:
-    """Return the confounders that a standard may be meant for. Bands of weight can look like ages."""
+    """Return the confounders that a standard may be meant for.
+
+    An age standard goes by their names, since bands of weight can look like ages.
+    """
     if standard.variable:
         return [standard.variable]
     if not standard.weights:

@@ -110,13 +110,17 @@ def test_swapping_the_exposure_inverts_a_ratio_and_negates_a_difference(tmp_path
         assert limits(twin) == pytest.approx(mirrored, rel=1e-7, abs=1e-10)
 
 
+TESTS = ("homogeneity", "association", "modification", "joint_test", "ladder")
+BARE_NUMBERS = ("records", "confounding", "absolute_change", "impact", "model_size")
+
+
 def assert_explained(results):
     """The contract of every method: numbers in order, or a note."""
     for row in results.estimates:
         assert not any(isinstance(v, float) and math.isnan(v) for v in vars(row).values())
-        if row.step in ("homogeneity", "association", "modification"):
+        if row.step in TESTS or row.method == "association":
             assert row.note if row.p_value is None else 0 <= row.p_value <= 1, row
-        elif row.step in ("records", "confounding", "impact") or "e_value" in row.term:
+        elif row.step in BARE_NUMBERS or "e_value" in row.term:
             assert row.estimate is not None or row.note, row
         elif row.step != "model_check" and None in limits(row):
             assert row.note, row

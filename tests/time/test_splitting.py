@@ -15,8 +15,8 @@ SEEDS = range(4)
 
 
 def strata_of(results):
-    (comparison,) = results.to_dict()["analyses"][0]["everyone"]["comparisons"]
-    groups = ((s[side] for side in ("exposed", "reference")) for s in comparison["joint"]["strata"])
+    (run,) = results.to_dict()["analyses"][0]["details"]["stratified"]["joint"]
+    groups = ((s[side] for side in ("exposed", "reference")) for s in run["strata"])
     return [(arm["cases"], round(arm["person_time"], 8)) for both in groups for arm in both]
 
 

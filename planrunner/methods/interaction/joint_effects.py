@@ -16,7 +16,7 @@ from planrunner.methods.interaction.product_models import ProductModels
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.regression.design_matrix import Piece, Term
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
-from planrunner.methods.stratified.comparison import at_levels
+from planrunner.methods.stratified.comparison import at_levels, reference_row
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression import interaction as indices
@@ -75,7 +75,9 @@ class _JointModel:
         if isinstance(fitted := self.fit_for(exposure, level), Message):
             return no_effect("if_additive", fitted)
         logs, _ = _logs(fitted, exposure, level)
-        return Estimate(method="if_additive", estimate=np.exp(logs).sum() - 1)
+        return Estimate(method="if_additive", estimate=np.exp(logs).sum() - 1).remarking(
+            Message("note.only_expected")
+        )
 
     def additive_indices(self, *sums: Sum) -> list[Estimate]:
         """Return the indices of `_ADDITIVE`, given the joint sum and then each single one."""
@@ -103,9 +105,8 @@ class _JointModel:
         """Return all the rows of one level of the modifier. `notes` go on its indices."""
         alone, other, product = self.terms(None if is_first else level)
         both = alone + other + product
-        reference = Estimate(method="reference", estimate=1)
         ratios = [
-            reference if is_first else self.ratio("unexposed", other),
+            reference_row(self.models.measure) if is_first else self.ratio("unexposed", other),
             self.ratio("exposed", both),
         ]
         of_interaction = []

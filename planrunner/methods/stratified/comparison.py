@@ -12,6 +12,7 @@ from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_effect
+from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
 from planrunner.stats.measures import estimator_of
@@ -83,3 +84,9 @@ def with_other_limits(usual: Estimate, method: str, limits: Limits) -> Estimate:
 def at_levels(row: Estimate, levels: Mapping[str, str]) -> Estimate:
     """Return a row whose term names some levels, such as those of a stratum."""
     return row.model_copy(update={"term": term_of(levels), "parts": tuple(levels.items())})
+
+
+def reference_row(measure: str) -> Estimate:
+    """Return the row of the group that others are compared with."""
+    remarks = (Message("note.is_reference"),)
+    return Estimate(method="reference", estimate=MEASURES[measure].null, remarks=remarks)

@@ -13,7 +13,7 @@ from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable, cross_tabulate
 from planrunner.methods.recording import as_effect
-from planrunner.methods.stratified.comparison import Comparison, at_levels
+from planrunner.methods.stratified.comparison import Comparison, at_levels, reference_row
 from planrunner.methods.stratified.details import ConfounderProfile
 from planrunner.plan.families import risk_ratio_for
 from planrunner.plan.measures import MEASURES, other_scale
@@ -230,6 +230,6 @@ def _against_first(strata: CrossTable, measure: str, t: Tables, confidence: floa
     for k in range(len(factor.codes)):
         row = as_effect("wald", limits.at(k), why=why)
         if k == 0:
-            row = Estimate(method="reference", estimate=MEASURES[measure].null)
+            row = reference_row(measure)
         rows.append(at_levels(row, strata.levels(k)))
     return Estimates(rows).keyed(measure=measure)

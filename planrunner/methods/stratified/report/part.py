@@ -71,7 +71,7 @@ class StratifiedPart(ReportPart):
         return () if subject.answer_model else decisions.in_brief(subject.words, _flow(subject))
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
-        """Yield the tables and plots of the strata, the decisions, and the verdict on confounding."""
+        """Yield the strata's tables and plots, the decisions, and the verdict on confounding."""
         words, analysis, flow = subject.words, subject.analysis, _flow(subject)
         is_result, counts = not subject.answer_model, _counts(subject, flow, is_brief=False)
         if analysis.matched_set and len(analysis.exposure.exposed) > 1:
