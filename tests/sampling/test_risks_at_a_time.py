@@ -119,3 +119,21 @@ def test_censoring_is_not_charged_to_the_design_nor_credited_to_greenwood(tmp_pa
     # Equal weights without clusters are a simple random sample, however many are lost.
     assert one(results, "sampling", "design_effect").estimate == pytest.approx(1)
     assert "Greenwood" not in text_of(results)
+
+
+@pytest.mark.parametrize("sampling", [{"weight": "w"}, None], ids=["sampled", "plain"])
+def test_no_fraction_follows_where_only_a_stratum_has_a_risk(tmp_path, sampling):
+    """The exposed of one stratum end with a case. The last of all the exposed is lost."""
+    exposed = [("a", 0, 1), ("a", 1, 2), ("a", 1, 3), ("b", 1, 1), ("b", 0, 4)]
+    unexposed = [(c, int(k < 6), 2 if k < 6 else 9) for c in "ab" for k in range(20)]
+    people = [
+        {"x": x, "c": c, "y": y, "t": t, "w": 2}
+        for x, group in ((1, exposed), (0, unexposed))
+        for c, y, t in group
+    ]
+    plan = {"exposure": TWO_ARMS, "confounders": ["c"], "measures": ["risk_ratio"]}
+    time = {"variable": "t", "risk_at": 5}
+    results = survey(tmp_path, people, sampling=sampling, person_time=time, **plan)
+    assert one(results, "decision").estimate == pytest.approx(1 / 0.3)
+    fraction = one(results, "impact", "population_attributable_fraction")
+    assert fraction.estimate is None and "follow-up ends before" in fraction.note
