@@ -178,3 +178,27 @@ def test_overdispersed_tables_are_no_check_on_a_listed_model(tmp_path):
     assert (
         re.search(rf"X {NOTHING} 1.00 \(", text) and "the tables are no check on the model" in text
     )
+
+
+def test_a_matched_list_says_how_many_people_each_estimate_rests_on(tmp_path):
+    """Each pair is two people, and a third of the people have x, so others go unmatched."""
+    rows = [
+        ("no" if k % 3 else "yes", "no" if k % 5 else "yes", "ab"[k % 2], int(k % 7 < 2))
+        for k in range(300)
+    ]
+    keys = "models: {id: m, family: propensity, use: matching, covariates: [s, x]}"
+    results = run(tmp_path, [("x", "w", "s", "y"), *rows], **keys_of(BOTH, keys))
+    first = opening(results)
+    assert f"{2 * 100} people for x" in first and f"{2 * 60} people for w" in first
+    assert "by matching on a propensity score of s and x. No exposure is adjusted for" in first
+
+
+def test_a_note_on_a_group_names_its_own_exposure(tmp_path):
+    """Only 2 in 200 have w, so every score of w is trimmed away."""
+    rows = [
+        ("yes" if k % 2 else "no", "no" if k > 1 else "yes", "ab"[k // 2 % 2], int(k % 7 < 2))
+        for k in range(200)
+    ]
+    keys = "models: {id: m, family: propensity, use: weights, trim: 0.1, covariates: [s]}"
+    results = run(tmp_path, [("x", "w", "s", "y"), *rows], **keys_of(BOTH, keys))
+    assert re.search(r"W: no one is left among the group w = (yes|no)", opening(results))
