@@ -304,6 +304,10 @@ class ReportPart:
         """Return its sections. The key of each says where the frame puts it."""
         return ()
 
+    def across_list(self, subject: Analysed, members: Sequence[Analysed]) -> Iterable[Section]:
+        """Return sections that set its checks of each exposure in a list side by side."""
+        return ()
+
     def decision(self, subject: Analysed) -> Iterable[Phrase]:
         """Return why the answer is made as it is, in a sentence or two for the first page."""
         return ()

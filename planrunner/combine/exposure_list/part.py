@@ -74,6 +74,8 @@ class ExposureListPart(ReportPart):
         yield section("estimates", words("section.exposures"), [section("counts", None, elements)])
         for part in _shared_parts(subject):
             yield from part.sections(subject)
+        for part in subject.members[0].parts:
+            yield from part.across_list(subject, subject.members)
         for name in subject.analysis.modifiers:
             table = tables.subgroups_table(words, every, name)
             if model := subject.answer_model:
