@@ -38,6 +38,11 @@ def fractions(ratio: Estimate, t: Tables, all_cases: float, confidence: float) -
     limits = Limits(value, lower, upper, error, "log")
     if t.is_at_a_time:
         t = t.collapsed()
+        if t.not_followed.any():
+            # A stratum can have a risk though its whole group has none, and so no share of cases.
+            why = Message("note.not_followed_so_long")
+            names = impact.ATTRIBUTABLE if value >= 1 else impact.PREVENTED
+            return [no_effect(name, why) for name in names]
     notes = [Message("note.ratio_of_overlap")] if ratio.term == "overlap" else []
     of_exposed, of_everyone = (
         as_effect(name, fraction, why=Message("note.ratio_without_limits"), notes=notes)

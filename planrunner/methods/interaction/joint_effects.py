@@ -14,13 +14,13 @@ from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.interaction.details import JointCounts
 from planrunner.methods.interaction.product_models import ProductModels
 from planrunner.methods.recording import as_effect, no_effect
-from planrunner.methods.regression.design_matrix import Piece, Term
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
+from planrunner.methods.regression.specification import Piece, Term
 from planrunner.methods.stratified.comparison import at_levels, reference_row
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression import interaction as indices
-from planrunner.stats.regression.obstacles import NotEstimableError
+from planrunner.stats.regression.fit import NotEstimableError
 
 _ROUNDING_ERROR = 1e-6
 _ADDITIVE = ("reri", "reri_mover", "attributable_proportion", "synergy_index")

@@ -13,16 +13,15 @@ from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.model_rows import contributing
 from planrunner.methods.recording import as_test
-from planrunner.methods.regression.design_matrix import Term
 from planrunner.methods.regression.families import fit_regression
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
+from planrunner.methods.regression.specification import Term
 from planrunner.plan.families import FAMILIES, families_of
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Statistic, chi_square
-from planrunner.stats.regression.fit import likelihood_ratio
-from planrunner.stats.regression.obstacles import NotEstimableError
+from planrunner.stats.regression.fit import NotEstimableError, likelihood_ratio
 
 Products = tuple[tuple[str, ...], ...]
 _CROSSED_ALPHA = 0.05

@@ -8,6 +8,7 @@ from planrunner.core.findings import Caution, StepTaken
 from planrunner.core.keys import term_of
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
+from planrunner.document.contributions import OnModifier, Scope
 from planrunner.document.elements import (
     Cell,
     Element,
@@ -19,9 +20,8 @@ from planrunner.document.elements import (
     Text,
     section,
 )
-from planrunner.document.parts import Analysed, OnModifier, Planned, ReportPart, Scope
-from planrunner.document.shells import planned_levels, shell
-from planrunner.document.trail import is_out_of_place
+from planrunner.document.parts import Analysed, Planned, ReportPart
+from planrunner.document.tables import is_out_of_place, planned_levels, shell
 from planrunner.messages import Message
 from planrunner.methods.interaction.details import (
     INTERACTION_SOURCE,
