@@ -46,7 +46,8 @@ def account_for_follow_up(context: Context) -> Findings:
             cautions += [*_few_still_followed(exposure, people), *_strata_not_followed(context)]
     details = FollowUpDetails(
         person_time=followed.time,
-        quartiles=tuple(map(as_printed, followed.quartiles)),
+        # Noise in the last bits must not decide which way a half is rounded.
+        quartiles=tuple(as_printed(float(f"{time:.12g}")) for time in followed.quartiles),
         weighted_mean=followed.weighted_mean,
         repeaters=followed.repeaters,
         groups=tuple(_endings(followed, data.sample, exposure)),

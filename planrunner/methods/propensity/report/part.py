@@ -44,6 +44,7 @@ class PropensityPart(ReportPart):
             title=_title(words, score.model, score, row.measure),
             qualifiers=list(_variation(words, score, row.measure)),
             provisos=[proviso],
+            names_population=True,
             gives_group_values=bool(score.group_values),
         )
 
@@ -61,7 +62,9 @@ class PropensityPart(ReportPart):
             row for row in self.main_rows(subject) if row.measure in subject.analysis.measures
         )
         # A remark gives any note on the limits in full, so no footnote need point to it.
-        return (replace(self.headline(subject, row), footnotes=()) for row in planned)
+        for line in (replace(self.headline(subject, row), footnotes=()) for row in planned):
+            # A hazard ratio has no crude form, and the rate ratio is not drawn in its place.
+            yield line if line.crude else replace(line, detail=())
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
         """Yield a paragraph on each model, with the diagnostics of the first."""
