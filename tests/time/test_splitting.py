@@ -112,7 +112,9 @@ def test_models_on_clocks_equal_those_on_rows_split_by_hand(tmp_path, seed):
         mine, theirs = (one(r, "model", model["id"], term="") for r in (ours, by_hand))
         assert limits(mine) == pytest.approx(limits(theirs), rel=1e-7)
     for results in (ours, by_hand):
-        assert {fit["people"] for fit in results.to_dict()["analyses"][0]["models"]} == {200}
+        assert {
+            r.estimate for r in results.estimates if (r.step, r.term) == ("model_size", "people")
+        } == {200}
 
 
 def test_an_event_on_a_cut_belongs_to_the_band_before_despite_rounding(tmp_path):
@@ -140,12 +142,12 @@ def test_the_calendar_is_cut_at_new_year(tmp_path, cut):
     keys = RATES | {"exposure": None, "measures": ["rate"], "modifiers": ["year"]}
     keys["person_time"] = keys["person_time"] | {"unit": "days"}
     results = run(tmp_path, rows, **keys, variables={"year": {"calendar": True, "cut": cut}})
-    found = results.to_dict()["analyses"][0]["frequencies"][1:]
+    found = results.to_dict()["analyses"][0]["details"]["frequencies"]["groups"][1:]
 
     def days(first, last):
         return (datetime.date(*last) - datetime.date(*first)).days
 
-    assert [(f["arm"]["person_time"], f["arm"]["cases"]) for f in found] == [
+    assert [(f["counts"]["person_time"], f["counts"]["cases"]) for f in found] == [
         (31, 0),
         (365, 1),  # 1900 is no leap year, and the case on 1 January belongs to it
         (days((1999, 7, 1), (2000, 1, 1)), 0),
@@ -162,8 +164,10 @@ def test_an_exposure_that_starts_at_exit_never_started(tmp_path):
     found = {level: (a["cases"], a["person_time"]) for level, a in arms(results).items()}
     assert found == {"<0": (1, 2 + 1 + 4), ">=0": (1, 2 + 1)}
     assert "1 person (1 case) left follow-up at the very moment" in text_of(results)
-    groups = results.to_dict()["analyses"][0]["follow_up"]["groups"]
-    assert [(g["people"], g["cases"], g["censored"]) for g in groups] == [(3, 1, 1), (2, 1, 1)]
+    groups = results.to_dict()["analyses"][0]["details"]["follow_up"]["groups"]
+    assert [(g["cases"], g["censored"]) for g in groups] == [(1, 1), (1, 1)]
+    ever = [row.estimate for row in results.estimates if row.step == "follow_up" and row.exposure]
+    assert ever == [3, 2]
 
 
 def test_without_never_a_missing_origin_makes_the_row_incomplete(tmp_path):
@@ -201,7 +205,7 @@ def test_a_count_stands_for_that_many_people(tmp_path):
     assert strata_of(first) == strata_of(second)
     cox = [limits(one(results, "model", "m", term="")) for results in (first, second)]
     assert cox[0] == pytest.approx(cox[1])
-    followed = [r.to_dict()["analyses"][0]["follow_up"] for r in (first, second)]
+    followed = [r.to_dict()["analyses"][0]["details"]["follow_up"] for r in (first, second)]
     assert followed[0] == followed[1]
 
 

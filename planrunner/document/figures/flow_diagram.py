@@ -18,7 +18,6 @@ from planrunner.document.figures.svg import (
     text_width,
     wrapped,
 )
-from planrunner.document.tables import is_out_of_place
 
 _BOX = (88.0, 34.0)
 _GAP = 30.0
@@ -121,3 +120,9 @@ def flow_diagram(words: Wording, flow: Flow[Any], routes: Sequence[Mapping[str, 
         "diagram.description", is_path=len(paths) == 1, steps=[titles[n] for n in path or titles]
     )
     return canvas.drawing(bottom, said, max(WIDTH, right))
+
+
+def is_out_of_place(words: Wording, step_id: str) -> bool:
+    """Return whether a step judges confounding in a trial, where any imbalance is chance."""
+    is_verdict = step_id in ("judge_confounding", "judge_joint_confounding")
+    return is_verdict and words.analysis.design == "trial"

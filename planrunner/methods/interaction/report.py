@@ -20,8 +20,9 @@ from planrunner.document.elements import (
     Text,
     section,
 )
+from planrunner.document.figures.flow_diagram import is_out_of_place
 from planrunner.document.parts import Analysed, Planned, ReportPart
-from planrunner.document.tables import is_out_of_place, planned_levels, shell
+from planrunner.document.tables import planned_levels, shell
 from planrunner.messages import Message
 from planrunner.methods.interaction.details import (
     INTERACTION_SOURCE,
