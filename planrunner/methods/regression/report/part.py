@@ -161,9 +161,9 @@ class RegressionPart(ReportPart):
 def _check_line(fit: ModelResults, effect: Estimate) -> Headline:
     """Return the line of an effect that is not the answer."""
     words = fit.words
-    crude = None
-    if fit.rows.where(step="beside_crude", measure=fit.measure):
-        # Beside another model's answer the tables may be of its people, or be set aside.
+    crude = fit.rows.first(step="beside_crude", level=effect.level, measure=fit.measure)
+    if crude and fit.subject.has_own_tables:
+        # Beside another model's answer the tables are of its people, or are set aside.
         checks = table_checks(fit.subject, effect.level, fit.measure, fit.model.id)
         crude = checks[0].row if checks else None
     return Headline(
