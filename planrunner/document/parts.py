@@ -12,12 +12,14 @@ from planrunner.core.record import AnalysisResult, Details
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.answered import Answered, answer_in
-from planrunner.document.contributions import Check as Check
-from planrunner.document.contributions import Description as Description
-from planrunner.document.contributions import Headline as Headline
-from planrunner.document.contributions import OnModifier as OnModifier
-from planrunner.document.contributions import People as People
-from planrunner.document.contributions import Scope as Scope
+from planrunner.document.contributions import (
+    Check,
+    Description,
+    Headline,
+    OnModifier,
+    People,
+    Scope,
+)
 from planrunner.document.elements import Element, Figure, Section, Table
 from planrunner.messages import Message
 from planrunner.plan.measures import MEASURES

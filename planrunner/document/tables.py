@@ -6,6 +6,7 @@ from planrunner.core.findings import StepTaken
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
 from planrunner.document.elements import Table, TableKind, TableRow, Text, heading_row
+from planrunner.document.figures.flow_diagram import is_out_of_place
 from planrunner.document.parts import Planned
 from planrunner.messages import Message
 from planrunner.messages.catalog import english
@@ -20,12 +21,6 @@ _BLANK = "…"
 def _name(words: Wording, step: StepTaken) -> Text:
     """Name a step. A later release may have taken steps that this one has no words for."""
     return words(f"step.{step.id}") if f"step.{step.id}" in english() else step.name
-
-
-def is_out_of_place(words: Wording, step_id: str) -> bool:
-    """Return whether a step judges confounding in a trial, where any imbalance is chance."""
-    is_verdict = step_id in ("judge_confounding", "judge_joint_confounding")
-    return is_verdict and words.analysis.design == "trial"
 
 
 def shown_steps(words: Wording, steps: Iterable[StepTaken]) -> list[StepTaken]:
