@@ -311,6 +311,3 @@ def _grouped(
     for column in columns:
         groups[column.kind, by(column)].append(column)
     return ((key, _AllColumns(table, group)) for (_, key), group in groups.items())
-
-
-Description = FileDescription  # TRANSITIONAL

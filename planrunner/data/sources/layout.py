@@ -5,9 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from planrunner.data.sources.column_names import FREQUENCY_NAMES, folded
-
-__all__ = ["FREQUENCY_NAMES", "folded"]  # TRANSITIONAL
+from planrunner.data.sources.column_names import folded
 
 NumberedRow = tuple[int, list[str]]
 """The line on which a row starts, and its cells."""

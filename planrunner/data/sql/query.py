@@ -243,7 +243,7 @@ class Query:
 
     # Subqueries
 
-    def rows(self, first: int | None = None, numbered: bool = False, relation: str = "") -> str:
+    def rows(self, first: int | None = None, numbered: bool = False) -> str:
         """Return a subquery with the expressions of whole rows, over all or the `first` so many."""
         number = "row_number() over () as row_no" if numbered else "1 as row_no"
         columns = ", ".join([number, *self._by_layer(self._layers).get(_COLUMNS, ())])

@@ -1,9 +1,9 @@
 """A source of rows, whatever its format or engine."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 from planrunner.data.origin import Origin
 from planrunner.data.sql.dialects import Dialect
@@ -63,7 +63,6 @@ class SourceTable(ABC):
     columns: list[Column]
     is_large = False
     """Whether one more pass over its rows takes noticeable time."""
-    is_long = False  # TRANSITIONAL
     decimal_hint: str | None = None
     """The decimal mark that the file's first rows show, if it suits the separator."""
     doubtful_numbers = False
@@ -102,12 +101,6 @@ class SourceTable(ABC):
     def rows_behind(self, row: int, columns: Sequence[Column]) -> list[tuple["SourceTable", int]]:
         """Return the tables from which a row has these columns, each with its number for it."""
         return [(self, row)]
-
-    def fetch_whole(self, sql_over: Callable[[str], str], _: Any) -> list[Array]:  # TRANSITIONAL
-        return self.engine.fetch(sql_over(""))
-
-    def with_care(self, work: Callable[[], Any]) -> Any:  # TRANSITIONAL
-        return work()
 
 
 def row_problem(

@@ -1,6 +1,0 @@
-"""Moved."""
-
-# MOVED
-from planrunner.data.joining.joined import JoinedTable
-
-__all__ = ["JoinedTable"]

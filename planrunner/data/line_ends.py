@@ -1,6 +1,0 @@
-"""Moved."""
-
-# MOVED
-from planrunner.data.sources.fingerprints import crlf_digests
-
-__all__ = ["crlf_digests"]

@@ -1,6 +1,0 @@
-"""Moved."""
-
-# MOVED
-from planrunner.data.sources.opening import require_days
-
-__all__ = ["require_days"]

@@ -1,6 +1,0 @@
-"""Moved."""
-
-# MOVED
-from planrunner.data.sql.query import GRID, Query
-
-__all__ = ["GRID", "Query"]
