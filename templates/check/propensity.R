@@ -10,7 +10,13 @@ fit_score <- function(x, values, model) {
   logit[abs(logit) > 20] <- Inf * logit[abs(logit) > 20] # the covariates settle the exposure
   ranked <- sort(logit)
   distinct <- ranked[c(TRUE, (diff(ranked) > 1e-10) %in% TRUE)] # scores that differ by rounding are equal
-  list(X = X, beta = beta, logit = distinct[findInterval(logit, distinct)])
+  parameters <- ncol(X) - 1
+  is_open <- is.finite(logit)
+  if (any(is_open) && !all(is_open)) { # a coefficient that diverges has no influence, and would spoil the others' by rounding
+    X <- X[, with(unclass(qr(X[is_open, , drop = FALSE], tol = 1e-9)), pivot[seq_len(rank)]), drop = FALSE] * is_open
+    beta <- qr.solve(X[is_open, , drop = FALSE], logit[is_open])
+  }
+  list(X = X, beta = beta, parameters = parameters, logit = distinct[findInterval(logit, distinct)])
 }
 weights_of <- function(logit, a, target) { # h/p for the exposed and h/(1 - p) for the rest
   p <- 1 / (1 + exp(-logit))
@@ -80,7 +86,7 @@ support_of <- function(x, score, model, plan) {
     c(size = sum(n * w)^2 / sum(n * w^2), support = sum(n * w^2)^2 / sum(n * w^4))
   })
   people <- c(sum(x$a), sum(1 - x$a))
-  parameters <- ncol(score$X) - 1
+  parameters <- score$parameters
   is_extreme <- expected["support", ] < 5 & expected["size", ] < pmin(people / 4, min(people))
   is_short_of_cases <- model$use == "doubly_robust" && is.null(model$response) && min(table(x$a, factor(x$y, 0:1))) < 5 * parameters
   list(is_thin = model$errors != "fixed_weights" && is.null(plan$design) &&
@@ -93,7 +99,7 @@ share_of_group <- function(x, size) x$w * size / ave(x$w * size, x$a, FUN = sum)
 through_score <- function(direct, x, score, model) {
   log_weights <- function(logit) log(weights_of(logit, x$a, model$target))
   slopes <- Im(log_weights(pmin(pmax(score$logit, -30), 30) + 1e-40i)) / 1e-40 * (x$own == x$untruncated)
-  information <- crossprod(score$X, x$s * dlogis(pmin(pmax(score$logit, -30), 30)) * score$X)
+  information <- crossprod(score$X, x$s * dlogis(score$logit) * score$X)
   (x$s * (x$a - plogis(score$logit)) * score$X) %*% solve(information, crossprod(score$X, slopes * direct), tol = 0)
 }
 # On a curve or a hazard ratio, where only a sampling design allows for the score's estimation.
@@ -110,7 +116,7 @@ weighted_means <- function(x, size, score, model) { # by the sandwich of the sta
   equations <- function(theta) {
     residuals <- groups * (x$y - outer(size, theta[1:2]))
     if (!is_estimated) return(x$w * residuals)
-    logit <- c(score$X %*% theta[-(1:2)])
+    logit <- c(score$X %*% theta[-(1:2)]) + ifelse(is.finite(score$logit), 0, 30 * sign(score$logit))
     own <- ifelse(x$own == x$untruncated, weights_of(logit, x$a, model$target), x$own)
     x$s * cbind(own * residuals, score$X * (x$a - 1 / (1 + exp(-logit))))
   }

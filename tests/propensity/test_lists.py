@@ -44,7 +44,8 @@ def test_each_exposure_is_as_it_would_be_alone(tmp_path, use, sampling):
 
 
 def test_the_reader_learns_whose_score_failed_its_checks(tmp_path):
-    results = run(tmp_path, picnic(), exposure=LIST, models=[score(covariates=["age"])])
+    models = [score(covariates=["age"], balance_threshold=0.05)]
+    results = run(tmp_path, picnic(), exposure=LIST, models=models)
     text = text_of(results)
     for said in (first_page(text), " ".join(str(results).split())):
         assert (
@@ -53,7 +54,8 @@ def test_the_reader_learns_whose_score_failed_its_checks(tmp_path):
         assert "jam" in said.partition("The groups overlap poorly")[0][-40:].lower()
     outside = one(results, "model_check", term="outside_overlap", exposure="jam").estimate
     table = text.partition("each exposure has a score of its own")[2]
-    assert f"Jam 400 {100 * outside:.0f}%" in table and "Egg 380" in table
+    shown = float(table.partition("Jam 400 ")[2].partition("%")[0])
+    assert shown == pytest.approx(100 * outside, abs=0.06) and "Egg 380" in table
 
 
 def test_one_score_that_fails_leaves_the_others(tmp_path):

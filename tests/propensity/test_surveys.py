@@ -204,3 +204,26 @@ def test_the_exported_script_agrees(cli, tmp_path, rows, sampling):
     timed = [model for model in models if model.get("use") != "doubly_robust"]
     analyses = [a | {"models": timed if "person_time" in a else models} for a in ANALYSES]
     assert_agrees(cli, tmp_path, write_plan(tmp_path, rows, sampling=sampling, analyses=analyses))
+
+
+@pytest.mark.r
+def test_the_exported_script_agrees_on_a_case_cohort_and_on_certain_scores(cli, tmp_path):
+    head, *people = sampled(7, 400, 20)
+    rows = [(*head, "site", "ending", "fraction")]
+    for k, person in enumerate(people):
+        _, x, y, *_ = person
+        site = "far" if x == "no" and k % 9 == 0 else "near"
+        rows.append((*person, site, y or 2 * (k % 5 == 0), 1 if y else 4))
+    models = [score(t, covariates=["z", "site"], target=t) for t in ("exposed", "overlap")]
+    competing = {"variable": "ending", "case": 1, "competing": [2]}
+    analyses = [
+        {"id": "case_cohort", "sampling": {"weight": "fraction", "strata": "y"}, "measures": RISKS},
+        {
+            "id": "competing",
+            "sampling": SURVEY,
+            "outcome": competing,
+            "person_time": {"variable": "t", "risk_at": 1.5},
+            "measures": [*RISKS[:2], "hazard_ratio"],
+        },
+    ]
+    assert_agrees(cli, tmp_path, write_plan(tmp_path, rows, models=models, analyses=analyses))

@@ -41,13 +41,13 @@ class Frequency:
 
     @property
     def weighted_time(self) -> float:
-        """Their person-time, times any sampling weights."""
+        """The person-time behind it, times any sampling weights."""
         times = self.table.weighted.person_time[_MEMBERS]
         return float(times.sum() if self.stratum is None else times[self.stratum])
 
     @property
-    def variance_of_one_at_a_time(self) -> float:
-        """What one person adds to the variance of their weighted curve's risk, or 0 without one.
+    def unit_variance_at_a_time(self) -> float:
+        """The variance of the weighted curve's risk times its people, or 0 without a risk.
 
         Without censoring it is p·(1 − p).
         """

@@ -43,7 +43,7 @@ class _Ratios:
 
     @property
     def tests(self) -> Estimates:
-        """For each variable, which is its `term`, the test that its levels share one ratio."""
+        """The tests that a variable's levels share one ratio. The variable is the `term`."""
         return self.table.where(step="homogeneity")
 
     def count(self, ratio: Estimate, name: str) -> float:

@@ -63,12 +63,12 @@ class ComparedGroups:
 
     @cached_property
     def exposed(self) -> Array:
-        """Which rows are exposed."""
+        """Whether each row is exposed."""
         return np.asarray(self.scoring.score.exposed[self.rows])
 
     @cached_property
     def outcomes(self) -> Array:
-        """A person's measurement, or 1 for a case and 0 for anyone else."""
+        """The person's measurement, or 1 for a case and 0 for anyone else."""
         response = self.scoring.model.response
         return self.sample.numbers[response] if response else (self.sample.cases > 0).astype(float)
 

@@ -157,7 +157,7 @@ class _Balance:
 
     @property
     def named(self) -> Message:
-        """That difference, with the term's name."""
+        """The same difference, with the term's name."""
         variable, level = self.means.variable, self.means.level
         return Message("balance.term", variable=variable, level=level, value=self.after.estimate)
 

@@ -61,7 +61,7 @@ class Scoring:
 
     @property
     def exposed(self) -> Array:
-        """Which rows of `everyone` are exposed."""
+        """Whether each row of `everyone` is exposed."""
         return np.asarray(self.everyone.factors[self.analysis.exposure.variable].codes == 1)
 
     @property

@@ -92,7 +92,7 @@ def _simple_variance(basis: str, crude: Frequency) -> float:
         return (counts.sd or 0) ** 2 / people
     if crude.table.sample.risk_at:
         # The curve's own variance keeps what censoring costs from being charged to the design.
-        return crude.variance_of_one_at_a_time / (people - 1)
+        return crude.unit_variance_at_a_time / (people - 1)
     return (counts.risk or 0) * (1 - (counts.risk or 0)) / (people - 1)
 
 

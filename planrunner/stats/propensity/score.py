@@ -48,7 +48,7 @@ class Score:
 
     @cached_property
     def values(self) -> Array:
-        """Each row's probability of being exposed."""
+        """The probability that a person of each row is exposed."""
         return np.asarray(special.expit(self.logits))
 
     @property

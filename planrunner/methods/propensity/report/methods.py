@@ -113,7 +113,11 @@ def _estimators(planned: Planned, model: Model) -> Iterator[Phrase]:
                 "methods.augmented", of_means="mean" in bases, is_weighted=analysis.is_weighted
             )
         if "hazard" in bases:
-            yield words("methods.weighted_hazard", has_strata=model.use == "strata")
+            yield words(
+                "methods.weighted_hazard",
+                has_strata=model.use == "strata",
+                is_weighted=analysis.is_weighted,
+            )
         if model.use != "strata":
             is_augmented = model.use == "doubly_robust"
             yield words("methods.score_under_design", is_fixed=is_fixed, is_augmented=is_augmented)

@@ -53,24 +53,24 @@ class ScoreView:
 
     @property
     def effects(self) -> Estimates:
-        """Its estimate on each measure."""
+        """The model's estimate on each measure."""
         return self.rows.where(is_main=True)
 
     @property
     def steps(self) -> Trail:
-        """Its own steps, without those of the flow."""
+        """The model's own steps, without those of the flow."""
         return self.trail.where(adjusted_for=())
 
     @property
     def group_values(self) -> dict[str, Estimates]:
-        """`risk`, `prevalence`, `rate` or `mean` → that of the reference and the exposed."""
+        """The reference's and the exposed's value of each frequency, once they are made alike."""
         rows = self.rows.where(adjusted_for=(), is_main=False)
         measures = dict.fromkeys(row.measure for row in rows if row.measure)
         return {m: rows.where(measure=m) for m in measures if MEASURES[m].is_frequency}
 
     @property
     def balance(self) -> list[TermBalance]:
-        """Each term that is worth showing."""
+        """The balance of each term that is worth showing."""
         return [
             TermBalance(
                 means,
