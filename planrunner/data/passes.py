@@ -4,21 +4,20 @@ The query is built on what is likeliest: plain numbers, ISO dates, and levels sp
 the plan spells them. Its answer shows whether that held, and it runs again only where it did not.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.parsing.column_types import Styles
-from planrunner.data.parsing.recoding import MissingCodes
-from planrunner.data.parsing.values import Reader, Recodable, Value
-from planrunner.data.query import spelling_notes
-from planrunner.data.query.collecting import collect
-from planrunner.data.query.double_counting import require_unique_ids
-from planrunner.data.query.identifier_samples import fewest_values, sample_identifiers
+from planrunner.data.parsing.values import Reader, Value
 from planrunner.data.query.request import Request
 from planrunner.data.query.scope import Scope
+from planrunner.data.signs.people import require_unique_ids
+from planrunner.data.signs.request import SignsRequest
+from planrunner.data.signs.unnamed_columns import IdentifierSample
+from planrunner.data.signs.values import spelling_notes
 from planrunner.data.sql.query import Query, QueryAnswer
-from planrunner.data.sql.table import Column, SourceTable
+from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
 from planrunner.plan.loading import Plan
@@ -37,8 +36,7 @@ class Passes:
         self.notes: set[Message] = set()
         self.values: dict[str, Value] = {}
         """What each name stood for."""
-        self.fewest_values: dict[Column, float] = {}
-        """How many different values each identifier of a large file has at least."""
+        self.identifiers = IdentifierSample(table, plan.study.data)
         self._unchecked_id = plan.study.data.id
         self._repeats_ids = False
 
@@ -50,25 +48,24 @@ class Passes:
             scope = Scope(self.plan, reader)
             scope.require_names()
             requests = ask(scope)
+            signs = list(map(SignsRequest, requests))
             if len(reader.styles.codes.twins) > known_codes:
+                # A column proved to hold codes after some of its SQL was written for numbers.
                 reader.lookups.clear()
                 continue
-            data = self.plan.study.data
-            samples = {} if self.fewest_values else sample_identifiers(reader.query, data)
+            sampled = self.identifiers.ask(reader.query)
             answer, whole = _answers(scope, requests)
-            self.fewest_values |= {c: fewest_values(whole, key) for c, key in samples.items()}
+            self.identifiers.collect(whole, sampled)
             checks = dict.fromkeys(c for request in requests for c in request.selection.checks)
             if reader.learn(checks, answer):
                 continue
             if self._unchecked_id:
                 self._repeats_ids = require_unique_ids(scope, self._unchecked_id)
                 self._unchecked_id = None
-            collected = [
-                collect(request, answer if request.split else whole) for request in requests
-            ]
-            if not any(request.is_rough for request in requests):
+            collected = [each.collect(answer if each.request.split else whole) for each in signs]
+            if not any(request.needs_centring for request in requests):
                 break
-        self.notes |= {*scope.notes, *_merges(requests, answer)}
+        self.notes |= {*scope.notes, *spelling_notes(checks, answer)}
         self.values |= {name: r.scope.value(name) for r in requests for name, _ in r.analysis.uses}
         return [replace(data, repeats_ids=self._repeats_ids) for data in collected]
 
@@ -100,17 +97,3 @@ def _checked(answer: QueryAnswer, requests: list[Request]) -> tuple[QueryAnswer,
     for request in requests:
         request.require_few_levels(answer if request.split else whole)
     return answer, whole
-
-
-def _merges(requests: list[Request], answer: QueryAnswer) -> Iterator[Message]:
-    """Yield a sentence for each spelling in the data that was taken for another."""
-    for check in (c for r in requests for c in r.selection.checks if isinstance(c, Recodable)):
-        stored = answer.coded(check.key)[0]
-        yield from spelling_notes.merged(check.value, stored)
-        yield from spelling_notes.matched_loosely(check, stored)
-        for step in check.value.steps:
-            for spelling, level in step.merged.items():
-                target = None if isinstance(step, MissingCodes) else level
-                yield Message(
-                    "data.read_as", variable=step.variable, spelling=spelling, level=target
-                )

@@ -8,9 +8,9 @@ import numpy as np
 
 from planrunner.data.parsing.column_types import Styles
 from planrunner.data.parsing.values import Reader
-from planrunner.data.query.categories import Category
-from planrunner.data.query.eligibility import Selection
 from planrunner.data.query.scope import Scope
+from planrunner.data.query.selection import Selection
+from planrunner.data.query.variables import Category
 from planrunner.data.rate_table import RateColumn, RateTable
 from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sources.opening import open_path

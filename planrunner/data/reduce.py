@@ -19,11 +19,11 @@ from planrunner.data.passes import Passes
 from planrunner.data.query.request import Request
 from planrunner.data.rate_reading import read_rates
 from planrunner.data.rate_table import RateTable
+from planrunner.data.signs.unnamed_columns import UnnamedColumns
 from planrunner.data.sources.files import unread_files
 from planrunner.data.sources.opening import open_source, require_days
 from planrunner.data.split_passes import needs_own_passes, split_analysis
 from planrunner.data.sql.table import Column, SourceTable
-from planrunner.data.unnamed_columns import UnnamedColumns
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.messages import Message
@@ -109,7 +109,7 @@ def _analyses(passes: Passes, rates: RateTables) -> dict[str, AnalysisData]:
         else ()
     )
     analyses: dict[str, AnalysisData] = {}
-    unnamed = UnnamedColumns(passes)
+    unnamed = UnnamedColumns(passes.plan, passes.reader, passes.identifiers)
     for analysis in planned:
         if needs_own_passes(study, analysis):
             data = split_analysis(passes, analysis, rates.get(analysis.reference_rates))

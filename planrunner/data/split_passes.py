@@ -1,4 +1,4 @@
-"""An analysis in which one person can be in several groups: by clocks, or by several rows.
+"""The passes of an analysis in which one person can be in several groups, by clocks or by rows.
 
 A first pass takes each row whole. It accounts for the rows, and describes people at entry. The
 tables, and each model, then get a pass that is split by their own clocks and no others, so that a
@@ -20,16 +20,18 @@ from planrunner.plan.vocabulary import applies
 
 
 def needs_own_passes(study: Study, analysis: Analysis) -> bool:
+    """Tell whether an analysis cannot share the one query of the others."""
     return bool(study.data.person or study.clocks.among(name for name, _ in analysis.uses))
 
 
 def split_analysis(passes: Passes, analysis: Analysis, rates: RateTable | None) -> AnalysisData:
+    """Return an analysis's data, put together from its passes."""
     study = passes.plan.study
     tabled = _clocks(study, analysis, *analysis.confounders, *analysis.modifiers)
     splits = _splits(study, analysis, tabled)
 
     def first_pass(scope: Scope) -> list[Request]:
-        """Unless it keeps rows apart, it can serve the first split too."""
+        """Return the request for whole rows and, unless that keeps them apart, the first split."""
         request = Request(scope, analysis, rates)
         if request.row_level_needs or not splits:
             return [request]
@@ -38,65 +40,66 @@ def split_analysis(passes: Passes, analysis: Analysis, rates: RateTable | None) 
     def run(split: Split) -> AnalysisData:
         return passes.run(lambda scope: [Request(scope, analysis, rates, split)])[0]
 
-    whole, *found = passes.run(first_pass)
+    whole, *in_pieces = passes.run(first_pass)
+    # Only the data show that someone has two events. All is then done again, clustered by person.
     if whole.follow_up and whole.follow_up.repeaters and not analysis.sampling:
         _require_clustered_rules(passes, analysis)
         clustered = split_analysis(passes, analysis.clustered_by(study.data.person), rates)
         return replace(clustered, clustered_by=study.data.person)
-    found += map(run, splits[len(found) :])
+    in_pieces += map(run, splits[len(in_pieces) :])
     data = replace(whole, at_entry=whole.at_entry or whole)
-    for split, pieces in zip(splits, found, strict=True):
+    for split, pieces in zip(splits, in_pieces, strict=True):
         data = replace(data, model_samples={**data.model_samples, **pieces.model_samples})
         if split.has_tables:
             data = replace(data, expected=pieces.expected, cut_ranges=pieces.cut_ranges)
-            data = data.with_signs(*(d for d in pieces.doubts if d.id == "rates_fit"))
+            data = data.with_signs(*(doubt for doubt in pieces.doubts if doubt.id == "rates_fit"))
             data = replace(data, sample=pieces.sample) if tabled else data
     if tabled or study.data.person:
-        data = replace(data, sample=_of_time(data.sample))
+        data = replace(data, sample=_without_people(data.sample))
     return replace(data, of_answer=_of_answer(study, analysis, data))
 
 
 def _clocks(study: Study, analysis: Analysis, *names: str) -> frozenset[Clock]:
-    """With the exposure's."""
+    """Return the clocks of the exposure and of some other variables."""
     return frozenset(study.clocks.among([*analysis.exposure.names, *names]))
 
 
 def _splits(study: Study, analysis: Analysis, tabled: frozenset[Clock]) -> list[Split]:
-    """Models with the tables' clocks share their pass, unless outside rates cut it further."""
+    """Return the splits. A model shares that of the tables, unless its clocks or rates differ."""
     by_clocks: dict[frozenset[Clock], list[str]] = {}
     for model in analysis.models:
         if clocks := _clocks(study, analysis, *model.adjusts_for):
             by_clocks.setdefault(clocks, []).append(model.id)
     rates = analysis.reference_rates
     of_rates = study.clocks.among(rates.by if rates else ())
-    found = []
+    splits = []
     if tabled or of_rates:
         sharing = () if of_rates else by_clocks.pop(tabled, ())
         clocks = tabled | {clock for clock in of_rates if clock.cut}
-        found.append(Split(clocks, tuple(sharing), has_tables=True))
-    return found + [Split(clocks, tuple(models)) for clocks, models in by_clocks.items()]
+        splits.append(Split(clocks, tuple(sharing), has_tables=True))
+    return splits + [Split(clocks, tuple(models)) for clocks, models in by_clocks.items()]
 
 
-def _of_time(sample: Sample) -> Sample:
-    """As cases and person-time alone, since its people would not add up."""
+def _without_people(sample: Sample) -> Sample:
+    """Return a sample as cases and person-time alone, since its people would not add up."""
     return sample.without("non_cases", "non_case_time", "competing", "duration")
 
 
 def _of_answer(study: Study, analysis: Analysis, data: AnalysisData) -> AnalysisData | None:
-    """The answer's own rows, with cases and person-time at the exposure's current level."""
-    own, model = data.of_answer, analysis.answer_model
-    if not (own and model):
+    """Return the answer's own rows, with cases and time at the exposure's current level."""
+    answered, model = data.of_answer, analysis.answer_model
+    if not (answered and model):
         return None
-    entering = own.at_entry or own
+    entering = answered.at_entry or answered
     if not (study.data.person or _clocks(study, analysis)):
-        return replace(own, at_entry=entering)
+        return replace(answered, at_entry=entering)
     sample = data.model_samples[model.id]
     complete = sample.complete([*sample.factors, *sample.numbers])
-    return replace(own, at_entry=entering, sample=_of_time(complete))
+    return replace(answered, at_entry=entering, sample=_without_people(complete))
 
 
 def _require_clustered_rules(passes: Passes, analysis: Analysis) -> None:
-    """What the plan asks for by name must hold with clusters too."""
+    """Refuse a method that the plan names, if it cannot allow for repeated events."""
     rules, measures = analysis.rules, analysis.flow_measures
     asked = {
         "homogeneity": [name for name in rules.homogeneity if name not in ("woolf", "wald")],

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from planrunner import DataError
-from planrunner.data import unnamed_columns
+from planrunner.data.signs import unnamed_columns
 from tests.support import read_as_large, records, refusal, run
 
 ROWS = 700_000
@@ -23,7 +23,7 @@ def write(folder, monkeypatch, ids):
 
 def test_different_identifiers_are_not_counted(tmp_path, monkeypatch):
     write(tmp_path, monkeypatch, ROW)
-    monkeypatch.delattr(unnamed_columns, "counted")
+    monkeypatch.delattr(unnamed_columns, "_sql_counts")
     assert records(run(tmp_path, **KEYS))["analysed"] == ROWS
 
 

@@ -9,8 +9,8 @@ import pytest
 import yaml
 
 from planrunner import DataError
-from planrunner.data.query import total_rows
-from planrunner.data.totals import Labels, find_totals
+from planrunner.data.signs import totals
+from planrunner.data.signs.total_search import LabelColumn, find_totals
 from tests.support import examples, one, records, refusal, run
 
 RATES = {
@@ -60,7 +60,7 @@ def mended(tmp_path, rows, **keys):
 @pytest.mark.parametrize("margins", [False, True])
 def test_a_total_by_any_name(tmp_path, monkeypatch, name, margins):
     if margins:
-        monkeypatch.setattr(total_rows, "_MOST_CELLS", 0)
+        monkeypatch.setattr(totals, "_MOST_CELLS", 0)
     honest = cells(SEXES, YEARS)
     message, rate = mended(tmp_path, rows_of(with_total(honest, 0, name), "The sex", "Year"))
     held = "is empty" if name in ("", "NA") else f"holds '{name}'"
@@ -151,7 +151,7 @@ def test_a_code_for_totals_among_frequencies(tmp_path):
 
 
 def test_a_last_line_below_many_names(tmp_path, monkeypatch):
-    monkeypatch.setattr(total_rows, "_MOST_CELLS", 0)
+    monkeypatch.setattr(totals, "_MOST_CELLS", 0)
     honest = cells([f"Ward {number}" for number in range(200)])
     message, rate = mended(tmp_path, rows_of(with_total(honest, 0, "Total"), "Ward"))
     assert "data.csv:202:" in message and rate == pytest.approx(rate_of(honest))
@@ -181,7 +181,8 @@ def test_chance_makes_no_totals():
         counts = random.poisson(means)
         kept = np.nonzero(counts)
         columns = [
-            Labels([f"v{k}" for k in range(size)], c) for size, c in zip(shape, kept, strict=True)
+            LabelColumn([f"v{k}" for k in range(size)], c)
+            for size, c in zip(shape, kept, strict=True)
         ]
         assert not list(find_totals(columns, counts[kept].astype(float)[:, None]))
 

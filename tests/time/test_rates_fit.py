@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from planrunner.data.query.rate_bands import absent_edges, lack_lower_edges, scale_of
 from planrunner.data.rate_table import RateColumn
+from planrunner.data.signs.outside_rates import absent_edges, lack_lower_edges, scale_of
 from tests.support import as_csv, one, run
 from tests.time.support import RATES, as_dates, cohort, rows_of, split_by_hand
 from tests.time.test_doubts import BY_PERSON, doubted, from_zero, line

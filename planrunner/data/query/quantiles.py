@@ -1,4 +1,8 @@
-"""Groups of about equal size. A row is in group 1 + ⌊K × people with a lower value / people⌋."""
+"""Quantile groups, made by the engine for a variable and in memory for a numeric exposure.
+
+Of K groups, a row is in group 1 + ⌊K × people with a lower value / people⌋. So equal values always
+share a group, and a table of counts gives the same groups as its line list.
+"""
 
 import numpy as np
 
@@ -9,8 +13,8 @@ from planrunner.plan.data_blocks import quantile_levels
 from planrunner.stats.numeric import Array
 
 
-def bands_in_query(query: Query, number: str, people: str, among: str, count: int) -> str:
-    """SQL that gives each group's position and its lowest and highest value, in order."""
+def quantile_query(query: Query, number: str, people: str, among: str, count: int) -> str:
+    """Return SQL for each group's position and its lowest and highest value, in order."""
     double = query.dialect.double
     values = (
         f"select {number} as x, cast(sum({people}) as {double}) as w from {query.rows()}"
@@ -21,8 +25,8 @@ def bands_in_query(query: Query, number: str, people: str, among: str, count: in
     return f"select q, min(x), max(x) from ({ranked}) as ranked group by q order by q"
 
 
-def bands_of(columns: list[Array], count: int) -> tuple[Band, ...]:
-    """From the answer to `bands_in_query`. Equal values may leave a group empty, without a band."""
+def quantile_bands(columns: list[Array], count: int) -> tuple[Band, ...]:
+    """Return the bands in the answer to `quantile_query`. Ties may leave a group without one."""
     levels = quantile_levels(count)
     return tuple(
         Band(levels[int(position)], float(lowest), float(highest))
@@ -30,8 +34,8 @@ def bands_of(columns: list[Array], count: int) -> tuple[Band, ...]:
     )
 
 
-def ranked(values: Array, people: Array, count: int) -> tuple[Factor, tuple[Band, ...]]:
-    """The same groups, of values that are at hand. Rows without `people` have no say in them."""
+def quantile_factor(values: Array, people: Array, count: int) -> tuple[Factor, tuple[Band, ...]]:
+    """Return the groups of values that are at hand. Rows without `people` have no say in them."""
     has_say = people > 0
     distinct, inverse = np.unique(values[has_say], return_inverse=True)
     sizes = np.bincount(inverse, people[has_say])

@@ -1,43 +1,42 @@
-"""What one analysis asks of the query."""
+"""Everything that one analysis asks of the query."""
 
 from dataclasses import dataclass
 
 from planrunner.data.parsing.recoding import Levels
-from planrunner.data.query.categories import Category
-from planrunner.data.query.double_counting import TotalsBelowPeople
-from planrunner.data.query.eligibility import Selection
-from planrunner.data.query.expected import RatesRequest
-from planrunner.data.query.following import FollowUpRequest
-from planrunner.data.query.model_request import ModelRequest
-from planrunner.data.query.moments import Summary
-from planrunner.data.query.outcome_counts import Tally
-from planrunner.data.query.people import PersonKeys
+from planrunner.data.query.follow_up import FollowUpRequest, PersonKeys
+from planrunner.data.query.models import ModelRequest
+from planrunner.data.query.outside_rates import RatesRequest
 from planrunner.data.query.sampling import SamplingRequest
 from planrunner.data.query.scope import Scope
+from planrunner.data.query.selection import Selection
 from planrunner.data.query.spans import read_span
-from planrunner.data.query.splitting import SAME_MOMENT, Timeline
-from planrunner.data.query.time_doubts import TimeDoubts
-from planrunner.data.query.total_rows import TotalRows
-from planrunner.data.query.variables import Variables
+from planrunner.data.query.table_one import TableOneRequest
+from planrunner.data.query.tally import Tally
+from planrunner.data.query.timeline import SAME_MOMENT, Timeline
+from planrunner.data.query.variables import RoleCategory, Variables
 from planrunner.data.rate_table import RateTable
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.plan.clocks import Clock
-from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
 from planrunner.plan.vocabulary import AGE_STANDARDS
 
 
 @dataclass(frozen=True)
 class Split:
-    """What a pass over pieces of rows is for."""
+    """A split names the clocks that cut the rows of one pass, and what the pieces are for."""
 
     clocks: frozenset[Clock]
     models: tuple[str, ...]
+    """The ids of the models that it feeds."""
     has_tables: bool = False
+    """Whether it feeds the stratified tables and the outside rates."""
 
 
 class Request:
-    """Made before the query runs, to add its keys and sums."""
+    """A request adds one analysis's keys and sums to a query, before that runs.
+
+    Analyses without clocks can share a scope, and so a query. One with clocks needs its own scope.
+    """
 
     def __init__(
         self,
@@ -46,58 +45,60 @@ class Request:
         rates: RateTable | None = None,
         split: Split | None = None,
     ) -> None:
-        """An analysis with clocks needs a scope of its own. Without `split` they stand at entry."""
-        self.scope, self.analysis, self.query = scope, analysis, scope.reader.query
-        self.split = split
+        """Ask for it all. Without a `split`, clocks stand as they were at entry."""
+        self.scope, self.analysis, self.split = scope, analysis, split
+        self.query = scope.reader.query
         self.selection = selection = Selection(scope, analysis)
         self.variables = variables = Variables(selection)
         self._require_distinct_roles()
-        timeline = self.rates = None
-        if analysis.person_time:
-            timeline = Timeline(selection, read_span(selection), split.clocks if split else ())
-        if timeline and rates:
-            self.rates = RatesRequest(variables, timeline, rates, bool(split and split.has_tables))
-        self.exposure = self._levels() if analysis.exposure.exposed else None
+
+        # Time comes first, since every sum below is of the pieces that its cuts leave.
+        self.timeline: Timeline | None = None
+        self.rates: RatesRequest | None = None
+        if time := analysis.person_time:
+            clocks = split.clocks if split else ()
+            self.timeline = Timeline(selection, read_span(selection, time), clocks)
+            if rates and (block := analysis.reference_rates):
+                has_tables = bool(split and split.has_tables)
+                self.rates = RatesRequest(variables, self.timeline, block, rates, has_tables)
+
+        self.exposure = self._exposure_levels() if analysis.exposure.exposed else None
         self.dose = self._dose() if analysis.exposure.kind == "number" else ""
-        self.tally = Tally(selection, timeline)
+        self.tally = Tally(selection, self.timeline)
         sampling = analysis.sampling
         self.sampling = SamplingRequest(variables, self.tally, sampling) if sampling else None
-        self.totals = TotalRows(self.tally)
-        self.footer = TotalsBelowPeople(self.tally, self.exposure.key if self.exposure else None)
-        self.summaries: dict[str, Summary] = {}
-        self.by_value: dict[str, str] = {}
-        """The numbers of Table 1 that sums cannot describe → their keys."""
-        for name, path in analysis.uses:
-            if path[0] in ("matched_set", "confounders", "modifiers"):
-                variables.add_category(name, path)
-            elif split:
-                continue
-            elif path[0] == "medians":
-                self.by_value[name] = variables.own_key(variables.number(name, path))
-            elif path[0] == "table_one" and name not in analysis.medians:
-                self._table_one(name, path)
+        self.table_one = TableOneRequest(variables, self.tally)
+        self._add_variables()
         self.models = {
             model.id: ModelRequest(variables, self.tally, model, ("models", position))
             for position, model in enumerate(analysis.models)
             if not split or model.id in split.models
         }
         self.ranges = self._cut_ranges()
-        self.own_time: str | None = None
+
+        self.duration_key: str | None = None
         """The key of each row's person-time, where the tables need it."""
         self.people: PersonKeys | None = None
         self.follow_up: FollowUpRequest | None = None
-        if timeline and self.tally.category:
-            self._follow(timeline)
-        self.time_doubts: TimeDoubts | None = None
-        if timeline and not split:
-            self.time_doubts = TimeDoubts(
-                variables, timeline, self.tally, self.people, self.rates, self.sampling
-            )
-        if timeline and not self.row_level_needs:
-            timeline.merge_alike_rows()
+        if self.timeline and self.tally.category:
+            self._follow(self.timeline)
+        if self.timeline and not self.row_level_needs:
+            self.timeline.merge_alike_rows()
+
+    def _add_variables(self) -> None:
+        """Ask for the variables of the strata, and for those of Table 1, which takes rows whole."""
+        for name, path in self.analysis.uses:
+            if path[0] in ("matched_set", "confounders", "modifiers"):
+                self.variables.add_category(name, path)
+            elif self.split:
+                continue
+            elif path[0] == "medians":
+                self.table_one.add_values(name, path)
+            elif path[0] == "table_one" and name not in self.analysis.medians:
+                self.table_one.add(name, path)
 
     def _follow(self, timeline: Timeline) -> None:
-        """What rows of people with person-time give besides."""
+        """Ask for what rows of people with person-time give besides their sums."""
         analysis, study, variables = self.analysis, self.scope.plan.study, self.variables
         needs_times = any(model.needs_own_time for model in self.models.values())
         if study.data.person and (needs_times or not self.split):
@@ -105,26 +106,32 @@ class Request:
         if self.split or study.disclosure or analysis.is_case_control:
             return
         if analysis.risk_at or analysis.outcome.competing:
-            self.own_time = variables.own_key(self.tally.time_for_risks)
-        known = variables.own_key(self.tally.own_time) if needs_times or self.own_time else None
-        self.follow_up = FollowUpRequest(self.tally, timeline, self.exposure, known)
+            self.duration_key = variables.row_key(self.tally.time_for_risks)
+        time_key = (
+            variables.row_key(self.tally.row_time) if needs_times or self.duration_key else None
+        )
+        self.follow_up = FollowUpRequest(self.tally, timeline, self.exposure, time_key)
 
     @property
     def row_level_needs(self) -> list[str]:
-        """What counts by category cannot feed."""
+        """The parts that counts by category cannot feed, as an error names them."""
         models = [f"the model '{name}'" for name, model in self.models.items() if model.needs_rows]
         models += ["data.person"] if self.people else []
-        models += ["the risk over time"] if self.own_time else []
-        return [*models, *(f"Table 1's '{name}'" for name in self.by_value)]
+        models += ["the risk over time"] if self.duration_key else []
+        return [*models, *(f"Table 1's '{name}'" for name in self.table_one.by_value)]
 
     @property
-    def is_rough(self) -> bool:
+    def needs_centring(self) -> bool:
         """Whether a variance needs another pass, with sums about the mean."""
-        every = (*self.summaries.values(), self.tally.value, self.sampling and self.sampling.value)
-        return any(sums and sums.is_rough for sums in every)
+        every = (
+            *self.table_one.sums.values(),
+            self.tally.value,
+            self.sampling and self.sampling.value,
+        )
+        return any(sums and sums.needs_centring for sums in every)
 
     def _require_distinct_roles(self) -> None:
-        """Two spellings of a name can pass the plan's own checks and still be one column."""
+        """Refuse two spellings of one column, which can pass the plan's own checks."""
         seen: dict[object, str] = {}
         for name, path in self.analysis.uses:
             if (
@@ -134,7 +141,8 @@ class Request:
                 message = f"'{name}' and '{other}' are the same column"
                 raise self.variables.plan_error(path, message, "Spell it one way.")
 
-    def _levels(self) -> Category:
+    def _exposure_levels(self) -> RoleCategory:
+        """Group by an exposure that has levels."""
         exposure = self.analysis.exposure
         remedy = "Add it to 'exposed' or to 'missing', or leave it out with an 'include' rule."
         if self.scope.value(exposure.variable).is_banded:
@@ -145,34 +153,23 @@ class Request:
             "neither the reference nor an exposed level",
             remedy,
         )
-        return Category(self.selection, exposure.variable, ("exposure",), role)
+        return RoleCategory(self.selection, exposure.variable, ("exposure",), role)
 
     def _dose(self) -> str:
+        """Group by a numeric exposure, and return its key."""
         number = self.variables.number(self.analysis.exposure.variable, ("exposure", "variable"))
-        return self.variables.own_key(number)
-
-    def _table_one(self, name: str, path: KeyPath) -> None:
-        variables, value = self.variables, self.scope.value(name)
-        if variables.is_categorical(name) or self.scope.reader.profile(value).binary:
-            variables.add_category(name, path)
-        elif variables.is_date(name):
-            message = f"'{name}' holds dates, and Table 1 shows only numbers and categories"
-            hint = (
-                "Put a variable in its place, with a formula such as year(COLUMN), or COLUMN - date"
-                " '2020-01-01' for the days since then."
-            )
-            raise variables.plan_error(path, message, hint)
-        elif self.sampling:
-            self.by_value[name] = variables.own_key(variables.number(name, path))
-        else:
-            self.summaries[name] = Summary(self.tally, variables.number(name, path), name)
+        return self.variables.row_key(number)
 
     def _cut_ranges(self) -> dict[str, tuple[str, str]]:
+        """Ask for the lowest and highest value of each confounder that was cut.
+
+        An age standard needs them, to know which ages the open bands at either end cover.
+        """
         if not any(standard.name in AGE_STANDARDS for standard in self.analysis.rules.standard):
             return {}
         tally, ranges = self.tally, {}
         sizes = (
-            [tally.cases, tally.non_cases, tally.own_time] if tally.cases else [tally.people or "1"]
+            [tally.cases, tally.non_cases, tally.row_time] if tally.cases else [tally.people or "1"]
         )
         for name in self.analysis.confounders:
             if not (source := self.scope.value(name).cut_from):
@@ -188,5 +185,6 @@ class Request:
         return ranges
 
     def require_few_levels(self, answer: QueryAnswer) -> None:
+        """Refuse a category with too many levels. Part of the groups is enough to tell."""
         for category in self.variables.categories.values():
             category.require_few_levels(answer)

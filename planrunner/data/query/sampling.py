@@ -4,11 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from planrunner.data.query.categories import Category
-from planrunner.data.query.measurements import Measurement
-from planrunner.data.query.outcome_counts import Tally
-from planrunner.data.query.regrouping import FineGroups, Parts
-from planrunner.data.query.variables import Variables
+from planrunner.data.query.groups import FineGroups, Parts
+from planrunner.data.query.tally import MeasuredSums, Tally
+from planrunner.data.query.variables import Category, Variables
 from planrunner.data.sample import MISSING, Sample
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import DataError
@@ -19,7 +17,11 @@ from planrunner.stats.numeric import Array
 
 
 class SamplingRequest:
-    """Weighted totals for each cluster. Where each person is one, like people share a group."""
+    """Asks for the weighted totals of each cluster.
+
+    Without clusters each person is a unit of the design, so only people who are alike in weight,
+    time and measurement may share a group.
+    """
 
     def __init__(self, variables: Variables, tally: Tally, sampling: Sampling) -> None:
         self.variables, self.tally, self.sampling = variables, tally, sampling
@@ -38,16 +40,18 @@ class SamplingRequest:
         each = query.let(f"{weight} * {tally.people or 1}")
         counts = [tally.cases, tally.non_cases] if tally.cases else ["1"]
         self._counts = [query.exact_sum(f"{each} * {count}") for count in counts if count]
-        self._time = query.exact_sum(f"{each} * {tally.own_time}") if tally.own_time else None
+        self._time = query.exact_sum(f"{each} * {tally.row_time}") if tally.row_time else None
         self.value = (
-            Measurement(selection, tally.number, each, "weighted") if tally.number else None
+            MeasuredSums(selection, tally.number, each, "weighted") if tally.number else None
         )
         alike = (
-            () if sampling.cluster else (sampling.weight and weight, tally.own_time, tally.number)
+            () if sampling.cluster else (sampling.weight and weight, tally.row_time, tally.number)
         )
-        self._alike = [variables.own_key(number) for number in alike if number]
+        self._alike = [variables.row_key(number) for number in alike if number]
+        self._stratum_names: list[str] = []
 
     def _weight(self, name: str) -> str:
+        """Return SQL for the weight, and refuse one that is missing or negative."""
         selection = self.variables.selection
         weight = self.variables.number(name, ("sampling", "weight"))
         selection.forbid(
@@ -69,7 +73,7 @@ class SamplingRequest:
     ) -> FineGroups:
         """Return the groups with their weighted totals and their design."""
         counted = groups.sample
-        known = self.variables.selection.reaching(answer) & ~np.any([*lacking.values()], 0)
+        known = self.variables.selection.complete(answer, lacking)
         weighted = self._weighted(answer, counted)
         if self.value:
             weighted |= self.value.collect(answer, np.sum(weighted["non_cases"], axis=0), known)
@@ -105,7 +109,10 @@ class SamplingRequest:
         return columns
 
     def _codes(self, answer: QueryAnswer, role: str) -> tuple[list[str], Array]:
-        """Of every row, eligible or not: a subpopulation's variance needs the whole sample."""
+        """Return the names of the strata or clusters, and each group's code.
+
+        Groups that are not eligible count too: a subpopulation's variance needs the whole sample.
+        """
         if not (category := self.categories.get(role)):
             return [""], np.zeros(len(answer), np.int64)
         category.factor(answer)  # refuses identifiers that are in doubt
@@ -122,21 +129,23 @@ class SamplingRequest:
         return levels, codes
 
     def _design(self, answer: QueryAnswer, sizes: Array) -> Design:
+        """Return the design, with the number of units that were drawn in each stratum."""
         (names, strata), (ids, within) = (self._codes(answer, r) for r in ("strata", "cluster"))
         people = np.where((strata != MISSING) & (within != MISSING), sizes, 0.0)
         strata, clusters = np.maximum(strata, 0), None
         drawn = np.bincount(strata, np.maximum(people, 0), len(names))
         if self.sampling.cluster:
-            found, clusters = np.unique(
+            # Surveys number clusters within each stratum, so it takes both to name one.
+            pairs, clusters = np.unique(
                 strata * len(ids) + np.maximum(within, 0), return_inverse=True
             )
             is_drawn = np.bincount(clusters, people > 0) > 0
-            drawn = np.bincount(found // len(ids), is_drawn, len(names))
-        self._names = names
+            drawn = np.bincount(pairs // len(ids), is_drawn, len(names))
+        self._stratum_names = names
         return Design(people, strata, drawn, clusters, self.sampling.single_cluster)
 
     def _require_whole_people(self, answer: QueryAnswer, design: Design) -> None:
-        """A person in two clusters would count as two independent people."""
+        """Refuse a person in two clusters, who would count as two independent people."""
         if not self.person or design.clusters is None:
             return
         selection, people = self.variables.selection, self.person.factor(answer).codes
@@ -168,7 +177,7 @@ class SamplingRequest:
         )
 
     def _parts_cases(self, design: Design, cases: Array, known: Array) -> bool:
-        """Whether some strata of a cohort hold no case, and each unit of the others is one case."""
+        """Tell whether some strata hold no case, and each unit of the others is one case."""
         selection = self.variables.selection
         if not self.sampling.strata or selection.analysis.is_case_control:
             return False
@@ -179,10 +188,10 @@ class SamplingRequest:
         return bool(among_cases.any() and not among_cases.all() and is_case[among_cases].all())
 
     def require_variance(self, design: Design) -> None:
-        """Of the analysed rows."""
+        """Refuse a design under which the analysed rows give no variance."""
         unit, error = "cluster" if self.sampling.cluster else "person", self.variables.data_error
         held = np.unique(design.strata[design.people > 0])
-        alone = [self._names[code] for code in held if design.drawn[code] < 2]
+        alone = [self._stratum_names[code] for code in held if design.drawn[code] < 2]
         if alone and self.sampling.strata and self.sampling.single_cluster == "refuse":
             more = f" (as do {len(alone) - 1} more)" if alone[1:] else ""
             message = (

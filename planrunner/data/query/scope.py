@@ -13,9 +13,10 @@ from planrunner.data.parsing.recoding import (
     general_missing,
 )
 from planrunner.data.parsing.values import KindError, Reader, Term, Value
-from planrunner.data.query import quantiles
-from planrunner.data.query.formulas import Compiler
+from planrunner.data.query.formulas import FormulaCompiler
+from planrunner.data.query.quantiles import quantile_bands, quantile_query
 from planrunner.data.sources.column_names import folded
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.messages import Message
@@ -28,18 +29,26 @@ from planrunner.plan.source import KeyPath
 
 
 class Scope:
-    """A variable sees the variables above it, and then the columns."""
+    """A scope gives names their values. A variable sees those above it, and then the columns."""
 
     def __init__(self, plan: Plan, reader: Reader) -> None:
         self.plan, self.reader, self.table = plan, reader, reader.query.table
         self.notes: dict[Message, None] = {}
         self.clocks: dict[str, Value] = {}
-        """Their bands, which the one analysis of this query has made."""
+        """Each clock's bands. A `Timeline` sets them, for the one analysis of this scope."""
         self._names = list(plan.study.variables)
         self._values: dict[int | Column, Value] = {}
         self._role_levels = self._levels_named_by_roles()
 
+    def for_new_query(self) -> "Scope":
+        """Return a scope for another query of the same table, with all that has been learnt."""
+        return Scope(self.plan, replace(self.reader, query=Query(self.table)))
+
     def _levels_named_by_roles(self) -> Mapping[str, Sequence[str]]:
+        """Return the levels that exposures and outcomes name, by variable.
+
+        Such a level is never taken for a missing code, even if it is spelt `NA`.
+        """
         named: dict[str, list[str]] = {}
         for analysis in self.plan.study.analyses:
             exposure, outcome = analysis.exposure, analysis.outcome
@@ -49,7 +58,11 @@ class Scope:
         return named
 
     def find(self, name: str, before: int | None = None) -> int | Column:
-        """A variable's position or a column. Raises LookupError with a message and a hint."""
+        """Return the position of the variable that a name stands for, or else its column.
+
+        Only the variables `before` a position are seen. An exact spelling wins over one that
+        differs in case. Raise LookupError, with a message and a hint, if there is no one match.
+        """
         variables = self._names[:before]
         if name in variables:
             return variables.index(name)
@@ -85,7 +98,7 @@ class Scope:
         return columns[0]
 
     def _is_recoding_of(self, position: int, column: str) -> bool:
-        """A definition without `from` governs its column under any spelling of the name."""
+        """Tell whether a variable has no `from`, and so governs its column under any spelling."""
         variable = self.plan.study.variables[self._names[position]]
         twins = sum(folded(c.name) == folded(column) for c in self.table.columns)
         return not (variable.source or variable.formula) and twins == 1
@@ -113,7 +126,10 @@ class Scope:
         self.require(uses)
 
     def require(self, uses: Sequence[tuple[str, int | None, KeyPath]]) -> None:
-        """Each is a name, the position before which it may be a variable, and its key."""
+        """Raise one DataError for the uses that stand for nothing.
+
+        Each is a name, the position before which it may be a variable, and its key in the plan.
+        """
         problems: dict[str, Problem] = {}
         for name, before, path in uses:
             try:
@@ -124,15 +140,16 @@ class Scope:
             raise DataError(*problems.values())
 
     def value(self, name: str, before: int | None = None) -> Value:
-        found = self.find(name, before)
-        if found not in self._values:
-            self._values[found] = (
-                self._column(found) if isinstance(found, Column) else self._variable(found)
+        """Return the value that a name stands for, among the variables `before` a position."""
+        meaning = self.find(name, before)
+        if meaning not in self._values:
+            self._values[meaning] = (
+                self._column(meaning) if isinstance(meaning, Column) else self._variable(meaning)
             )
-        return self._values[found]
+        return self._values[meaning]
 
     def levels_named_for(self, column: Column) -> set[str]:
-        """The levels that the plan names for a column, folded."""
+        """Return the levels that the plan names for a column, folded."""
         named = list(self._role_levels.get(folded(column.name), ()))
         for name, variable in self.plan.study.variables.items():
             if [folded(used) for used in variable.inputs(name)] == [folded(column.name)]:
@@ -141,6 +158,7 @@ class Scope:
         return set(map(folded, named))
 
     def _column(self, column: Column) -> Value:
+        """Return a column's value, with the file's missing codes taken out."""
         spared = self._role_levels.get(folded(column.name), ())
         styles = self.reader.styles
         if twins := codes_among(column.value_labels.values()):
@@ -169,12 +187,15 @@ class Scope:
             raise PlanError(self.plan.source.problem(path, message)) from None
 
     def formula(self, text: str, kind: Kind | None = None) -> Term:
+        """Return the term of a formula's text, which sees every variable."""
         return self.compiled(parse_formula(text), kind)
 
     def compiled(self, tree: Node, kind: Kind | None, before: int | None = None) -> Term:
-        return Compiler(self.reader, partial(self.value, before=before)).compile(tree, kind)
+        """Return the term of a parsed formula, which sees the variables `before` a position."""
+        return FormulaCompiler(self.reader, partial(self.value, before=before)).compile(tree, kind)
 
     def _variable(self, position: int) -> Value:
+        """Return a variable's value: its source, then `missing`, bands, `groups` and `levels`."""
         name = self._names[position]
         variable = self.plan.study.variables[name]
         with self.at(("variables", name)):
@@ -212,16 +233,18 @@ class Scope:
         return value
 
     def _source(self, name: str, variable: Variable, position: int) -> Value:
+        """Return what a variable is made from: a clock, another name or a formula."""
         if name in self.clocks:
             return self.clocks[name]
         if variable.is_clock:
             raise KindError(f"'{name}' changes during follow-up, so it cannot be used here")
         if not variable.formula or isinstance(parse_formula(variable.formula), Name):
             return self.value(variable.inputs(name)[0], position)
-        compiler = Compiler(self.reader, partial(self.value, before=position))
+        compiler = FormulaCompiler(self.reader, partial(self.value, before=position))
         tree = parse_formula(variable.formula)
         term, as_number = compiler.compile(tree), None
         if term.kind == "number" and compiler.passes_on_codes([tree]):
+            # A choice among codes stays text, or `250.1` and `250.10` would become one level.
             term, as_number = compiler.compile(tree, "text"), term
         columns = self.reader.query.columns_behind([term.sql]) if as_number else []
         return Value(
@@ -240,11 +263,11 @@ class Scope:
     def _cut(
         self, value: Value, variable: Variable, points: Sequence[float], levels: Sequence[str]
     ) -> Value:
-        """Each of the `points` is the lowest value of the next of the `levels`."""
-        number, d = self.reader.read(value, "number"), self.reader.query.dialect
-        *lower, top = map(d.text, levels)
+        """Return a value in bands. Each of the `points` is the lowest value of the next level."""
+        number, dialect = self.reader.read(value, "number"), self.reader.query.dialect
+        *lower, top = map(dialect.text, levels)
         arms = [
-            f"when {number.sql} < {d.number(point)} then {level}"
+            f"when {number.sql} < {dialect.number(point)} then {level}"
             for point, level in zip(points, lower, strict=True)
         ]
         sql = self.reader.query.let(
@@ -255,21 +278,21 @@ class Scope:
         )
 
     def _in_quantiles(self, value: Value, variable: Variable, count: int) -> Value:
-        """They take a pass of their own over the rows."""
+        """Return a value in quantile groups, whose edges take a query of their own."""
         study, reader = self.plan.study, self.reader
         rules = study.analyses[0].include[: study.quantile_rules]
         among = " and ".join(["true", *(self.formula(r.where, "boolean").sql for r in rules)])
         number = reader.read(value, "number").sql
-        sql = quantiles.bands_in_query(reader.query, number, self._people(), among, count)
+        sql = quantile_query(reader.query, number, self._people(), among, count)
         if sql not in reader.bands:
-            reader.bands[sql] = quantiles.bands_of(self.table.engine.fetch(sql), count)
+            reader.bands[sql] = quantile_bands(self.table.engine.fetch(sql), count)
         bands = reader.bands[sql]
         levels = [band.level for band in bands] or variable.cut_levels[:1]
         points = [band.lowest for band in bands[1:]]
         return replace(self._cut(value, variable, points, levels), bands=bands)
 
     def _people(self) -> str:
-        """How many people a row stands for."""
+        """Return SQL for the number of people that a row stands for."""
         study = self.plan.study
         outcome = study.analyses[0].outcome
         counts = [

@@ -1,38 +1,82 @@
-"""When each row's follow-up starts and ends: two dates, two numbers, or a time from zero."""
+"""When each row's follow-up starts and ends: two dates, two numbers, or a time from zero.
+
+A year counts as 365.25 days, so a birthday falls up to a day short of its age, or past it. Where a
+whole number of years decides something, the calendar has the last word.
+"""
 
 from dataclasses import dataclass
 
 from planrunner.data.parsing.values import KIND_WORDS, Term
-from planrunner.data.query.anniversaries import days_since, is_whole_years
-from planrunner.data.query.eligibility import Selection
+from planrunner.data.query.selection import Selection
+from planrunner.data.sql.dialects import DATES_WITHIN_DAYS
+from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Kind
 from planrunner.errors import PlanError
-from planrunner.plan.data_blocks import DAYS_IN
+from planrunner.plan.data_blocks import DAYS_IN, PersonTime
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.source import KeyPath
 
-_REMEDY = "Correct it, or leave the row out with an 'include' rule."
+YEAR = DAYS_IN["years"]
+_MOST_DRIFT = 4
+"""The days by which an anniversary can miss its years, with the leap days that centuries skip."""
+
+_CORRECT_OR_EXCLUDE = "Correct it, or leave the row out with an 'include' rule."
 _COMPACT_DATES = 18000101, 22001231
+
+
+def is_whole_years(days: float) -> bool:
+    """Tell whether a length of time is one or more whole years, forwards or back."""
+    years = days / YEAR
+    return round(years) != 0 and abs(years - round(years)) < 1e-9
+
+
+def days_since(query: Query, origin: str, moment: str) -> str:
+    """Return the days from one date to another, which on an anniversary make whole years.
+
+    The anniversary of 29 February is 28 February in other years, as it is in every engine.
+    """
+    dialect = query.dialect
+    days = query.let(f"{moment} - {origin}")
+    years = query.let(dialect.floor(f"({days} / {dialect.number(YEAR)} + {dialect.number(0.5)})"))
+    whole = query.let(f"{years} * {dialect.number(YEAR)}")
+    anniversary = dialect.days(
+        f"(date '1970-01-01' + cast(floor({origin}) as integer)"
+        f" + cast({years} as integer) * interval '1' year)"
+    )
+    # Calendar arithmetic is slow, so it stands inside the test that spares nearly all rows.
+    is_near = (
+        f"abs({days} - {whole}) < {_MOST_DRIFT} and {years} <> 0"
+        f" and greatest(abs({origin}), abs({moment})) < {DATES_WITHIN_DAYS}"
+    )
+    on_the_calendar = (
+        f"case sign(floor({moment}) - {anniversary})"
+        f" when 0 then {whole} when 1 then greatest({days}, {whole}) else {days} end"
+    )
+    return query.let(f"case when {is_near} then {on_the_calendar} else {days} end")
 
 
 @dataclass(frozen=True)
 class Span:
-    """Dates are days since 1970. Numbers are in the unit of the person-time."""
+    """A span is a row's follow-up, as SQL.
 
+    Its *scale* is days since 1970 for dates, and the unit of the person-time for numbers.
+    """
+
+    time: PersonTime
     entry: str
     exit: str
     kind: Kind
     unit: float
     """How much of the scale makes one unit of person-time."""
     name: str
-    """For errors."""
+    """What an error calls it."""
     stored: tuple[str, ...]
     """The values as the data write them."""
     required: dict[str, str]
     """Each variable that it is read from → its value."""
 
     def length(self, selection: Selection, start: str, end: str) -> str:
-        """The person-time between two moments."""
+        """Return SQL for the person-time between two moments."""
         query = selection.query
         if self.kind == "date":
             return query.let(f"({end} - {start}) / {query.dialect.number(self.unit)}")
@@ -46,12 +90,14 @@ class Span:
         length = self.length(selection, self.entry, self.exit)
         if self.kind != "date" or not is_whole_years(risk_at * self.unit):
             return length
-        days, d = days_since(query, self.entry, self.exit), query.dialect
-        is_on_the_day = f"{days} = {d.number(risk_at * self.unit)}"
-        return query.let(f"case when {is_on_the_day} then {d.number(risk_at)} else {length} end")
+        days, dialect = days_since(query, self.entry, self.exit), query.dialect
+        is_on_the_day = f"{days} = {dialect.number(risk_at * self.unit)}"
+        return query.let(
+            f"case when {is_on_the_day} then {dialect.number(risk_at)} else {length} end"
+        )
 
     def moment(self, selection: Selection, text: str, path: KeyPath, before: int | None) -> Term:
-        """A column or formula on this scale. Only the variables `before` a position are seen."""
+        """Return a column or formula on this scale, among the variables `before` a position."""
         scope = selection.scope
         with scope.at(path):
             term = scope.compiled(moment_tree(text), self.kind, before)
@@ -59,10 +105,9 @@ class Span:
         return term
 
 
-def read_span(selection: Selection) -> Span:
-    """Of an analysis that has person-time. Its checks join the selection's."""
-    scope, time = selection.scope, selection.analysis.person_time
-    assert time is not None
+def read_span(selection: Selection, time: PersonTime) -> Span:
+    """Return the span that a `person_time` block describes. Its checks join the selection's."""
+    scope = selection.scope
     reader, path = scope.reader, scope.plan.key_of(selection.analysis, "person_time")
     names = [time.variable] if time.variable else [time.entry or "", time.exit or ""]
     values = [scope.value(name) for name in names]
@@ -77,6 +122,7 @@ def read_span(selection: Selection) -> Span:
         message = f"person_time comes from dates, so 'unit' must be one of: {', '.join(DAYS_IN)}"
         raise PlanError(scope.plan.source.problem(path, message))
     span = Span(
+        time=time,
         entry=selection.query.let(selection.query.dialect.number(0)) if time.variable else read[0],
         exit=read[-1],
         kind=kinds[0],
@@ -93,6 +139,10 @@ def read_span(selection: Selection) -> Span:
 
 
 def _forbid_mixture(selection: Selection, span: Span, names: list[str], kinds: list[Kind]) -> None:
+    """Refuse a date at one end and a number at the other.
+
+    The rows decide, since a column that is empty throughout has no true kind.
+    """
     first, second = (f"'{n}' holds {KIND_WORDS[k]}" for n, k in zip(names, kinds, strict=True))
     selection.forbid(
         f"{span.entry} is not null and {span.exit} is not null",
@@ -104,11 +154,12 @@ def _forbid_mixture(selection: Selection, span: Span, names: list[str], kinds: l
 
 
 def _forbid_slips(selection: Selection, span: Span) -> None:
+    """Refuse negative follow-up, and dates such as 20200131 that were read as numbers."""
     selection.forbid(
         f"{span.exit} < {span.entry}",
         span.stored,
         lambda *values: f"the person-time {span.name} is negative: {' to '.join(values)}",
-        _REMEDY,
+        _CORRECT_OR_EXCLUDE,
     )
     if span.kind == "number" and len(span.stored) == 2:
         earliest, latest = _COMPACT_DATES

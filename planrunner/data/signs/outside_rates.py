@@ -1,32 +1,51 @@
 """Signs that a table of outside rates does not fit the study as the plan joins them."""
 
-from collections.abc import Iterator
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 
 from planrunner.data.analysis_data import Expected
-from planrunner.data.query.expected import RatesRequest
-from planrunner.data.query.people import PersonKeys, PersonRows
-from planrunner.data.query.rate_bands import absent_edges, lack_lower_edges, lower_edges, scale_of
-from planrunner.data.query.splitting import SAME_MOMENT, band_of
-from planrunner.data.query.time_signs import Signs, as_yaml, quoted, unit_named
+from planrunner.data.query.collection import AnswerGroups
+from planrunner.data.query.follow_up import PersonRows
+from planrunner.data.query.outside_rates import RatesRequest
+from planrunner.data.query.timeline import SAME_MOMENT, band_of
 from planrunner.data.rate_table import RateColumn
+from planrunner.data.signs.time_evidence import (
+    CALENDAR_YEARS,
+    LONGEST_LIFE,
+    TimeSigns,
+    as_yaml,
+    names_an_age,
+    quoted,
+    unit_named,
+    words_of,
+)
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
-from planrunner.plan.data_blocks import DAYS_IN, Variable
+from planrunner.plan.data_blocks import DAYS_IN, PersonTime, Variable
 from planrunner.plan.levels import spelled
+from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source import KeyPath
-from planrunner.plan.study import Analysis
 from planrunner.stats.frequencies import exact_poisson
 from planrunner.stats.numeric import Array
 
 _LIKELY_RATIOS = 0.02, 1000.0
 """Limits of the SMR that lie wholly outside these suggest a wrong `per`."""
 _MOST_FAR_TIME = 0.2
+"""The share of person-time that may lie over a band's width past the last edge."""
 _LEEWAY = 0.02
 """Rows that were split by year outlast it a little, by a leap day or by rounding."""
 _WIDEST_BAND = 10
+"""The width that is assumed where a table shows none."""
+
+AgeOrYear = Literal["age", "year"]
+_OF_BIRTH = {"birth", "born", "cohort", "dob", "yob", "byear", "birthyear"}
+_YOUNG = 20
+"""A first band that starts by this age is often wider than the rest, as 15–24 is."""
 
 
 def _doubt(at: KeyPath, sign: str, evidence: str, mend: str) -> Doubt:
@@ -36,22 +55,19 @@ def _doubt(at: KeyPath, sign: str, evidence: str, mend: str) -> Doubt:
 
 
 class FixedColumnDoubts:
-    """For a variable of `by` that is no clock, in a query that is not split."""
+    """Watches a variable of `by` that is no clock, and so keeps one value for a whole row."""
 
-    def __init__(
-        self, signs: Signs, rates: RatesRequest, column: RateColumn, people: PersonKeys | None
-    ) -> None:
-        self._person = [people.category.key] if people else []
+    def __init__(self, signs: TimeSigns, rates: RatesRequest, column: RateColumn) -> None:
         self.signs, self.rates, self.column = signs, rates, column
         self._at = ("by", list(rates.table.columns).index(column.name))
         self._scale, self._edges = scale_of(column, is_clock=False), lower_edges(column)
         self._number, self._outlasts, self._is_unlisted = "", "", ""
         if column.name in rates.banded:
             self._number = rates.variables.number(column.name, ("reference_rates", *self._at))
-        own_unit = DAYS_IN[unit_named(column.name) or "years"] / DAYS_IN["years"]
-        self._unit = (signs.year or 1.0) * (own_unit if self._scale == "age" else 1.0)
+        in_years = DAYS_IN[unit_named(column.name) or "years"] / DAYS_IN["years"]
+        self._unit = (signs.year or 1.0) * (in_years if self._scale == "age" else 1.0)
         """How much of the scale of follow-up makes one of the column's units."""
-        if self._scale and signs.has_own_times:
+        if self._scale and signs.has_personal_times:
             self._outlasts = signs.flag(self._leaves_its_band())
         elif self._number and not (self._scale or self._is_cut):
             listed = ", ".join(map(signs.number, self._edges))
@@ -59,7 +75,7 @@ class FixedColumnDoubts:
 
     @property
     def _is_cut(self) -> bool:
-        """A plan that cuts a number into bands has said that it is no code."""
+        """Whether the plan cuts the number into bands, and so has said that it is no code."""
         return bool(self.signs.selection.scope.value(self.column.name).cut_from)
 
     @property
@@ -67,6 +83,7 @@ class FixedColumnDoubts:
         return max((high - low for low, high in pairwise(self._edges)), default=_WIDEST_BAND)
 
     def _leaves_its_band(self) -> str:
+        """Return SQL for whether a row lasts until the age or year would be in another band."""
         signs, span = self.signs, self.signs.span
         length = f"({span.exit} - {span.entry}) / {signs.number(self._unit)} - {_LEEWAY}"
         if not self._number:
@@ -75,13 +92,14 @@ class FixedColumnDoubts:
         at_exit = query.let(f"{self._number} + {length}")
         return f"{band_of(query, at_exit, points)} > {band_of(query, self._number, points)}"
 
-    def find(self, answer: QueryAnswer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
+    def find(self, groups: AnswerGroups) -> Iterator[Doubt]:
         """Yield one doubt at most."""
+        answer, keep, rows = groups.answer, groups.keep, groups.people
         if self._outlasts and (faulty := keep & answer.flags(self._outlasts)).any():
             yield self._stands_still(answer, faulty, [self._outlasts])
         elif self._scale and rows and (faulty := self._stays_too_long(answer, keep, rows)).any():
             yield self._stands_still(
-                answer, faulty, [*self._person, self.rates.key_of(self.column.name)]
+                answer, faulty, [rows.keys.category.key, self.rates.key_of(self.column.name)]
             )
         elif self._is_unlisted and (faulty := keep & answer.flags(self._is_unlisted)).any():
             yield self._unlisted(answer, faulty)
@@ -89,7 +107,10 @@ class FixedColumnDoubts:
             yield from self._coarser_bands(answer, keep)
 
     def _stays_too_long(self, answer: QueryAnswer, keep: Array, rows: PersonRows) -> Array:
-        """Short spells can each repeat the age at entry. No one stays longer than a band lasts."""
+        """Return the groups of people who stay in one band for longer than it lasts.
+
+        Short spells can each repeat the age at entry, which no single row would show.
+        """
         _, bands = answer.coded(key := self.rates.key_of(self.column.name))
         if self._number:
             keep = keep & (answer.numbers(key, 0) < len(self._edges))
@@ -99,6 +120,7 @@ class FixedColumnDoubts:
         return np.asarray(keep & (time[stay] > self._widest + 1 + _LEEWAY))
 
     def _stands_still(self, answer: QueryAnswer, faulty: Array, keys: list[str]) -> Doubt:
+        """Return the doubt on an age or a year that should move on during follow-up."""
         signs, name = self.signs, self.column.name
         evidence = signs.example(answer, faulty, keys, signs.span.required).evidence
         sign = (
@@ -108,18 +130,19 @@ class FixedColumnDoubts:
         return _doubt(self._at, sign, evidence, self._as_a_clock())
 
     def _as_a_clock(self) -> str:
+        """Return the advice that makes the variable a clock."""
         signs, name = self.signs, self.column.name
         variable = signs.study.variables.get(name) or Variable()
         # The line takes the place of the variable's definition, so it must read what that read.
-        own = f"({variable.formula})" if variable.formula else quoted(variable.source or name)
+        value = f"({variable.formula})" if variable.formula else quoted(variable.source or name)
         entry = quoted(signs.time.entry) if signs.time.entry else ""
         if signs.span.kind == "date":
-            since = as_yaml(f"{entry} - {own} * 365.25")
+            since = as_yaml(f"{entry} - {value} * 365.25")
             clock = "calendar: true" if self._scale == "year" else f"since: {since}"
-        elif own == entry:
+        elif value == entry:
             clock = "since: 0"
         else:
-            clock = "since: " + as_yaml(f"{entry} - {own}" if entry else f"-{own}")
+            clock = "since: " + as_yaml(f"{entry} - {value}" if entry else f"-{value}")
         if variable.cut:
             clock += f", cut: [{', '.join(variable.cut)}]"
         mend = f"If it is the value at entry, make it a clock: '{as_yaml(name)}: {{{clock}}}'."
@@ -130,6 +153,7 @@ class FixedColumnDoubts:
         return mend
 
     def _unlisted(self, answer: QueryAnswer, faulty: Array) -> Doubt:
+        """Return the doubt on a number that may be a code which the table lacks."""
         name, flag = self.column.name, self._is_unlisted
         example = self.signs.example(answer, faulty, [flag], {name: self._number}, "number")
         return _doubt(
@@ -143,7 +167,10 @@ class FixedColumnDoubts:
         )
 
     def _coarser_bands(self, answer: QueryAnswer, keep: Array) -> Iterator[Doubt]:
-        """Data in ten-year bands would meet only the first half of each in a five-year table."""
+        """Yield a doubt if the data meet only every second or third band of the table.
+
+        Data in ten-year bands would meet only the first half of each in a five-year table.
+        """
         name = self.column.name
         reached = answer.numbers(self.rates.key_of(name), 0)[keep]
         used = np.unique(np.clip(reached, 1, len(self._edges))).astype(int) - 1
@@ -158,10 +185,11 @@ class FixedColumnDoubts:
             )
 
 
-def table_doubts(
-    rates: RatesRequest, answer: QueryAnswer, time: Array, expected: Expected
+def rate_table_doubts(
+    rates: RatesRequest, groups: AnswerGroups, expected: Expected
 ) -> Iterator[Doubt]:
-    """Yield the doubts on the table's bands and its scale. `time` is each group's analysed one."""
+    """Yield the doubts on the table's bands and on the size of its rates."""
+    answer, time = groups.answer, groups.analysed_time
     far = {band.variable: band for band in expected.open_bands if band.far_edge > band.edge}
     for position, (name, column) in enumerate(rates.table.columns.items()):
         if name not in rates.banded:
@@ -194,12 +222,11 @@ def table_doubts(
                 "Extend the table, or end follow-up where it ends. A clock must count in the"
                 " table's unit.",
             )
-    yield from _scale_doubts(rates.selection.analysis, expected)
+    yield from _size_doubts(rates.block, rates.time, expected)
 
 
-def _scale_doubts(analysis: Analysis, expected: Expected) -> Iterator[Doubt]:
-    block, time = analysis.reference_rates, analysis.person_time
-    assert block is not None and time is not None
+def _size_doubts(block: ReferenceRates, time: PersonTime, expected: Expected) -> Iterator[Doubt]:
+    """Yield a doubt if the rates seem to be per another amount of person-time."""
     observed, due, unit = expected.sample.cases.sum(), expected.sample.person_time.sum(), time.unit
     if not due:
         return
@@ -222,3 +249,63 @@ def _scale_doubts(analysis: Analysis, expected: Expected) -> Iterator[Doubt]:
             "Say how much person-time the table's rates are per, such as 'per: 100000' under"
             " reference_rates.",
         )
+
+
+def lower_edges(column: RateColumn) -> Sequence[float]:
+    """Return its edges, or else the first number of each level such as `50-54`."""
+    matches = (re.search(r"\d+", level) for level in column.levels)
+    return column.edges or sorted({float(match[0]) for match in matches if match})
+
+
+def scale_of(column: RateColumn, is_clock: bool) -> AgeOrYear | None:
+    """Tell whether a column holds ages or calendar years, which change during follow-up."""
+    edges = lower_edges(column)
+    if not is_clock and not _OF_BIRTH.isdisjoint(words_of(column.name)):
+        return None
+    if names_an_age(column.name):
+        return "age"
+    if edges and CALENDAR_YEARS[0] <= edges[0] and edges[-1] <= CALENDAR_YEARS[1]:
+        return "year"
+    if not edges or not 40 <= edges[-1] <= LONGEST_LIFE:
+        return None
+    in_fives = sum(edge % 5 == 0 for edge in edges)
+    return "age" if is_clock or (edges[-1] >= 60 and in_fives >= max(6, len(edges) - 1)) else None
+
+
+def absent_edges(edges: Sequence[float], scale: AgeOrYear | None) -> Iterator[tuple[int, float]]:
+    """Yield each band that seems to have swallowed the next, with the edge that it lacks.
+
+    Such a band is a multiple of the usual width. It lies between usual bands, or is the only one
+    that is wider. Tables whose bands widen or narrow towards an end are left alone.
+    """
+    widths = [round(high - low, 6) for low, high in pairwise(edges)]
+    if len(widths) < 3:
+        return
+    usual = Counter(sorted(widths)).most_common(1)[0][0]
+    regular = [band for band, width in enumerate(widths) if width == usual]
+    wider = [band for band, width in enumerate(widths) if width > usual]
+    for band in wider if len(regular) > 1 else ():
+        multiple = round(widths[band] / usual, 6)
+        is_between = regular[0] < band < regular[-1]
+        is_young = band == 0 and scale != "year" and edges[0] <= _YOUNG
+        is_alone = scale and wider == [band] and multiple == 2 and not is_young
+        if multiple.is_integer() and (is_between or is_alone):
+            yield band, edges[band] + usual
+
+
+def lack_lower_edges(column: RateColumn, scale: AgeOrYear | None) -> bool:
+    """Tell whether ages or years look like the middles of their bands, or like their last values.
+
+    Whole years tell nothing, since periods such as 1993–1997 are common. Nor can the middles of
+    ten-year bands be told from the lower edges of 45–54 and 55–64.
+    """
+    edges = column.edges
+    if any(word.startswith("mid") for word in words_of(column.name)):
+        return True
+    if not scale or len(edges) < 2:
+        return False
+    if 2 * sum(edge % 1 == 0.5 for edge in edges) > len(edges):
+        return True
+    # A 3 is left out: ages start at 18, and periods of two digits at 43 and 48.
+    is_off = [low % 5 in (2, 4) and (high - low) % 5 == 0 for low, high in pairwise(edges)]
+    return scale == "age" and 2 * sum(is_off) > len(is_off)

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from planrunner.data.query.outcome_counts import Tally
+from planrunner.data.query.tally import Tally
+from planrunner.data.query.timeline import Timeline
 from planrunner.data.query.variables import Variables
 from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sql.query import QueryAnswer
@@ -19,6 +20,8 @@ from planrunner.stats.numeric import Array
 
 
 class ModelRequest:
+    """Asks for a model's variables, so that a group holds rows that the model sees as alike."""
+
     def __init__(self, variables: Variables, tally: Tally, model: Model, path: KeyPath) -> None:
         self.variables, self.model, self.path = variables, model, path
         self.categories: list[str] = []
@@ -30,23 +33,30 @@ class ModelRequest:
                 variables.add_category(name, path)
                 self.categories.append(name)
             else:
-                self.number_keys[name] = variables.own_key(variables.number(name, path))
+                self.number_keys[name] = variables.row_key(variables.number(name, path))
         if model.entry and model.exit:
             self._forbid_empty_spell(
                 *(variables.number(n, path) for n in (model.entry, model.exit))
             )
-        self.start_key = self._start(tally) if "origin" in FAMILIES[model.family].options else None
+        self.start_key: str | None = None
+        if tally.timeline and "origin" in FAMILIES[model.family].options:
+            self.start_key = self._start(tally.timeline)
+        self._keep_rows_apart(tally)
+
+    def _keep_rows_apart(self, tally: Tally) -> None:
+        """Group by each row's own time, count or weight, where sums cannot feed the model."""
+        variables, model = self.variables, self.model
         duration, apart, needs = "", [], FAMILIES[model.family].needs
         if self.needs_own_time:
-            duration = tally.time_for_risks if model.family == PROPENSITY else tally.own_time
+            duration = tally.time_for_risks if model.family == PROPENSITY else tally.row_time
         elif "own_count" in needs or ("person_time" in needs and tally.cases):
-            duration, apart = tally.own_time, [tally.cases] if tally.cases else []
+            duration, apart = tally.row_time, [tally.cases] if tally.cases else []
         sampling = variables.analysis.sampling
         if model.family == PROPENSITY and sampling and sampling.weight:
             # The effective size needs each person's weight, so unlike weights stay apart.
             apart.append(variables.number(sampling.weight, ("sampling", "weight")))
-        self.duration_key = variables.own_key(duration) if duration else None
-        self.apart_keys = list(map(variables.own_key, apart))
+        self.duration_key = variables.row_key(duration) if duration else None
+        self.apart_keys = list(map(variables.row_key, apart))
 
     @property
     def needs_rows(self) -> bool:
@@ -57,15 +67,18 @@ class ModelRequest:
 
     @property
     def needs_own_time(self) -> bool:
+        """Whether it needs each row's time, and not just the sum."""
         model, analysis = self.model, self.variables.analysis
         if model.family == PROPENSITY:
             return needs_own_time(model, analysis)
         return "own_time" in FAMILIES[model.family].needs
 
-    def _start(self, tally: Tally) -> str | None:
-        """Where a row or piece starts: since the origin, or else since the row's entry."""
-        selection, timeline = self.variables.selection, tally.timeline
-        assert timeline is not None
+    def _start(self, timeline: Timeline) -> str | None:
+        """Return the key of the time at which a row or piece starts, or None if all start at 0.
+
+        It counts from the model's origin, or else from the row's entry.
+        """
+        selection = self.variables.selection
         span, plan = timeline.span, selection.scope.plan
         origin = span.entry
         if self.model.origin:
@@ -74,7 +87,7 @@ class ModelRequest:
         elif not (timeline.is_split or plan.study.data.person):
             return None
         unit = selection.query.dialect.number(span.unit)
-        return self.variables.own_key(f"({timeline.start} - {origin}) / {unit}")
+        return self.variables.row_key(f"({timeline.start} - {origin}) / {unit}")
 
     def _forbid_empty_spell(self, entry: str, exit: str) -> None:
         model = self.model
@@ -88,17 +101,18 @@ class ModelRequest:
         )
 
     def numbers(self, answer: QueryAnswer) -> dict[str, Array]:
+        """Return the values of its numeric variables, by group."""
         return {name: answer.numbers(key) for name, key in self.number_keys.items()}
 
     def lacking(self, answer: QueryAnswer, factors: Mapping[str, Factor]) -> dict[str, Array]:
-        """Each of its variables → the groups without a value of it."""
-        found = {name: factors[name].codes == MISSING for name in self.categories}
+        """Return, for each of its variables, the groups without a value of it."""
+        lacks = {name: factors[name].codes == MISSING for name in self.categories}
         if self.model.origin and self.start_key:
-            found[self.model.origin] = np.isnan(answer.numbers(self.start_key))
-        return found | {name: np.isnan(values) for name, values in self.numbers(answer).items()}
+            lacks[self.model.origin] = np.isnan(answer.numbers(self.start_key))
+        return lacks | {name: np.isnan(values) for name, values in self.numbers(answer).items()}
 
     def require_chosen_values(self, factors: Mapping[str, Factor], keep: Array) -> None:
-        """Each value of `at` must be a number, or a level that someone in the model has."""
+        """Refuse a value of `at` that is neither a number nor a level that someone has."""
         for position, values in enumerate(self.model.at):
             path = (*self.path, "at", position)
             for name, value in values.items():

@@ -1,63 +1,116 @@
-"""The cases, non-cases and person-time of each group."""
+"""The outcome of each group: its cases, non-cases and person-time, or the sums of a measurement."""
 
 import numpy as np
 
 from planrunner.data.parsing.recoding import Levels
-from planrunner.data.query.categories import Category
-from planrunner.data.query.eligibility import Selection
-from planrunner.data.query.measurements import Measurement
-from planrunner.data.query.regrouping import FineGroups, Parts
-from planrunner.data.query.splitting import Timeline
+from planrunner.data.query.groups import FineGroups, Parts
+from planrunner.data.query.selection import Selection
+from planrunner.data.query.timeline import Timeline
+from planrunner.data.query.variables import RoleCategory
 from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sources.column_names import folded
-from planrunner.data.sql.query import QueryAnswer
-from planrunner.data.sql.table import Kind
+from planrunner.data.sql.query import GRID, QueryAnswer
+from planrunner.data.sql.table import DOUBLE_EXACT_BELOW, Kind
 from planrunner.errors import DataError
 from planrunner.messages import Message
 from planrunner.plan.source import KeyPath
 from planrunner.stats.numeric import Array
 
+# The sum of squares over the spread. The variance loses as many digits as this ratio has.
+_MOST_CANCELLATION = 1e8
+_MOST_CANCELLATION_IF_ROUNDED = 1e4
+
 MOST_PEOPLE = 1e12
 
 
+def loses_variance(first: float, second: float, spread: float) -> bool:
+    """Tell whether a mean is so large beside the spread that sums cannot give the variance.
+
+    `first` is Σx, `second` is Σx², and `spread` is Σx² − (Σx)²/n.
+    """
+    is_whole = first.is_integer() and second.is_integer()
+    is_exact = second < (DOUBLE_EXACT_BELOW if is_whole else DOUBLE_EXACT_BELOW / GRID)
+    return second > spread * (_MOST_CANCELLATION if is_exact else _MOST_CANCELLATION_IF_ROUNDED)
+
+
+class MeasuredSums:
+    """The engine sums a measured outcome and its squares, about a centre that is at first 0.
+
+    Where that loses the variance, `collect` sets `needs_centring` and leaves the mean with the
+    reader, for the next try to take as its centre.
+    """
+
+    def __init__(self, selection: Selection, number: str, people: str, name: str = "") -> None:
+        query = selection.query
+        self.needs_centring = False
+        self._learnt = selection.scope.reader.centres
+        self._key = selection.analysis.id, f" {name}"  # the space keeps it from Table 1's names
+        self._is_centred = self._key in self._learnt
+        self.centre = self._learnt[self._key][0] if self._is_centred else 0.0
+        x = query.let(f"{number} - {query.dialect.number(self.centre)}")
+        weight = people or "1"
+        self._sums = query.exact_sum(f"{weight} * {x}"), query.exact_sum(f"{weight} * {x} * {x}")
+
+    def collect(self, answer: QueryAnswer, people: Array, known: Array) -> dict[str, Parts]:
+        """Return each group's sums of the distances from `centre`, and of their squares."""
+        first, second = (tuple(answer.numbers(half, 0) for half in sums) for sums in self._sums)
+        if not self._is_centred and (size := people[known].sum()) > 0:
+            total, squares = (sum(half[known].sum() for half in sums) for sums in (first, second))
+            if loses_variance(total, squares, squares - total**2 / size):
+                # Its last digits depend on the order of rows, and would reach the fingerprint.
+                centre = float(f"{total / size:.12g}")
+                self._learnt[self._key], self.needs_centring = {0: centre}, True
+        return {"value_sums": first, "value_squares": second}
+
+
 class Tally:
-    """The outcome, the frequencies and the person-time of one analysis."""
+    """A tally counts the outcome and the person-time of one analysis.
+
+    The outcome takes one of three forms: levels (`category`), a measurement (`number`, summed in
+    `value`), or columns of counts (`cases`, perhaps with `non_cases`). In the first two, a row may
+    stand for several `people`.
+    """
 
     def __init__(self, selection: Selection, timeline: Timeline | None) -> None:
-        """The `timeline` is that of the person-time, and has all of its cuts."""
-        self.selection, self.query = selection, selection.query
-        analysis, data = selection.analysis, selection.scope.plan.study.data
-        outcome = analysis.outcome
-        self.timeline = timeline
+        """Ask for the sums. The `timeline` must have made all of its cuts."""
+        self.selection, self.query, self.timeline = selection, selection.query, timeline
+        outcome, count = selection.analysis.outcome, selection.scope.plan.study.data.count
+        self.category: RoleCategory | None = None
+        self.value: MeasuredSums | None = None
+        self.number = self.cases = self.non_cases = self.people = ""
+        self.row_time = self.time_for_risks = ""
+        """The person-time of a row or piece, and that of a whole row as a risk counts it."""
         self._lacks: dict[str, str] = {}
         self._is_last = ""
-        self.category: Category | None = None
-        self.value: Measurement | None = None
-        self.people = self.cases = self.non_cases = self.own_time = self.number = ""
+
         if outcome.case_count:
             self._read_groups()
         elif outcome.value:
             self.number, _ = self._read(outcome.value, "number", ("outcome", "value"))
-            self.people = self._count(data.count, ("data", "count")) if data.count else ""
-            self.value = Measurement(selection, self.number, self.people)
         else:
-            named = {level: level for level in outcome.levels}
-            complaint = "neither 'case' nor 'non_case'" if outcome.non_case else ""
-            role = Levels(
-                outcome.name, named, complaint, "List it under 'missing', or merge it by 'groups'."
-            )
-            self.category = Category(selection, outcome.name, ("outcome",), role)
-            self.people = self._count(data.count, ("data", "count")) if data.count else ""
-        self.sums = {
-            v: self.query.aggregate("sum", v)
-            for v in (self.people, self.cases, self.non_cases)
-            if v
-        }
+            self.category = self._read_levels()
+        if count and not outcome.case_count:
+            self.people = self._count(count, ("data", "count"))
+        if self.number:
+            self.value = MeasuredSums(selection, self.number, self.people)
+        counts = filter(None, (self.people, self.cases, self.non_cases))
+        self.sums = {sql: self.query.aggregate("sum", sql) for sql in counts}
+        """The SQL of each count → its sum. It is empty for a plain line list."""
         if timeline:
             self._read_time(timeline)
 
+    def _read_levels(self) -> RoleCategory:
+        """Group by the outcome. Unless the plan names the non-cases, `_status` finds them."""
+        outcome = self.selection.analysis.outcome
+        named = {level: level for level in outcome.levels}
+        complaint = "neither 'case' nor 'non_case'" if outcome.non_case else ""
+        role = Levels(
+            outcome.name, named, complaint, "List it under 'missing', or merge it by 'groups'."
+        )
+        return RoleCategory(self.selection, outcome.name, ("outcome",), role)
+
     def _read(self, name: str, kind: Kind, path: KeyPath) -> tuple[str, str]:
-        """A required value, and its stored form for errors."""
+        """Return SQL for a value that every analysed row needs, and for its stored form."""
         scope = self.selection.scope
         value = scope.value(name)
         with scope.at(
@@ -68,6 +121,7 @@ class Tally:
         return sql, scope.reader.stored(value).sql
 
     def _count(self, name: str, path: KeyPath) -> str:
+        """Return SQL for a number of people, and refuse a value that is none."""
         count, stored = self._read(name, "number", path)
         self.selection.forbid(
             f"{count} < 0 or {count} <> {self.query.dialect.floor(count)} or {count} >"
@@ -80,6 +134,7 @@ class Tally:
         return count
 
     def _read_groups(self) -> None:
+        """Read the columns that count cases and non-cases."""
         outcome = self.selection.analysis.outcome
         self.cases = self._count(outcome.name, ("outcome", "case_count"))
         if outcome.non_case_count:
@@ -97,25 +152,28 @@ class Tally:
             )
 
     def _read_time(self, timeline: Timeline) -> None:
+        """Ask for the sums of person-time."""
         span, query = timeline.span, self.query
         self._lacks |= {name: query.flag(f"{sql} is null") for name, sql in span.required.items()}
         self._time_name = span.name
-        self.own_time = span.length(self.selection, timeline.start, timeline.end)
+        self.row_time = span.length(self.selection, timeline.start, timeline.end)
         self.time_for_risks = span.length_for_risks(self.selection)
         if timeline.is_split:
-            self._is_last = query.key(" and ".join(timeline.lasts))
+            # An event ends a row, so it belongs to the last piece alone.
+            self._is_last = query.key(" and ".join(timeline.last_piece_tests))
         present = f" and {count} > 0" if (count := self.people or self.cases) else ""
         self._no_time = query.flag(f"coalesce({span.exit} = {span.entry}{present}, false)")
-        time = f"{self.own_time} * {self.people}" if self.people else self.own_time
+        time = f"{self.row_time} * {self.people}" if self.people else self.row_time
         self._time_sums: dict[str, tuple[str, ...]] = {"person_time": query.exact_sum(time)}
         if self.cases:
-            if_timed, cases = f"case when {self.own_time} > 0 then", self.cases
+            # These show how far the rates of a table's rows scatter, without keeping the rows.
+            if_timed, cases = f"case when {self.row_time} > 0 then", self.cases
             self._time_sums |= {
                 "timed_rows": (query.aggregate("sum", query.let(f"{if_timed} 1 else 0 end")),),
                 "squared_cases": query.exact_sum(
-                    f"{if_timed} {cases} * {cases} / {self.own_time} end"
+                    f"{if_timed} {cases} * {cases} / {self.row_time} end"
                 ),
-                "time_reciprocals": query.exact_sum(f"{if_timed} 1 / {self.own_time} end"),
+                "time_reciprocals": query.exact_sum(f"{if_timed} 1 / {self.row_time} end"),
             }
 
     def collect(self, answer: QueryAnswer) -> tuple[FineGroups, dict[str, Array]]:
@@ -125,7 +183,7 @@ class Tally:
         people = sums.get(self.people, answer.numbers("n"))
         columns: dict[str, Parts] = {"data_rows": (answer.rows(),)}
         if self.value:
-            known = self.selection.reaching(answer) & ~np.any(list(lacking.values()), axis=0)
+            known = self.selection.complete(answer, lacking)
             columns |= {"cases": (np.zeros(len(people)),), "non_cases": (people,)}
             columns |= self.value.collect(answer, people, known)
             return FineGroups(columns, centre=self.value.centre), lacking
@@ -143,7 +201,7 @@ class Tally:
             columns["cases"] = (sums[self.cases],)
             if self.non_cases:
                 columns["non_cases"] = (sums[self.non_cases],)
-        if self.own_time:
+        if self.row_time:
             columns |= self._times(answer, has_cases=columns["cases"][0] > 0)
         return FineGroups(columns), lacking
 
@@ -165,8 +223,11 @@ class Tally:
             )
         return columns
 
-    def _status(self, answer: QueryAnswer, category: Category) -> Factor:
-        """The outcome of each group. It may have one level besides those of events."""
+    def _status(self, answer: QueryAnswer, category: RoleCategory) -> Factor:
+        """Return the outcome of each group. It may have one level besides those of events.
+
+        Otherwise a level such as `unknown` would silently count among the non-cases.
+        """
         factor, outcome = category.factor(answer), self.selection.analysis.outcome
         events = (outcome.case or "", *outcome.competing)
         eligible = self.selection.reaching(answer)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from planrunner.data.analysis_data import OpenBand
-from planrunner.data.query.splitting import SAME_MOMENT, Timeline, band_of
+from planrunner.data.query.timeline import SAME_MOMENT, Timeline, band_of
 from planrunner.data.query.variables import Variables
 from planrunner.data.rate_table import RateColumn, RateTable
 from planrunner.data.sample import MISSING
@@ -15,6 +15,7 @@ from planrunner.errors import DataError, suggest
 from planrunner.plan.clocks import MOST_BANDS, Clock
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.levels import level_named, same_level
+from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source import KeyPath
 from planrunner.stats.numeric import Array
 
@@ -22,24 +23,36 @@ _LEAVE = "or narrow follow-up with formulas for 'entry' and 'exit', or with 'inc
 
 
 @dataclass(frozen=True)
-class _Banded:
-    """A number or a clock. Its key counts the points reached: the edges, and one band past them."""
+class _BandedColumn:
+    """The table gives this number or clock in bands.
+
+    Its key counts the `points` reached: the edges, and one band's width past the last.
+    """
 
     column: RateColumn
     key: str
     points: Sequence[float]
     is_above_last: str = ""
-    """Of a fixed number, which may be a code: a flag for values above the last edge."""
+    """The flag of values above the last edge. Only a fixed number, which may be a code, has it."""
 
 
 class RatesRequest:
-    """`is_split` tells whether clocks are cut at the table's edges, or only read at entry."""
+    """Groups by the cells of a table of outside rates, which itself never enters the query.
+
+    `is_split` tells whether clocks are cut at the table's edges, or only read at entry.
+    """
 
     def __init__(
-        self, variables: Variables, timeline: Timeline, table: RateTable, is_split: bool
+        self,
+        variables: Variables,
+        timeline: Timeline,
+        block: ReferenceRates,
+        table: RateTable,
+        is_split: bool,
     ) -> None:
+        self.block, self.time = block, timeline.span.time
         self.variables, self.selection, self.table = variables, variables.selection, table
-        self.banded: dict[str, _Banded] = {}
+        self.banded: dict[str, _BandedColumn] = {}
         self.is_whole = is_split or not variables.scope.plan.study.clocks.among(table.columns)
         """Whether each group lies in one cell of the table."""
         for position, (name, column) in enumerate(table.columns.items()):
@@ -62,7 +75,8 @@ class RatesRequest:
         timeline: Timeline,
         clock: Clock | None,
         is_split: bool,
-    ) -> _Banded:
+    ) -> _BandedColumn:
+        """Group by the table's bands of one number or clock."""
         query, name, edges = self.selection.query, column.name, column.edges
         if len(edges) > MOST_BANDS:
             message = f"'{name}' has more than {MOST_BANDS} bands in {self.table.name}"
@@ -72,19 +86,19 @@ class RatesRequest:
             raise self.variables.data_error(path, message, "Give the first year of each period.")
         points = [*edges, *(2 * edges[-1] - edge for edge in edges[-2:-1])]
         if clock:
-            return _Banded(column, query.key(timeline.band(clock, points, is_split)), points)
+            return _BandedColumn(column, query.key(timeline.band(clock, points, is_split)), points)
         number = self.variables.number(name, path)
         band = band_of(query, number, [point - SAME_MOMENT for point in points])
         above = query.flag(f"coalesce({number} > {query.dialect.number(edges[-1])}, false)")
         key = query.key(f"case when {number} is not null then {band} end")
-        return _Banded(column, key, points, above)
+        return _BandedColumn(column, key, points, above)
 
     def key_of(self, name: str) -> str:
         """Return the key that holds a variable's band, or else its level."""
         return (self.banded.get(name) or self.variables.categories[name]).key
 
     def lacking(self, answer: QueryAnswer) -> dict[str, Array]:
-        """Each of its variables → the groups without a value of it."""
+        """Return, for each of the table's variables, the groups without a value of it."""
         return {
             name: np.isnan(answer.numbers(self.banded[name].key))
             if name in self.banded
@@ -93,12 +107,14 @@ class RatesRequest:
         }
 
     def rates(self, answer: QueryAnswer, at_risk: Array) -> Array:
-        """By group, for each unit of person-time. Every group that is `at_risk` must have one."""
+        """Return each group's rate per unit of person-time. Those `at_risk` must have one."""
         cells = np.array([self._places(answer, name, at_risk) for name in self.table.columns]).T
         distinct, inverse = np.unique(cells[at_risk], axis=0, return_inverse=True)
-        found = np.array([self.table.rates.get(tuple(cell), np.nan) for cell in distinct.tolist()])
+        cell_rates = np.array(
+            [self.table.rates.get(tuple(cell), np.nan) for cell in distinct.tolist()]
+        )
         rates = np.zeros(len(answer))
-        rates[at_risk] = found[inverse.ravel()]
+        rates[at_risk] = cell_rates[inverse.ravel()]
         if (lacks := np.isnan(rates)).any():
             cell = cells[lacks][np.lexsort(cells[lacks].T[::-1])[0]]
             columns = self.table.columns.values()
@@ -108,13 +124,12 @@ class RatesRequest:
         return rates * self._to_unit()
 
     def _to_unit(self) -> float:
-        analysis = self.selection.analysis
-        rates, time = analysis.reference_rates, analysis.person_time
-        assert rates is not None and time is not None
-        return (DAYS_IN[time.unit] / DAYS_IN[rates.unit] if rates.unit else 1.0) / rates.per
+        """Return the factor that makes the table's rates ones per unit of the study's time."""
+        block = self.block
+        return (DAYS_IN[self.time.unit] / DAYS_IN[block.unit] if block.unit else 1.0) / block.per
 
     def _places(self, answer: QueryAnswer, name: str, at_risk: Array) -> Array:
-        """Each group's position among the levels of the table's column."""
+        """Return each group's position among the levels of the table's column."""
         if not (banded := self.banded.get(name)):
             return self._matched(answer, name, at_risk)
         reached, edges = answer.numbers(banded.key, 0).astype(np.int64), banded.column.edges
@@ -128,35 +143,37 @@ class RatesRequest:
         return np.minimum(reached, len(edges)) - 1
 
     def _matched(self, answer: QueryAnswer, name: str, at_risk: Array) -> Array:
+        """Return those positions for a category, which is matched by its label or its code."""
         category, levels = self.variables.categories[name], self.table.columns[name].levels
         factor = category.factor(answer)
         codes = {same_level(label): code for code, label in category.value.labels.items()}
         places = np.zeros(len(factor.levels) + 1, np.int64)
         for code in np.unique(factor.codes[at_risk]).tolist():
             level = factor.levels[code]
-            own = level_named(level, levels) or level_named(codes.get(level, level), levels)
-            if own is None:
+            listed = level_named(level, levels) or level_named(codes.get(level, level), levels)
+            if listed is None:
                 message = f"'{name}' holds '{level}', for which {self.table.name} has no rate"
                 hint = suggest(level, levels, "levels there")
                 hint += " If the files code it differently, recode it with 'groups'."
                 raise self._uncovered(answer, at_risk & (factor.codes == code), message, hint)
-            places[code] = levels.index(own)
+            places[code] = levels.index(listed)
         return np.asarray(places[factor.codes])
 
     def _uncovered(
         self, answer: QueryAnswer, faulty: Array, message: str, hint: str = ""
     ) -> DataError:
+        """Return the error of follow-up for which the table has no rate."""
         keys = list(map(self.key_of, self.table.columns))
         hint = f"{hint} Extend the table, {_LEAVE}".strip()
         return DataError(self.selection.problem(answer, faulty, keys, message, hint))
 
     def open_bands(self, answer: QueryAnswer, time: Array) -> tuple[OpenBand, ...]:
-        """`time` is each group's analysed person-time."""
-        found = []
+        """Return how much of the analysed `time` lies in each last band, which has no end."""
+        bands = []
         for name, banded in self.banded.items():
             reached, edges = answer.numbers(banded.key, 0), banded.column.edges
             if banded.is_above_last and not time[answer.flags(banded.is_above_last)].any():
                 continue
             inside, far = (float(time[reached >= len(edges) + k].sum()) for k in (0, 1))
-            found.append(OpenBand(name, edges[-1], inside, banded.points[-1], far))
-        return tuple(found)
+            bands.append(OpenBand(name, edges[-1], inside, banded.points[-1], far))
+        return tuple(bands)

@@ -1,4 +1,4 @@
-"""What the doubts about time share: flags on rows, the evidence of a row, and units."""
+"""What the doubts about time share: units, flags on rows, and the words for evidence and mends."""
 
 import datetime
 import json
@@ -7,13 +7,12 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from planrunner.data.parsing.values import EPOCH
-from planrunner.data.query.anniversaries import YEAR
-from planrunner.data.query.eligibility import Selection
-from planrunner.data.query.spans import Span
+from planrunner.data.parsing.dates import EPOCH
+from planrunner.data.query.selection import Selection
+from planrunner.data.query.spans import YEAR, Span
 from planrunner.data.sql.query import QueryAnswer, locate
 from planrunner.data.sql.table import Kind, row_problem
-from planrunner.plan.data_blocks import DAYS_IN
+from planrunner.plan.data_blocks import DAYS_IN, PersonTime
 from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name
@@ -45,7 +44,9 @@ def words_of(name: str) -> list[str]:
 def unit_named(name: str) -> str | None:
     """Return the unit of time that a name such as `age_months` or `person-years` mentions."""
     words = words_of(name)
-    return next((unit for unit, own in _UNIT_WORDS.items() if not own.isdisjoint(words)), None)
+    return next(
+        (unit for unit, spellings in _UNIT_WORDS.items() if not spellings.isdisjoint(words)), None
+    )
 
 
 def names_an_age(name: str) -> bool:
@@ -54,7 +55,7 @@ def names_an_age(name: str) -> bool:
 
 
 def quoted(name: str) -> str:
-    """Write a column's name as a formula needs it."""
+    """Write a column's name so that it can stand inside a longer formula."""
     with suppress(ValueError):
         if parse_formula(f"least({name} + 1)") == Call(
             "least", (Call("+", (Name(name), Constant(1.0))),)
@@ -81,28 +82,27 @@ def as_yaml(formula: str) -> str:
 
 
 @dataclass(frozen=True)
-class Example:
-    """The first of the rows that show a sign."""
+class ExampleRow:
+    """This is the first of the rows that show a sign, as a sentence and as its values."""
 
     evidence: str
     values: dict[str, str]
 
 
-class Signs:
-    """Flags for the rows of one analysis. They share keys as bits, so they cost next to nothing."""
+class TimeSigns:
+    """Holds one analysis's follow-up and its unit, flags its rows, and quotes them as evidence."""
 
     def __init__(self, selection: Selection, span: Span) -> None:
         self.selection, self.span, self.query = selection, span, selection.query
         self.analysis, self.study = selection.analysis, selection.scope.plan.study
-        assert self.analysis.person_time is not None
-        self.time = self.analysis.person_time
+        self.time = span.time
         self.unit = _UNIT_LETTERS.get(self.time.unit.lower()) or unit_named(self.time.unit)
         """None where the plan's name for the unit says nothing of its length."""
         self.year = YEAR / DAYS_IN[self.unit] * span.unit if self.unit else None
         """How much of the scale of follow-up makes a year."""
 
     @property
-    def has_own_times(self) -> bool:
+    def has_personal_times(self) -> bool:
         """Whether a row's person-time is one person's, and no sum over a group."""
         is_grouped = self.analysis.outcome.case_count and not self.study.data.id
         return not (is_grouped and self.time.variable)
@@ -122,20 +122,20 @@ class Signs:
         keys: Sequence[str],
         shown: Mapping[str, str],
         kind: Kind | None = None,
-    ) -> Example:
+    ) -> ExampleRow:
         """Find the first row of some groups, which `keys` tell from the others.
 
         `shown` gives the SQL of each name whose value is wanted. They are of the `kind` of
         follow-up by default, and shown as read, so that a year of two digits appears in full.
         """
         query = self.query
-        row, found = locate(query, answer, faulty, [self.selection.key, *keys], [*shown.values()])
-        values = {name: self.written(v, kind) for name, v in zip(shown, found, strict=True)}
+        row, fetched = locate(query, answer, faulty, [self.selection.key, *keys], [*shown.values()])
+        values = {name: self.written(v, kind) for name, v in zip(shown, fetched, strict=True)}
         text = ", ".join(f"'{name}' is {value}" for name, value in values.items())
         place = row_problem(query.table, row, text, "", query.columns_behind(shown.values()))
         rows = answer.rows()[faulty].sum()
         which = "One row" if rows == 1 else f"{rows:,.0f} rows, such as"
-        return Example(f"{which}: {place.message} in {place.file}.", values)
+        return ExampleRow(f"{which}: {place.message} in {place.file}.", values)
 
     def written(self, moment: float | None, kind: Kind | None = None) -> str:
         """Write a moment of follow-up as a date or a number."""
@@ -144,3 +144,9 @@ class Signs:
         if (kind or self.span.kind) == "date" and int(moment // 1) in _DAYS_OF_DATES:
             return (EPOCH + datetime.timedelta(days=moment)).date().isoformat()
         return spelled(float(moment))
+
+
+def ending_a_step_later(time: PersonTime) -> str:
+    """Return the advice that makes follow-up include its last day, or other unit of time."""
+    formula = as_yaml(f"{quoted(time.exit or '')} + 1")
+    return f"add the variable 'left: {{formula: {formula}}}', and write 'exit: left'."

@@ -1,27 +1,30 @@
-"""Doubts on the two ends of follow-up."""
+"""Doubts on follow-up: its two ends, where a Cox model starts it, and gaps between its spells."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from planrunner.data.query.anniversaries import YEAR
-from planrunner.data.query.people import PersonKeys, PersonRows
-from planrunner.data.query.placeholders import (
+from planrunner.data.query.collection import AnswerGroups
+from planrunner.data.query.follow_up import PersonRows
+from planrunner.data.query.spans import YEAR
+from planrunner.data.query.tally import Tally
+from planrunner.data.query.timeline import SAME_MOMENT
+from planrunner.data.signs.placeholders import (
     CODES,
     CODES_OF_YEARS,
     EARLY_DATES,
     LATE_DATES,
     STANDS_APART,
     Placeholders,
+    ends_of,
 )
-from planrunner.data.query.span_sources import ends_of
-from planrunner.data.query.splitting import SAME_MOMENT
-from planrunner.data.query.time_signs import (
+from planrunner.data.signs.time_evidence import (
     CALENDAR_YEARS,
     LONGEST_LIFE,
-    Example,
-    Signs,
+    ExampleRow,
+    TimeSigns,
     as_yaml,
+    ending_a_step_later,
     quoted,
 )
 from planrunner.data.sql.query import QueryAnswer
@@ -32,20 +35,25 @@ from planrunner.stats.numeric import Array
 
 _NAME_THE_UNIT = "If the times are in days or months, say so: 'unit: days' under person_time."
 
+_FEWEST_GAPS = 10
+"""In another unit than days, so many gaps of exactly 1 are needed to rule out chance."""
+_ROUNDING = 1e-6
+
 
 class SpanDoubts:
-    """Follow-up that no life is long enough for, or that starts or ends on a placeholder."""
+    """Finds follow-up that no life is long enough for, or that starts or ends on a placeholder."""
 
-    def __init__(self, signs: Signs, people: str) -> None:
-        """`people` is the SQL of how many people a row's time is summed over, if that is known."""
+    def __init__(self, signs: TimeSigns, tally: Tally) -> None:
         self.signs, span = signs, signs.span
         self._entry, self._exit = entry, exit = ends_of(signs)
         self._too_long = self._day_numbers = self._far_dates = ""
-        self._placeholders = list(self._ask_of_placeholders()) if signs.has_own_times else []
+        self._placeholders = list(self._watch_placeholders()) if signs.has_personal_times else []
         if entry and entry.kind != span.kind:
             most = signs.number(LONGEST_LIFE * YEAR)
             self._far_dates = signs.flag(f"{exit.sql} - {entry.sql} > {most}")
-        people = "1" if signs.has_own_times else people
+        # A table's time is a sum, which can be judged only if the table says of how many people.
+        people = f"({tally.cases} + {tally.non_cases})" if tally.non_cases else ""
+        people = "1" if signs.has_personal_times else people
         if signs.year and people:
             most = f"{signs.number(LONGEST_LIFE * signs.year)} * {people}"
             self._too_long = signs.flag(f"{people} > 0 and {span.exit} - {span.entry} > {most}")
@@ -55,7 +63,8 @@ class SpanDoubts:
                 f" ({span.entry} >= {CALENDAR_YEARS[0]} and {span.exit} <= {CALENDAR_YEARS[1]})"
             )
 
-    def _ask_of_placeholders(self) -> Iterator[Placeholders]:
+    def _watch_placeholders(self) -> Iterator[Placeholders]:
+        """Yield a watch on each end that is a column."""
         signs, entry, exit = self.signs, self._entry, self._exit
         if entry and entry.name and entry.kind == "date":
             yield Placeholders(signs, entry.name, entry.sql, EARLY_DATES)
@@ -67,8 +76,9 @@ class SpanDoubts:
                 signs, exit.name, exit.sql, LATE_DATES if exit.kind == "date" else codes
             )
 
-    def find(self, answer: QueryAnswer, keep: Array) -> Iterator[Doubt]:
+    def find(self, groups: AnswerGroups) -> Iterator[Doubt]:
         """Yield one doubt on impossible times, or else one for each end with a placeholder."""
+        answer, keep = groups.answer, groups.keep
         too_long = f"follow-up lasts over {LONGEST_LIFE} years"
         described = {
             self._far_dates: too_long,
@@ -82,11 +92,12 @@ class SpanDoubts:
                 yield _implausible(sign, example, self._mend(flag))
                 return
         for column in self._placeholders:
-            if found := column.find(answer, keep):
-                mend = self._mend_of(column, found.values[column.name])
-                yield _implausible(f"'{column.name}' holds {STANDS_APART}", found, mend)
+            if apart := column.find(answer, keep):
+                mend = self._mend_of_placeholder(column, apart.values[column.name])
+                yield _implausible(f"'{column.name}' holds {STANDS_APART}", apart, mend)
 
     def _mend(self, flag: str) -> str:
+        """Return the advice for the impossible times that a flag marks."""
         time = self.signs.time
         if self.signs.span.kind == "date" or flag == self._far_dates:
             return (
@@ -99,7 +110,8 @@ class SpanDoubts:
             f" '{name}: {{missing: [CODE]}}'."
         )
 
-    def _mend_of(self, column: Placeholders, value: str) -> str:
+    def _mend_of_placeholder(self, column: Placeholders, value: str) -> str:
+        """Return the advice for a placeholder."""
         mend = (
             "If it stands for an unknown time, list it above the other variables:"
             f" '{as_yaml(column.name)}: {{missing: [{value}]}}'."
@@ -111,6 +123,7 @@ class SpanDoubts:
         return f"{mend} If it stands for 'still followed', put the true time in its place."
 
     def _at_the_end(self) -> str:
+        """Return the advice that ends follow-up when the study ended."""
         exit = self.signs.time.exit or self._exit.name or "EXIT"
         formula = f"least({quoted(exit)}, date 'YYYY-MM-DD')"
         how = f"add the variable 'left: {{formula: {as_yaml(formula)}}}', and write 'exit: left'"
@@ -119,7 +132,7 @@ class SpanDoubts:
         return f"end follow-up when the study ended: {how}"
 
 
-def _implausible(sign: str, example: Example, mend: str) -> Doubt:
+def _implausible(sign: str, example: ExampleRow, mend: str) -> Doubt:
     return Doubt(
         id="times_are_plausible",
         at=("person_time",),
@@ -130,21 +143,22 @@ def _implausible(sign: str, example: Example, mend: str) -> Doubt:
 
 
 class EntryDoubts:
-    """Cox models that start each person's time at their own entry, as they do by default."""
+    """Watches Cox models that start each person's time at their entry, as they do by default."""
 
-    def __init__(self, signs: Signs, keys: PersonKeys | None) -> None:
-        self.signs, self.keys, span = signs, keys, signs.span
+    def __init__(self, signs: TimeSigns, has_people: bool) -> None:
+        self.signs, self._has_people, span = signs, has_people, signs.span
         self._models = {
             position: model.id
             for position, model in enumerate(signs.analysis.models)
             if "origin" in FAMILIES[model.family].options and not (model.origin or model.entry)
         }
         self._is_on_a_scale = bool(self._models and signs.time.entry and span.kind == "number")
-        if self._is_on_a_scale and not keys:
+        if self._is_on_a_scale and not has_people:
             self._range = [signs.query.aggregate(end, span.entry) for end in ("min", "max")]
 
-    def find(self, answer: QueryAnswer, keep: Array, rows: PersonRows | None) -> Iterator[Doubt]:
+    def find(self, groups: AnswerGroups) -> Iterator[Doubt]:
         """Yield the doubts on where each person's time starts."""
+        answer, keep, rows = groups.answer, groups.keep, groups.people
         if self._is_on_a_scale:
             starts = [rows.first_entry] if rows else list(map(answer.numbers, self._range))
             yield from self._different_starts(starts[0][keep].min(), starts[-1][keep].max())
@@ -153,11 +167,12 @@ class EntryDoubts:
             yield from self._ancient_starts(answer, keep, rows)
 
     def _different_starts(self, first: float, last: float) -> Iterator[Doubt]:
+        """Yield a doubt if entries differ, since they may be on the time scale that is meant."""
         signs, entry = self.signs, self.signs.time.entry or ""
         if last - first <= SAME_MOMENT:
             return
         mend = "If the numbers are on the time scale that you mean, give the model 'origin: 0'."
-        if not self.keys:
+        if not self._has_people:
             mend += f" For the time since entry, write 'origin: {as_yaml(entry)}'."
         yield Doubt(
             id="time_since_entry",
@@ -173,11 +188,10 @@ class EntryDoubts:
     def _unknown_starts(
         self, answer: QueryAnswer, keep: Array, rows: PersonRows
     ) -> Iterator[Doubt]:
-        """A row that ends before any other starts is the first, though it lacks its entry."""
-        assert self.keys is not None
+        """Yield a doubt if a row that ends before a person's others start lacks its entry."""
         faulty = np.isnan(rows.entry) & (rows.exit <= rows.first_entry + SAME_MOMENT)
         if (faulty := faulty & np.isin(rows.people, rows.people[keep])).any():
-            keys = [self.keys.category.key, self.keys.exit]
+            keys = [rows.keys.category.key, rows.keys.exit]
             example = self.signs.example(answer, faulty, keys, self.signs.span.required)
             yield Doubt(
                 id="time_since_entry",
@@ -192,9 +206,8 @@ class EntryDoubts:
     def _ancient_starts(
         self, answer: QueryAnswer, keep: Array, rows: PersonRows
     ) -> Iterator[Doubt]:
-        """A row that is left out still starts the time, and its entry may be a placeholder."""
-        signs, keys = self.signs, self.keys
-        assert keys is not None
+        """Yield a doubt if a row that is left out starts the time, at what may be a placeholder."""
+        signs, keys = self.signs, rows.keys
         if not signs.year:
             return
         is_late = keep & (rows.entry - rows.first_entry > LONGEST_LIFE * signs.year)
@@ -213,3 +226,78 @@ class EntryDoubts:
                 sources=tuple(self._models.values()),
                 caution=Message("slip.odd_times", name=signs.time.entry),
             )
+
+
+class PersonGaps:
+    """Finds spells that name their last day, and not the moment when they end.
+
+    Each then starts one day after the last ended. Here `data.person` ties the spells together.
+    """
+
+    def __init__(self, signs: TimeSigns) -> None:
+        self.signs = signs
+
+    def find(self, groups: AnswerGroups) -> Iterator[Doubt]:
+        """Yield a doubt if most spells start one step after the one before."""
+        if not (rows := groups.people):
+            return
+        signs, earlier, later = self.signs, rows.order[:-1], rows.order[1:]
+        goes_on = rows.people[earlier] == rows.people[later]
+        skips_one = goes_on & (np.abs(rows.entry[later] - rows.exit[earlier] - 1) <= SAME_MOMENT)
+        if _are_most(signs, skips_one.sum(), goes_on.sum()):
+            faulty = np.zeros(len(groups.answer), bool)
+            faulty[later[skips_one]] = True
+            keys = [rows.keys.category.key, rows.keys.entry]
+            yield _gap_doubt(signs, signs.example(groups.answer, faulty, keys, signs.span.required))
+
+
+class ClusterGaps:
+    """Finds the same gaps in sums alone, where only a cluster ties the spells together.
+
+    If each of n spells starts a day after the last, then n − 1 days between the first entry and the
+    last exit belong to none of them.
+    """
+
+    def __init__(self, signs: TimeSigns, keys: Sequence[str]) -> None:
+        """Ask for the sums. The `keys` tell one cluster from another."""
+        self.signs, self._keys, query, span = signs, keys, signs.query, signs.span
+        self._first = query.aggregate("min", span.entry)
+        self._last = query.aggregate("max", span.exit)
+        self._time = query.aggregate("sum", f"{span.exit} - {span.entry}")
+
+    def find(self, groups: AnswerGroups) -> Iterator[Doubt]:
+        """Yield a doubt if in most clusters just one step is lost between each two spells."""
+        answer, keep, clusters = groups.answer, groups.keep, groups.sample.design.clusters
+        if clusters is None:
+            return
+        signs, kept, size = self.signs, clusters[keep], clusters.max() + 1
+        first, last = np.full((2, size), np.nan)
+        np.fmin.at(first, kept, answer.numbers(self._first)[keep])
+        np.fmax.at(last, kept, answer.numbers(self._last)[keep])
+        time = np.bincount(kept, answer.numbers(self._time)[keep], size)
+        gaps = np.maximum(np.bincount(kept, answer.rows()[keep], size) - 1, 0)
+        skips = (gaps > 0) & (np.abs(last - first - time - gaps) <= _ROUNDING)
+        # Two people of one cluster can follow each other by chance.
+        if gaps[skips].sum() >= _FEWEST_GAPS and _are_most(signs, gaps[skips].sum(), gaps.sum()):
+            faulty = keep & skips[clusters]
+            yield _gap_doubt(signs, signs.example(answer, faulty, self._keys, signs.span.required))
+
+
+def _is_in_days(signs: TimeSigns) -> bool:
+    return signs.span.kind == "date" or signs.unit == "days"
+
+
+def _are_most(signs: TimeSigns, skips: float, gaps: float) -> bool:
+    """Tell whether most gaps are of one step, and too many for chance."""
+    return bool(2 * skips > gaps and (_is_in_days(signs) or skips >= _FEWEST_GAPS))
+
+
+def _gap_doubt(signs: TimeSigns, example: ExampleRow) -> Doubt:
+    when, step = ("on the day", "day") if _is_in_days(signs) else ("one unit of time", "unit")
+    return Doubt(
+        id="gaps_between_spells",
+        at=("person_time",),
+        sign=f"most spells start {when} after the last one ended, so each loses a {step} at risk",
+        evidence=example.evidence,
+        mend=f"If a spell includes its last {step}, {ending_a_step_later(signs.time)}",
+    )

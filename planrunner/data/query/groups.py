@@ -1,4 +1,4 @@
-"""Merges the query's fine groups into the coarser, ordered rows that one method needs."""
+"""The query's fine groups, and how they merge into the coarser, ordered rows of a `Sample`."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,7 +18,7 @@ Parts = tuple[Array, ...]
 
 @dataclass(frozen=True)
 class FineGroups:
-    """The columns of a sample for each of the query's groups, before any is left out or merged.
+    """These are a sample's columns for each of the query's groups, before any is merged.
 
     Each is still in `Parts`. In place of `rate_squares`, which do not add up, there is
     `squared_cases`: Σ cases²/time.
@@ -76,6 +76,7 @@ class FineGroups:
         categories = list(factors.values())
         values = [*numbers.values(), *times.values(), *apart, *self.alike]
         if design := self.design:
+            # The variance needs each cluster's total, so no merge may cross clusters.
             units = design.strata if design.clusters is None else design.clusters
             categories.append(Factor(tuple(map(str, range(units.max() + 1))), units))
             if self.sample.has_competing:
@@ -106,8 +107,10 @@ class FineGroups:
     def _sample(
         self, factors: Mapping[str, Factor], numbers: Mapping[str, Array], merge: "_Merge"
     ) -> Sample:
+        """Return the sample that a merge makes of these groups."""
         columns = {name: merge.total(parts) for name, parts in self.columns.items()}
         if (whole := columns.pop("squared_cases", None)) is not None:
+            # This is Σ time × (rate − mean rate)², which is 0 but for rounding if rates are equal.
             squares = whole - share(columns["cases"] ** 2, columns["person_time"])
             columns["rate_squares"] = np.where(squares <= _ROUNDING * whole, 0.0, squares)
         design = self.design
@@ -142,7 +145,7 @@ def _runs(key: Array, numbers: Iterable[Array]) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class _Merge:
-    """The fine groups in `order`, of which a merged one begins at each of the `starts`."""
+    """A merge takes the fine groups in `order`, and begins a new row at each of the `starts`."""
 
     order: Array
     starts: Array
