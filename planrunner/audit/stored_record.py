@@ -28,7 +28,6 @@ from planrunner.core.record import RunRecord
 from planrunner.core.wording import english_of
 from planrunner.stored import files
 from planrunner.stored.estimates_file import row_of, rows_of, to_csv
-from planrunner.stored.format_1.folder import is_always_given
 
 ONLY_NOISE = Discrepancy("no number differs by more than last-digit noise", fails=False)
 _LOCK_CHANGED = Discrepancy(
@@ -187,10 +186,18 @@ class StoredRecord:
             yield Discrepancy(headline, ("the typed-in table, whole",), fails=False)
 
 
+def _is_always_given(step: str, method: str, term: str) -> bool:
+    """Return True if every release gave such a row, so that stored results cannot lack it."""
+    is_effect = step == "model" and not term
+    is_of_a_table = step in ("crude", "stratum") and method == "wald"
+    is_count = step == "records" and method in ("read", "analysed")
+    return is_effect or is_of_a_table or is_count or step == "decision"
+
+
 def _was_taken_out(change: RowChange) -> bool:
     """Return True if the stored table lacks a row, estimate or limit that every release gave."""
     key = change.key
-    if not is_always_given(key.step, key.method, key.term):
+    if not _is_always_given(key.step, key.method, key.term):
         return False
     # At 0 or infinity there were no limits, and one was added later.
     is_extreme = change.old is not None and change.old["estimate"] in ("0", "inf")

@@ -40,6 +40,8 @@ class AnalysisResult(Record):
     sampling: SampleDesign | None = None
     clustered_by: str | None = None
     """`data.person`, if someone had two events, so that errors are clustered by person."""
+    has_small_sample_rules: bool = True
+    """Whether few cases, people or clusters got other limits. Migrated results may lack that."""
     estimates: Estimates = Estimates()
     trail: Trail = Trail()
     cautions: Cautions = Cautions()

@@ -170,6 +170,12 @@ class Planned:
         return self.analysis.answer_model
 
     @property
+    def has_small_sample_rules(self) -> bool:
+        """Whether the rules for few cases, people or clusters hold, as they do in any new run."""
+        result = self.result or self.typical
+        return result is None or result.has_small_sample_rules
+
+    @property
     def shows_working(self) -> bool:
         """Whether the report has more of the flow than its summary: tests, verdicts and impact."""
         return not (self.is_released or self.is_listed)

@@ -10,14 +10,21 @@ from planrunner.errors import PlanError, Problem
 
 _encode = json.JSONEncoder(ensure_ascii=False).encode
 
-
 _ONE_A_LINE = ("estimates", "trail", "cautions")
+
+# The migration reads plain JSON, so a damaged file can fail in any of these ways.
+_OF_WRONG_JSON = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    RecursionError,
+    TypeError,
+    ValueError,
+)
 
 
 def _laid_out(value: Any, indent: str, name: str = "") -> str:
-    """Write JSON with each row, and each innermost object, on one line, so that git shows changes
-    well.
-    """
+    """Write JSON with each row and each innermost object on one line, for the sake of diffs."""
     inner = indent + " "
     if isinstance(value, list) and any(isinstance(item, dict) for item in value):
         lines = (_encode(item) if name in _ONE_A_LINE else _laid_out(item, inner) for item in value)
@@ -57,9 +64,9 @@ def from_json(raw: bytes, file: str) -> RunRecord:
         record = _record_of(tree)
     except ValidationError as error:
         raise damaged(error, file=file) from None
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        # The migration reads plain JSON, so a damaged file can fail in any of these ways.
-        message = f"the results are damaged: {type(error).__name__}: {error}"
+    except _OF_WRONG_JSON as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        message = f"the results are damaged: {cause}"
         raise PlanError(Problem(message, file, hint="Run the plan again.")) from None
     if [a.id for a in record.plan.analyses] != [a.id for a in record.analyses]:
         raise PlanError(Problem("the results do not match the plan that they hold", file))

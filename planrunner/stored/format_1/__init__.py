@@ -1,41 +1,39 @@
-"""Turns a `results.json` of format 1 into format 2. Nothing outside this folder knows format 1.
+"""Turns a `results.json` of format 1, which releases 1.0.0 to 1.3.0 wrote, into format 2.
 
-Format 1 was a tree with a branch for each method, and each file here reads one branch.
+Format 1 was a tree with a branch for each method. `from_format_1` makes two passes over it, as
+plain JSON. First `sentences` gives each sentence the one field that it has today. Then `analysis`
+hands each branch to its reader, which returns the findings that the method would return today.
+
+Throughout, `old` is the stored JSON of one analysis. A field that is read with `.get` is one that
+an early release lacked. No number is estimated again, so the results stay those of their release.
+
+`folder` stands apart: it recognises the other files that those releases left beside the results.
 """
 
-from collections.abc import Callable
+from planrunner.core.record import RunRecord
+from planrunner.plan.study import FLOW
+from planrunner.stored.format_1 import sentences
+from planrunner.stored.format_1.analysis import read_analysis
+from planrunner.stored.format_1.rows import Json
 
-from planrunner.core.base import with_english
-from planrunner.core.participants import size_rows
-from planrunner.core.record import AnalysisResult, RunRecord
-from planrunner.messages import Message
-from planrunner.plan.study import FLOW, Analysis
-from planrunner.stored.format_1 import (
-    answer,
-    disclosure,
-    follow_up,
-    frequencies,
-    modification,
-    propensity,
-    regression,
-    stratified,
-    texts,
-)
-from planrunner.stored.format_1.texts import Json
+__all__ = ["from_format_1"]
 
-_UNCHANGED = ("id", "rows", "table_one", "quantile_groups", "sampling", "clustered_by")
-# The steps of these methods stood among those of the whole analysis.
-_SOURCE_OF_STEP = {"describe": "frequencies", "judge_precision": "sampling"}
+_BEFORE_SMALL_SAMPLE_RULES = ("1.0.", "1.1.", "1.2.")
 
 
 def from_format_1(tree: Json) -> RunRecord:
-    """Return the record that a file of format 1 holds."""
-    lists = {name: texts.in_provenance(tree.get(name)) for name in ("provenance", "protocol")}
+    """Return the record that a file of format 1 holds.
+
+    A damaged file raises whatever reading plain JSON does, such as KeyError or TypeError.
+    """
     record = RunRecord.model_validate(
-        tree | lists | {"version": 2, "plan": _plan(tree), "analyses": []}
+        tree
+        | {name: sentences.in_provenance(tree.get(name)) for name in ("provenance", "protocol")}
+        | {"version": 2, "plan": _plan(tree), "analyses": []}
     )
+    has_rules = not record.provenance.software["planrunner"].startswith(_BEFORE_SMALL_SAMPLE_RULES)
     analyses = (
-        with_english(_analysis(texts.in_results(old), analysis), _sayer(record, analysis))
+        read_analysis(old, record.wording(analysis), has_small_sample_rules=has_rules)
         for old, analysis in zip(tree["analyses"], record.plan.analyses, strict=True)
     )
     return record.model_copy(update={"analyses": tuple(analyses)})
@@ -43,44 +41,11 @@ def from_format_1(tree: Json) -> RunRecord:
 
 def _plan(tree: Json) -> Json:
     """Return the stored plan. Release 1.0.0 chose no answer, and always led with the tables."""
-    pairs = zip(tree["plan"]["analyses"], tree["analyses"], strict=True)
-    analyses = [plan if "answer" in old else plan | {"answered_by": FLOW} for plan, old in pairs]
-    plan: Json = tree["plan"] | {"analyses": analyses}
-    return plan
-
-
-def _sayer(record: RunRecord, analysis: Analysis) -> Callable[[Message], str]:
-    """Return what gives a message its English: the stored words, wherever there are any."""
-    say = record.wording(analysis).say
-    return lambda message: say(message) if message.english is None else message.english
-
-
-def _analysis(old: Json, analysis: Analysis) -> AnalysisResult:
-    steps = [step | {"source": _SOURCE_OF_STEP.get(step["id"], "")} for step in old["steps"]]
-    cautions = [disclosure.with_source(caution) for caution in old["cautions"]]
-    result = AnalysisResult.model_validate(
-        {name: old[name] for name in _UNCHANGED if name in old}
-        | {"groups": old["everyone"]["arms"], "trail": steps, "cautions": cautions}
-    )
-    sizes = size_rows(result.rows, result.sampling, analysis.outcome.counts_people)
-    listed = {
-        part.exposure.variable: _analysis(old["exposures"][part.exposure.variable], part)
-        for part in analysis.parts
-    }
-    result = result.model_copy(update={"estimates": sizes, "exposures": listed})
-    readers = {
-        "stratified": stratified.findings,
-        "interaction": modification.interaction,
-        "regression": regression.findings,
-        "propensity": propensity.findings,
-        "indirect": frequencies.indirect_findings,
-        "frequencies": frequencies.findings,
-        "follow_up": follow_up.findings,
-        "sampling": frequencies.precision_findings,
-        "subgroups": modification.subgroups,
-        "disclosure": disclosure.findings,
-        "answer": answer.findings,
-    }
-    for source, read in readers.items():
-        result = result.adding(source, read(old, analysis))
-    return answer.completed(result, old, analysis)
+    plan: Json = tree["plan"]
+    if len(plan["analyses"]) != len(tree["analyses"]):
+        raise ValueError("they do not have one result for each analysis of their plan")
+    analyses = [
+        settings if "answer" in old else settings | {"answered_by": FLOW}
+        for settings, old in zip(plan["analyses"], tree["analyses"], strict=True)
+    ]
+    return plan | {"analyses": analyses}

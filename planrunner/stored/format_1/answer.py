@@ -1,79 +1,67 @@
-"""What format 1 held of the answer, as format 2 holds it."""
+"""Reads the answer of an analysis, and the people on whom it rests."""
 
 from collections.abc import Iterator
 
 from planrunner.combine.answer import answer_of
 from planrunner.core.estimates import Estimate, Estimates
-from planrunner.core.findings import Caution, Cautions, Findings
+from planrunner.core.findings import Findings
 from planrunner.core.record import AnalysisResult
 from planrunner.document.answered import ANSWER, BASIS
 from planrunner.plan.study import FLOW, Analysis
-from planrunner.stored.format_1 import disclosure, frequencies, stratified
-from planrunner.stored.format_1.stratified import rows_of, trail_of
-from planrunner.stored.format_1.texts import Json
-
-# No method raises these any more, so none can say that they belong on the first page.
-_GRAVE = {"biased_pooling", "cases_fixed", "unequal_follow_up"}
-_GRAVE_IN_ANSWER = {"few_cases", "more_parameters_than_df", "uneven_weights"}
+from planrunner.stored.format_1.disclosure import read_disclosure
+from planrunner.stored.format_1.groups import read_frequencies
+from planrunner.stored.format_1.rows import Json, row_of, rows_of, trail_of
+from planrunner.stored.format_1.stratified import read_flow, read_stratified
 
 
-def findings(old: Json, analysis: Analysis) -> Findings:
-    """Return the rows of the answer, and the step that chose it."""
-    if old.get("release"):
-        # Its stored copy lacks the decimal places, and only repeats what was released.
-        return Findings(answer_of(analysis, disclosure.findings(old, analysis).estimates).estimates)
-    if not (answer := old.get("answer")):
-        # Release 1.0.0 stored none, and always led with the flow. It took no step to choose.
-        return Findings(answer_of(analysis, stratified.findings(old, analysis).estimates).estimates)
-    model = answer["model"] or ""
-    rows = Estimates(row for answered in answer["estimates"] for row in _rows(answered))
-    steps = (step for step in answer.get("steps", ()) if step["id"] == "choose_answer")
-    keyed = rows.keyed(method=model or FLOW, exposure=analysis.exposure.variable)
-    return Findings(keyed, trail_of(steps)).keyed(model=model)
-
-
-def completed(result: AnalysisResult, old: Json, analysis: Analysis) -> AnalysisResult:
-    """Return the result with the people of a model's answer, and its retired cautions marked."""
-    model = analysis.answer_model
-
-    def is_grave(caution: Caution) -> bool:
-        is_of_answer = model is not None and caution.model == model.id
-        return caution.code in _GRAVE or (is_of_answer and caution.code in _GRAVE_IN_ANSWER)
-
-    cautions = Cautions(c.model_copy(update={"is_grave": is_grave(c)}) for c in result.cautions)
-    return result.model_copy(update={"cautions": cautions, **_people(old, analysis)})
-
-
-def _people(old: Json, analysis: Analysis) -> Json:
-    """Return the fields `of_answer` and `set_aside`, where a model gave the answer."""
+def read_answer(old: Json, analysis: Analysis) -> Findings:
+    """Return the rows of the answer, and the steps that led to it."""
     answer = old.get("answer")
-    if not (answer and answer["rows"]):
-        return {}
-    described = {"rows": answer["rows"], "groups": answer["arms"], "table_one": answer["table_one"]}
-    nested = AnalysisResult.model_validate({"id": old["id"], **described})
-    if not (tables := answer.get("tables")):
-        return {"of_answer": nested}
-    for source, is_planned in (("stratified", True), ("beside", False)):
-        comparisons = [
-            each
-            for each in tables["comparisons"]
-            if (each["measure"] in analysis.flow_measures) == is_planned
-        ]
-        if comparisons:
-            population = {"arms": answer["arms"], "comparisons": comparisons, "trends": []}
-            nested = nested.adding(source, stratified.flow_findings(population, analysis))
-    if tables["frequencies"]:
-        nested = nested.adding("frequencies", frequencies.findings(old | tables, analysis))
-    return {"of_answer": nested, "set_aside": ("stratified", "frequencies")}
+    if not answer:
+        # Release 1.0.0 stored none: it led with the flow, and took no step to choose that.
+        return Findings(answer_of(analysis, read_stratified(old, analysis).estimates).estimates)
+    model = answer["model"] or ""
+    trail = trail_of(answer.get("steps", ())).keyed(model=model)
+    if old.get("release"):
+        # The stored answer only repeats what was released, and lacks its decimal places.
+        released = read_disclosure(old, analysis).estimates
+        return Findings(answer_of(analysis, released).estimates, trail)
+    rows = Estimates(row for answered in answer["estimates"] for row in _answered(answered))
+    keyed = rows.keyed(model=model, method=model or FLOW, exposure=analysis.exposure.variable)
+    return Findings(keyed, trail)
 
 
-def _rows(answered: Json) -> Iterator[Estimate]:
+def _answered(answered: Json) -> Iterator[Estimate]:
+    """Yield the result for one level and measure, and then what was derived from it."""
     level, measure = answered["level"], answered["measure"]
-    effect = rows_of([answered["effect"]], term="", is_main=True)
-    stored = [answered["effectiveness"], answered["needed_to_treat"], *answered["impact"]]
-    derived = (
-        row.keyed(term="_".join(filter(None, (row.method, row.term)))) for row in rows_of(stored)
-    )
-    yield from Estimates((*effect, *derived)).keyed(step=ANSWER, level=level, measure=measure)
+    effect = row_of(answered["effect"], step=ANSWER, level=level, measure=measure)
+    yield effect.keyed(term="", is_main=True)
+    derived = [answered["effectiveness"], answered["needed_to_treat"], *answered["impact"]]
+    for row in rows_of(derived, step=ANSWER, level=level, measure=measure):
+        yield row.keyed(term="_".join(filter(None, (row.method, row.term))))
     basis = rows_of([answered["risk_difference"]], step=BASIS, term="")
     yield from basis.keyed(level=level, measure="risk_difference")
+
+
+def read_people_of_answer(
+    old: Json, analysis: Analysis
+) -> tuple[AnalysisResult | None, tuple[str, ...]]:
+    """Return the result on the people of a model's answer, and the sources that it sets aside."""
+    answer = old.get("answer")
+    if not (answer and answer["rows"]):
+        return None, ()
+    people = AnalysisResult(
+        id=old["id"], rows=answer["rows"], groups=answer["arms"], table_one=answer["table_one"]
+    )
+    if not (tables := answer.get("tables")):
+        return people, ()
+    # A model may be held against the tables on a measure that the plan does not list.
+    planned = [each for each in tables["comparisons"] if each["measure"] in analysis.flow_measures]
+    further = [each for each in tables["comparisons"] if each not in planned]
+    for source, comparisons in (("stratified", planned), ("beside", further)):
+        if comparisons:
+            population = {"arms": answer["arms"], "comparisons": comparisons, "trends": []}
+            people = people.adding(source, read_flow(population, analysis))
+    if tables["frequencies"]:
+        people = people.adding("frequencies", read_frequencies(tables, analysis))
+    return people, ("stratified", "frequencies")

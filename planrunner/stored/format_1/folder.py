@@ -1,4 +1,4 @@
-"""What the releases that wrote format 1 left in a folder, and in their table of estimates."""
+"""What the releases that wrote format 1 left in a folder beside their results."""
 
 import re
 from collections.abc import Mapping
@@ -31,11 +31,3 @@ def earlier_outputs(
         return None
     unlisted = [name for name in (files.SCRIPT, files.INDEX) if files.is_sealed(content_of(name))]
     return {name: files.digest(content_of(name)) for name in unlisted} | dict(listed)
-
-
-def is_always_given(step: str, method: str, term: str) -> bool:
-    """Return True if every release gave such a row, so that stored results cannot lack it."""
-    is_effect = step == "model" and not term
-    is_of_a_table = step in ("crude", "stratum") and method == "wald"
-    is_count = step == "records" and method in ("read", "analysed")
-    return is_effect or is_of_a_table or is_count or step == "decision"

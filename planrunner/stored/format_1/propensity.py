@@ -1,4 +1,4 @@
-"""What format 1 held of propensity scores, as format 2 holds it."""
+"""Reads the propensity scores."""
 
 from collections.abc import Iterator
 from itertools import groupby
@@ -7,17 +7,17 @@ from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings, joined
 from planrunner.core.keys import term_of
 from planrunner.plan.study import Analysis
-from planrunner.stored.format_1.stratified import cautions_of, flow_findings, rows_of, trail_of
-from planrunner.stored.format_1.texts import Json
+from planrunner.stored.format_1.rows import Json, cautions_of, row_of, trail_of, without
+from planrunner.stored.format_1.stratified import read_flow
 
 _UNCHANGED = ("failure", "knots", "bands", "curves", "allows_for_leverage")
 
 
-def findings(old: Json, analysis: Analysis) -> Findings:
+def read_propensity(old: Json, analysis: Analysis) -> Findings:
     """Return what each propensity model found."""
     parts, models = [], {}
     for score in old.get("propensity", ()):
-        flow = flow_findings(score["strata"], analysis) if score["strata"] else Findings()
+        flow = read_flow(score["strata"], analysis) if score["strata"] else Findings()
         rows = Estimates([*_estimates(score, analysis), *_checks(score, analysis)])
         steps, cautions = trail_of(score["steps"]), cautions_of(score["cautions"])
         both = [Findings(rows.keyed(method=score["id"]), steps, cautions), _in_strata(score, flow)]
@@ -27,17 +27,19 @@ def findings(old: Json, analysis: Analysis) -> Findings:
 
 
 def _estimates(score: Json, analysis: Analysis) -> Iterator[Estimate]:
+    """Yield the effects, and each group's weighted value."""
     name, levels = analysis.exposure.variable, analysis.exposure.levels
     for measure, effect in score["effects"].items():
-        rows = rows_of([effect], step="model", exposure=name, level=levels[1], measure=measure)
-        yield from rows.keyed(term="", is_main=True)
+        row = row_of(effect, step="model", exposure=name, level=levels[1], measure=measure)
+        yield row.keyed(term="", is_main=True)
     for measure, both in score["group_values"].items():
         step = "model" if measure in analysis.frequencies else "model_group"
         for level, value in zip(levels, both, strict=True):
-            yield from rows_of([value], step=step, exposure=name, level=level, measure=measure)
+            yield row_of(value, step=step, exposure=name, level=level, measure=measure)
 
 
 def _checks(score: Json, analysis: Analysis) -> Iterator[Estimate]:
+    """Yield the effective sizes, the balance and the counts of one score."""
     name, levels = analysis.exposure.variable, analysis.exposure.levels
     for level, spread in zip(levels, score["weights"], strict=False):
         size = count_row(spread["effective_size"], step="model_check", method="", level=level)
@@ -70,9 +72,11 @@ def _in_strata(score: Json, flow: Findings) -> Findings:
 
 
 def _details(score: Json) -> Json:
+    """Return the scores' spread and overlap, and the covariates' means."""
     balance, shown = score["balance"], list[int]()
     for _, positions in groupby(range(len(balance)), lambda k: balance[k]["variable"]):
         terms = list(positions)
+        # Of two levels, the first one's share is only one minus the second's.
         shown += terms[1:] if len(terms) == 2 else terms
     covariates = [
         {"variable": entry["variable"], "level": entry["level"]}
@@ -80,12 +84,8 @@ def _details(score: Json) -> Json:
         for entry in (balance[k] for k in shown)
     ]
     return {name: score[name] for name in _UNCHANGED if name in score} | {
-        "overlap": score["overlap"] and _without(score["overlap"], "outside"),
-        "weights": [_without(spread, "effective_size") for spread in score["weights"]],
+        "overlap": score["overlap"] and without(score["overlap"], "outside"),
+        "weights": [without(spread, "effective_size") for spread in score["weights"]],
         "covariates": covariates,
         "subsets": [s | {"means": [s["means"][k] for k in shown]} for s in score["subsets"]],
     }
-
-
-def _without(old: Json, field: str) -> Json:
-    return {name: value for name, value in old.items() if name != field}

@@ -1,4 +1,4 @@
-"""What format 1 held of regression models, as format 2 holds it."""
+"""Reads the regression models."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,13 @@ from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings, joined
 from planrunner.core.keys import term_of
 from planrunner.plan.study import Analysis
-from planrunner.stored.format_1.stratified import cautions_of, rows_of, trail_of
-from planrunner.stored.format_1.texts import Json
+from planrunner.stored.format_1.rows import Json, cautions_of, row_of, rows_of, trail_of, without
 
 _FIGURES = ("rows", "events", "events_per_parameter", "log_likelihood", "dispersion")
 _SIZES = ("people", "parameters", "rows_dropped")
 
 
-def findings(old: Json, analysis: Analysis) -> Findings:
+def read_regression(old: Json, analysis: Analysis) -> Findings:
     """Return what the regressions of an analysis found."""
     if release := old.get("release"):
         # Of a released model, only the rule of its errors was kept.
@@ -26,6 +25,7 @@ def findings(old: Json, analysis: Analysis) -> Findings:
 
 
 def _model(fit: Json, analysis: Analysis) -> Findings:
+    """Return the rows, steps and cautions of one model."""
     name = analysis.exposure.variable
     coefficients = (
         each["estimate"] | {"parts": each["parts"], "shape": each["shape"]}
@@ -39,37 +39,39 @@ def _model(fit: Json, analysis: Analysis) -> Findings:
         *Estimates(_counts(fit, _SIZES)).keyed(step="model_size"),
         *Estimates(_beside(fit, analysis)).keyed(exposure=name),
     ]
-    # The last step decided nothing, and no report showed it.
-    trail = trail_of(step for step in fit["steps"] if step["id"] != "check_model")
-    found = Findings(Estimates(rows).keyed(method=fit["id"]), trail, cautions_of(fit["cautions"]))
-    return found.keyed(model=fit["id"])
+    table = Estimates(rows).keyed(method=fit["id"])
+    findings = Findings(table, trail_of(fit["steps"]), cautions_of(fit["cautions"]))
+    return findings.keyed(model=fit["id"])
 
 
 def _effects(fit: Json) -> Iterator[Estimate]:
+    """Yield the exposure's effects: the model's own, those at given values, and the unadjusted."""
     places = fit.get("at", ())
     for level, effect in fit["effects"].items():
-        yield from rows_of([effect], level=level, term="", is_main=not places)
+        yield row_of(effect, level=level, term="", is_main=not places)
     for place in places:
         term, parts = term_of(place["values"]) or "means", list(place["values"].items())
         for level, effect in place["effects"].items():
-            row = effect | {"parts": parts}
-            yield from rows_of([row], level=level, term=term, is_main=place is places[0])
+            stored = effect | {"parts": parts}
+            yield row_of(stored, level=level, term=term, is_main=place is places[0])
     for level, effect in fit.get("unadjusted", {}).items():
-        yield from rows_of([effect], level=level, term="unadjusted")
+        yield row_of(effect, level=level, term="unadjusted")
 
 
 def _marginal(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
+    """Yield the standardized risks and their contrasts."""
     frequency = "prevalence" if analysis.design == "cross_sectional" else "risk"
     for each in fit["marginal"]:
         for measure, contrast in each["contrasts"].items():
-            rows = rows_of([contrast], step="model", term="marginal", is_main=True)
-            yield from rows.keyed(level=each["level"], measure=measure)
+            row = row_of(contrast, step="model", term="marginal", is_main=True)
+            yield row.keyed(level=each["level"], measure=measure)
         for group in ("exposed", "reference"):
-            rows = rows_of([each[f"{group}_risk"]], step="marginal_risk", term=group)
-            yield from rows.keyed(level=each["level"], measure=frequency)
+            row = row_of(each[f"{group}_risk"], step="marginal_risk", term=group)
+            yield row.keyed(level=each["level"], measure=frequency)
 
 
 def _checks(fit: Json, exposure: str) -> Iterator[Estimate]:
+    """Yield a model's tests and the figures of its fit."""
     for test in rows_of([fit["exposure_test"], fit.get("log_rank")], exposure=exposure):
         yield test.keyed(term=test.method)
     if dose := fit.get("dose_response"):
@@ -77,23 +79,25 @@ def _checks(fit: Json, exposure: str) -> Iterator[Estimate]:
     for test in fit["proportional_hazards"]:
         parts = [(name, None) for name in test["term"].split("*") if name]
         term = ": ".join(filter(None, [test["method"], test["term"]]))
-        yield from rows_of([test | {"parts": parts}], term=term)
+        yield row_of(test | {"parts": parts}, term=term)
     for row in _counts(fit, _FIGURES):
         is_scaled = row.term == "dispersion" and fit.get("is_scaled")
         yield row.model_copy(update={"method": "quasi_poisson"}) if is_scaled else row
 
 
 def _counts(fit: Json, terms: tuple[str, ...]) -> Iterator[Estimate]:
-    return (count_row(fit[t], method=t, term=t) for t in terms if fit[t] is not None)
+    """Yield those of some bare numbers that the model has."""
+    return (count_row(fit[term], method=term, term=term) for term in terms if fit[term] is not None)
 
 
 def _beside(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
+    """Yield the crude and the stratified estimates that a model was held against."""
     for each in fit["beside"]:
         decision, level, measure = each["decision"], each["level"], each["measure"]
-        yield from rows_of([each["crude"]], step="beside_crude", level=level, measure=measure)
-        (summary,) = rows_of([decision["summary"]])
+        yield row_of(each["crude"], step="beside_crude", level=level, measure=measure)
+        summary = row_of(decision["summary"])
         if decision["fallback"] and not summary.has_limits:
-            (spare,) = rows_of([decision["fallback"]])
+            spare = row_of(decision["fallback"])
             summary = summary.model_copy(update={"lower": spare.lower, "upper": spare.upper})
         yield summary.keyed(
             step="beside_strata",
@@ -105,11 +109,12 @@ def _beside(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
 
 
 def _details(fit: Json) -> Json:
+    """Return a model's curves and knots, and the rule of its errors."""
     dose = fit.get("dose_response")
     return {
         "errors": fit.get("errors"),
         "has_lost_terms": bool(fit.get("aliased") or fit.get("diverging")),
         "knots": fit["knots"],
         "curves": fit["curves"],
-        "dose_response": dose and {key: dose[key] for key in dose if key != "non_linearity"},
+        "dose_response": dose and without(dose, "non_linearity"),
     }

@@ -1,28 +1,29 @@
-"""What format 1 held of the stratified flow, as format 2 holds it."""
+"""Reads the stratified flow: in everyone, in a subgroup, or in the strata of a score."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Unpack
 
 from planrunner.core.estimates import Estimate, Estimates, count_row
-from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail, joined
-from planrunner.core.keys import Key, term_of
+from planrunner.core.findings import Findings, joined
+from planrunner.core.keys import term_of
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
-from planrunner.stored.format_1.texts import Json
+from planrunner.stored.format_1.rows import (
+    Json,
+    cautions_of,
+    row_of,
+    rows_of,
+    trail_of,
+    with_inputs,
+    without,
+)
 
-# These decided nothing, and no report showed them.
-_NO_LONGER_STEPS = ("estimate_strata", "assess_impact")
 
-
-def findings(old: Json, analysis: Analysis) -> Findings:
+def read_stratified(old: Json, analysis: Analysis) -> Findings:
     """Return what the flow found in everyone."""
-    if old.get("release") and not old["release"].get("totals_are_sums"):
-        # Release 1.2.0 had no limits for few cases. With no details, the Methods would give them.
-        return Findings(details={"groups": {}, "joint": []})
     if not old["everyone"]["comparisons"]:
         return Findings()
-    flow = flow_findings(old["everyone"], analysis, old.get("confounders", ()))
+    flow = read_flow(old["everyone"], analysis, old.get("confounders", ()))
     if not analysis.answer_model:
         return flow
     aside = Message("note.not_the_answer")
@@ -30,97 +31,92 @@ def findings(old: Json, analysis: Analysis) -> Findings:
     return replace(flow, estimates=Estimates(rows))
 
 
-def flow_findings(population: Json, analysis: Analysis, profiles: Sequence[Json] = ()) -> Findings:
-    """Return what the flow found in everyone, in a subgroup or in the strata of a score."""
-    comparisons = population["comparisons"]
-    tests: list[Estimate] = []
-    for trend in population["trends"]:
-        over = tuple(trend["adjusted_for"])
-        tests += rows_of(
-            [trend["test"]], step="association", measure=trend["measure"], adjusted_for=over
-        )
-    matched_sets = [dict(sets) for sets in population.get("matching", ())]
-    for sets in matched_sets:
-        exact = rows_of([sets.pop("exact_test")], step="association", measure="odds_ratio")
-        tests += exact.keyed(level=sets["level"], adjusted_for=analysis.stratifiers)
-    ties = [row for profile in profiles for row in _ties(profile)]
+def read_flow(population: Json, analysis: Analysis, confounders: Sequence[Json] = ()) -> Findings:
+    """Return what the flow found in one population.
+
+    A population had a comparison for each exposed level and measure. That had a `joint` run over
+    all the confounders, and `singly` one run over each.
+    """
+    comparisons, trends = population["comparisons"], population["trends"]
+    matched_sets = population.get("matching", ())
+    rows = [*_tests(population, analysis), *(row for each in confounders for row in _ties(each))]
     details = {
         "groups": population["arms"],
-        "joint": [_details(c, c["joint"]) for c in comparisons],
-        "singly": [_details(c, run) for c in comparisons for run in c["singly"]],
-        "trend_order": next((trend.get("levels", ()) for trend in population["trends"]), ()),
-        "matched_sets": matched_sets,
-        "confounders": [_shares(profile) for profile in profiles],
+        "joint": [_details(each, each["joint"]) for each in comparisons],
+        "singly": [_details(each, run) for each in comparisons for run in each["singly"]],
+        "trend_order": trends[0].get("levels", ()) if trends else (),
+        "matched_sets": [without(sets, "exact_test") for sets in matched_sets],
+        "confounders": list(map(_shares, confounders)),
     }
-    parts = [*(_comparison(c) for c in comparisons), Findings(Estimates(tests + ties))]
+    parts = [*map(_comparison, comparisons), Findings(Estimates(rows))]
     return joined(parts, details).keyed(exposure=analysis.exposure.variable)
 
 
-def rows_of(old: Iterable[Json | None], **key: Unpack[Key]) -> Estimates:
-    """Return stored estimates and tests as rows with these parts of the key."""
-    return Estimates(Estimate.model_validate(each) for each in old if each).keyed(**key)
+def _tests(population: Json, analysis: Analysis) -> Iterator[Estimate]:
+    """Yield the tests that stood outside the comparisons: for trend, and of matched sets."""
+    for trend in population["trends"]:
+        test = row_of(trend["test"], step="association", measure=trend["measure"])
+        yield test.keyed(adjusted_for=tuple(trend["adjusted_for"]))
+    for sets in population.get("matching", ()):
+        exact = rows_of([sets["exact_test"]], step="association", measure="odds_ratio")
+        yield from exact.keyed(level=sets["level"], adjusted_for=analysis.stratifiers)
 
 
-def trail_of(old: Iterable[Json]) -> Trail:
-    """Return stored steps as rows."""
-    return Trail(map(StepTaken.model_validate, old))
-
-
-def cautions_of(old: Iterable[Json]) -> Cautions:
-    """Return stored cautions as rows."""
-    return Cautions(map(Caution.model_validate, old))
-
-
-def _comparison(old: Json) -> Findings:
-    adjusted_for = tuple(old["joint"]["adjusted_for"])
-    impact = rows_of(old["impact"], step="impact", adjusted_for=adjusted_for)
+def _comparison(comparison: Json) -> Findings:
+    """Return the findings for one exposed level on one measure."""
+    adjusted_for = tuple(comparison["joint"]["adjusted_for"])
+    impact = rows_of(comparison["impact"], step="impact", adjusted_for=adjusted_for)
     parts = [
-        Findings(rows_of(old["crude"], step="crude")),
-        _run(old["joint"], is_main=True),
+        Findings(rows_of(comparison["crude"], step="crude")),
+        _run(comparison["joint"], is_main=True),
         Findings(impact),
-        *(_run(run, is_main=False) for run in old["singly"]),
+        *(_run(run, is_main=False) for run in comparison["singly"]),
     ]
-    return joined(parts).keyed(level=old["level"], measure=old["measure"])
+    return joined(parts).keyed(level=comparison["level"], measure=comparison["measure"])
 
 
-def _run(old: Json, is_main: bool) -> Findings:
+def _run(run: Json, is_main: bool) -> Findings:
+    """Return the findings of one run of the flow, over one set of strata."""
     rows: list[Estimate] = []
-    for stratum in old["strata"]:
+    for stratum in run["strata"]:
         levels = stratum["levels"]
         estimates = (each | {"parts": list(levels.items())} for each in stratum["estimates"])
         rows += rows_of(estimates, step="stratum", term=term_of(levels))
-    rows += rows_of(old["homogeneity"], step="homogeneity")
-    rows += rows_of(old["pooled"], step="pooled")
-    rows += rows_of([old["association"], old.get("welch")], step="association")
-    for entry in old["standardized"]:
+    rows += rows_of(run["homogeneity"], step="homogeneity")
+    rows += rows_of(run["pooled"], step="pooled")
+    rows += rows_of([run["association"], run.get("welch")], step="association")
+    for entry in run["standardized"]:
         rows += rows_of([entry["estimate"], entry["overlap"]], step="standardized")
         rows += rows_of((entry["arms"] or {}).values(), step="standardized_group")
-    others = (entry.get("small_sample") for entry in old["standardized"])
-    rows += rows_of([*old.get("small_sample", ()), *others], step="small_sample")
-    rows += _decision(old["decision"], is_main)
-    rows += _confounding(old["confounding"]) if old["confounding"] else ()
-    steps = (step for step in old["steps"] if step["id"] not in _NO_LONGER_STEPS)
-    trail = trail_of(_with_ids(step, old["decision"]) for step in steps)
-    run = Findings(Estimates(rows), trail, cautions_of(old["cautions"]))
-    return run.keyed(adjusted_for=tuple(old["adjusted_for"]))
+    others = (entry.get("small_sample") for entry in run["standardized"])
+    rows += rows_of([*run.get("small_sample", ()), *others], step="small_sample")
+    rows += _decision(run["decision"], is_main)
+    rows += _confounding(run["confounding"]) if run["confounding"] else ()
+    trail = trail_of(_step(step, run) for step in run["steps"])
+    findings = Findings(Estimates(rows), trail, cautions_of(run["cautions"]))
+    return findings.keyed(adjusted_for=tuple(run["adjusted_for"]))
 
 
-def _with_ids(step: Json, decision: Json) -> Json:
-    """Return a step with the ids that release 1.0.0 did not store."""
-    if step["name"] == "summarise":
-        return step | {"id": decision["branch"]}
+def _step(step: Json, run: Json) -> Json:
+    """Return a step of a run with the ids that release 1.0.0 did not store."""
+    decision = run["decision"]
     if step["name"] == "test_homogeneity":
         return step | {"branch_id": f"{decision['ground']}_{decision['branch']}"}
-    return step
+    if step["name"] != "summarise":
+        return step
+    # What one case more or fewer would have made of a standardized estimate has no other place.
+    thin = {each["standard"]: each["thin"] for each in run["standardized"] if each.get("thin")}
+    return (with_inputs(step, thin_strata=thin) if thin else step) | {"id": decision["branch"]}
 
 
-def _decision(old: Json, is_main: bool) -> list[Estimate]:
-    (summary,) = rows_of([old["summary"]], step="decision", method=old["branch"], term="")
-    if not (spare := old["fallback"]):
+def _decision(decision: Json, is_main: bool) -> list[Estimate]:
+    """Return the chosen summary and, if it borrowed another method's limits, its row with them."""
+    summary = row_of(decision["summary"], step="decision", method=decision["branch"], term="")
+    if not (spare := decision["fallback"]):
         return [summary.keyed(is_main=is_main)]
     if summary.note_of("note.boundary_limit") and summary.has_limits:
         return [summary.keyed(is_main=is_main)]
-    (limits,) = rows_of([spare])
+    limits = row_of(spare)
     borrowed = {
         "lower": limits.lower,
         "upper": limits.upper,
@@ -129,14 +125,18 @@ def _decision(old: Json, is_main: bool) -> list[Estimate]:
     return [summary, summary.model_copy(update=borrowed).keyed(step="fallback", is_main=is_main)]
 
 
-def _confounding(old: Json) -> Iterator[Estimate]:
-    notes = map(Message.of, old.get("notes", ()))
-    yield count_row(old["change"], *notes, step="confounding", method="change_in_estimate")
-    if old["absolute_change"] is not None:
-        yield count_row(old["absolute_change"], step="absolute_change", method="change_in_estimate")
+def _confounding(judged: Json) -> Iterator[Estimate]:
+    """Yield the change from the crude to the adjusted estimate."""
+    notes = map(Message.of, judged.get("notes", ()))
+    yield count_row(judged["change"], *notes, step="confounding", method="change_in_estimate")
+    if judged["absolute_change"] is not None:
+        yield count_row(
+            judged["absolute_change"], step="absolute_change", method="change_in_estimate"
+        )
 
 
 def _details(comparison: Json, run: Json) -> Json:
+    """Return the counts of one run, and the grounds of its decisions."""
     judged = run["confounding"] or {}
     return {
         "level": comparison["level"],
@@ -156,15 +156,21 @@ def _details(comparison: Json, run: Json) -> Json:
     }
 
 
-def _ties(profile: Json) -> Iterator[Estimate]:
-    measures = {"exposure": "odds_ratio", "outcome": profile["outcome_measure"]}
+def _ties(confounder: Json) -> Iterator[Estimate]:
+    """Yield how each level of a confounder goes with the exposure, and with the outcome."""
+    measures = {"exposure": "odds_ratio", "outcome": confounder["outcome_measure"]}
     for tie, measure in measures.items():
-        for entry in profile["levels"]:
-            levels = {profile["variable"]: entry["level"]}
-            row = entry[f"with_{tie}"] | {"parts": list(levels.items())}
-            yield from rows_of([row], step=f"tie_to_{tie}", measure=measure, term=term_of(levels))
+        for entry in confounder["levels"]:
+            levels = {confounder["variable"]: entry["level"]}
+            stored = entry[f"with_{tie}"] | {"parts": list(levels.items())}
+            yield row_of(stored, step=f"tie_to_{tie}", measure=measure, term=term_of(levels))
 
 
-def _shares(profile: Json) -> Json:
-    shares = {entry["level"]: entry["exposed_share"] for entry in profile["levels"]}
-    return {"variable": profile["variable"], "among": profile["among"], "exposed_shares": shares}
+def _shares(confounder: Json) -> Json:
+    """Return how common the exposure is at each level of a confounder."""
+    shares = {entry["level"]: entry["exposed_share"] for entry in confounder["levels"]}
+    return {
+        "variable": confounder["variable"],
+        "among": confounder["among"],
+        "exposed_shares": shares,
+    }

@@ -21,14 +21,15 @@ def sentences(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
     opening = "methods.measures_beside_model" if planned.answer_model else "methods.measures"
     yield words(opening, measures=analysis.flow_measures)
     if not analysis.sampling:
-        yield _single_tables(planned, flow)
+        yield _single_tables(planned)
     if analysis.matched_set:
         yield from _matching(planned, flow)
     elif analysis.confounders:
         yield words("methods.stratified", variables=analysis.confounders)
         yield from rules_of_strata(planned, flow)
-    yield from _small_samples(planned, flow)
-    yield from _tests(planned, flow)
+    if planned.has_small_sample_rules:
+        yield from _small_samples(planned, flow)
+    yield from _tests(planned)
     is_causal_claim = (
         planned.shows_working and not planned.answer_model and analysis.design != "trial"
     )
@@ -57,15 +58,10 @@ def _rows(planned: Planned, flow: FlowView) -> list[Estimate]:
     return list(rows)
 
 
-def _is_by_welch(flow: FlowView | None) -> bool:
-    """Return whether means have Student's limits. Stored results without the test do not."""
-    return flow is None or all(run.welch for run in flow.runs)
-
-
-def _single_tables(planned: Planned, flow: FlowView | None) -> Phrase:
+def _single_tables(planned: Planned) -> Phrase:
     words, analysis = planned.words, planned.analysis
     if analysis.outcome.value:
-        return words("methods.welch_limits" if _is_by_welch(flow) else "methods.means")
+        return words("methods.welch_limits" if planned.has_small_sample_rules else "methods.means")
     asked = analysis.rules.intervals if planned.shows_working else ()
     more = [words(f"interval.{name}") for name in asked if _is_used(planned, name)]
     return words("methods.single_tables", more=more)
@@ -116,7 +112,7 @@ def _small_samples(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
         yield words("methods.tiny_groups")
 
 
-def _tests(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
+def _tests(planned: Planned) -> Iterator[Phrase]:
     """Yield the tests of association and trend. Beside a model's answer there is no trend."""
     words, analysis = planned.words, planned.analysis
     has_trend = len(analysis.exposure.exposed) > 1 and not (
@@ -127,7 +123,7 @@ def _tests(planned: Planned, flow: FlowView | None) -> Iterator[Phrase]:
         yield words("methods.sampled_flow", is_weighted=is_weighted, has_trend=has_trend)
         return
     if planned.shows_working and analysis.counted_measures:
-        if analysis.outcome.value and _is_by_welch(flow):
+        if analysis.outcome.value and planned.has_small_sample_rules:
             yield words("methods.welch_test")
         else:
             yield words("methods.association", of_means=bool(analysis.outcome.value))

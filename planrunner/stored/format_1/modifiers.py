@@ -1,4 +1,4 @@
-"""What format 1 held of modifiers, which format 2 parts into subgroups and interaction."""
+"""Reads the modifiers, whose one branch holds what are now subgroups and interaction."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -8,13 +8,21 @@ from planrunner.core.findings import Findings, joined
 from planrunner.core.keys import term_of
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis
-from planrunner.stored.format_1.stratified import cautions_of, flow_findings, rows_of, trail_of
-from planrunner.stored.format_1.texts import Json
+from planrunner.stored.format_1.rows import (
+    Json,
+    cautions_of,
+    row_of,
+    rows_of,
+    trail_of,
+    with_inputs,
+)
+from planrunner.stored.format_1.stratified import read_flow
 
+# A subgroup's estimate with one of these notes has score or exact limits.
 _OTHER_LIMITS = ("note.small_sample", "note.subgroup_at_boundary")
 
 
-def subgroups(old: Json, analysis: Analysis) -> Findings:
+def read_subgroups(old: Json, analysis: Analysis) -> Findings:
     """Return the flow within each subgroup, and the tests that need only the subgroups' rows."""
     parts, modifiers = [], {}
     for modifier in old["modifiers"]:
@@ -24,6 +32,7 @@ def subgroups(old: Json, analysis: Analysis) -> Findings:
             parts.append(within.keyed(subgroup=(name, level)))
             details[level] = {"groups": population["arms"], "details": within.details}
         for entry in modifier["levels"]:
+            # There is a step for each contrast, and after those one for each model.
             for contrast, step in zip(entry["contrasts"], entry["steps"], strict=False):
                 compared = _compared(name, contrast, step, analysis, is_split)
                 parts.append(compared.keyed(level=entry["level"], measure=contrast["measure"]))
@@ -37,7 +46,8 @@ def subgroups(old: Json, analysis: Analysis) -> Findings:
 
 
 def _within(population: Json, analysis: Analysis, is_split: bool) -> Findings:
-    findings, broken = flow_findings(population, analysis), Message("note.subgroup_breaks_sets")
+    """Return the flow in one subgroup. `is_split` says that subgroups break matched sets."""
+    findings, broken = read_flow(population, analysis), Message("note.subgroup_breaks_sets")
     rows = (
         row.remarking(broken) if is_split and row.step in ("pooled", "decision") else row
         for row in findings.estimates.keyed(is_main=False)
@@ -45,29 +55,29 @@ def _within(population: Json, analysis: Analysis, is_split: bool) -> Findings:
     return replace(findings, estimates=Estimates(rows))
 
 
-def _tests(modifier: str, old: list[Json | None]) -> Estimates:
-    named = (test | {"parts": [(modifier, None)]} for test in old if test)
+def _tests(modifier: str, tests: list[Json | None]) -> Estimates:
+    """Return the rows of some tests of one modifier."""
+    named = (test | {"parts": [(modifier, None)]} for test in tests if test)
     return rows_of(named, step="modification")
 
 
 def _compared(
     modifier: str, contrast: Json, step: Json, analysis: Analysis, is_split: bool
 ) -> Findings:
+    """Return each subgroup's own estimate on one measure, and the verdict on their difference."""
     rows: list[Estimate] = []
     strata = analysis.within_subgroup_of(modifier).stratifiers
-    for level, old in () if is_split else contrast["estimates"].items():
-        (row,) = rows_of([old], step="subgroup", subgroup=(modifier, level), adjusted_for=strata)
+    for level, estimate in () if is_split else contrast["estimates"].items():
+        row = row_of(estimate, step="subgroup", subgroup=(modifier, level), adjusted_for=strata)
         method = "other_limits" if any(map(row.note_of, _OTHER_LIMITS)) else "pooled"
         rows.append(row.model_copy(update={"method": method, "is_main": True}))
     woolf = [test for test in contrast["tests"] if test["method"] == "woolf"]
     rows += _tests(modifier, [*woolf, contrast.get("reversal")])
     rows += _tests(modifier, [contrast.get("verdict")]).keyed(method="verdict")
-    return Findings(
-        Estimates(rows), trail_of([step | {"inputs": step["inputs"] | {"modifier": modifier}}])
-    )
+    return Findings(Estimates(rows), trail_of([with_inputs(step, modifier=modifier)]))
 
 
-def interaction(old: Json, analysis: Analysis) -> Findings:
+def read_interaction(old: Json, analysis: Analysis) -> Findings:
     """Return the joint effects, the ladders, and the tests that take all subgroups at once."""
     parts, tables = [], []
     for modifier in old["modifiers"]:
@@ -91,37 +101,43 @@ def interaction(old: Json, analysis: Analysis) -> Findings:
 
 
 def _of_all_subgroups(modifier: str, contrast: Json, is_split: bool) -> Estimates:
+    """Return what came from a model of all subgroups: tests and, in broken sets, the estimates."""
     rows = list(_tests(modifier, [test for test in contrast["tests"] if test["method"] != "woolf"]))
-    for level, old in contrast["estimates"].items() if is_split else ():
+    for level, estimate in contrast["estimates"].items() if is_split else ():
         subgroup = (modifier, level)
-        rows += rows_of([old], step="subgroup", method="model", subgroup=subgroup, is_main=True)
+        rows.append(
+            row_of(estimate, step="subgroup", method="model", subgroup=subgroup, is_main=True)
+        )
     return Estimates(rows)
 
 
 def _joint_effects(modifier: str, model: Json) -> Iterator[Estimate]:
-    def at(level: str, step: str, old: Json, method: str) -> Estimates:
-        named = old | {"method": method, "parts": [(modifier, level)]}
-        return rows_of([named], step=step, term=term_of({modifier: level}))
+    """Yield the rows of one table of joint effects, and its indices of interaction."""
 
-    for level, old in model["within"].items():
-        yield from rows_of(
-            [old | {"method": "within"}], step="modification", subgroup=(modifier, level)
+    def at(level: str, step: str, estimate: Json, method: str) -> Estimate:
+        named = estimate | {"method": method, "parts": [(modifier, level)]}
+        return row_of(named, step=step, term=term_of({modifier: level}))
+
+    for level, estimate in model["within"].items():
+        yield row_of(
+            estimate | {"method": "within"}, step="modification", subgroup=(modifier, level)
         )
     for cell in model["cells"]:
         method = "exposed" if cell["exposed"] else "unexposed"
         method = "reference" if cell["ratio"]["method"] == "reference" else method
-        yield from at(cell["modifier_level"], "joint_effect", cell["ratio"], method)
-    for level, old in model["modifier_within_exposed"].items():
-        yield from at(level, "joint_effect", old, "among_exposed")
+        yield at(cell["modifier_level"], "joint_effect", cell["ratio"], method)
+    for level, estimate in model["modifier_within_exposed"].items():
+        yield at(level, "joint_effect", estimate, "among_exposed")
     for effect in model["effects"]:
         level = effect["modifier_level"]
         for scale in ("additive", "multiplicative"):
-            yield from at(level, "joint_effect", effect[f"expected_{scale}"], f"if_{scale}")
+            yield at(level, "joint_effect", effect[f"expected_{scale}"], f"if_{scale}")
         for index in effect["indices"]:
-            yield from at(level, "interaction", index, index["method"])
+            yield at(level, "interaction", index, index["method"])
 
 
 def _counts(modifier: str, level: str, model: Json) -> Json:
+    """Return the people behind one table of joint effects."""
     cells: dict[str, list[Json]] = {}
     for cell in model["cells"]:
         cells.setdefault(cell["modifier_level"], []).append(cell["arm"])
@@ -135,13 +151,14 @@ def _counts(modifier: str, level: str, model: Json) -> Json:
     }
 
 
-def _ladder(old: Json) -> Findings:
-    first, second = old["modifiers"]
-    *of_both, of_first, of_second = old["tests"]
+def _ladder(ladder: Json) -> Findings:
+    """Return the tests of two modifiers together, and of each without the other."""
+    first, second = ladder["modifiers"]
+    *of_both, of_first, of_second = ladder["tests"]
     rows = (
         *rows_of(of_both, step="modification"),
-        *rows_of([of_first], step="ladder", term=f"{first} without {second}"),
-        *rows_of([of_second], step="ladder", term=f"{second} without {first}"),
+        row_of(of_first, step="ladder", term=f"{first} without {second}"),
+        row_of(of_second, step="ladder", term=f"{second} without {first}"),
     )
-    trail = trail_of(old["steps"]).keyed(adjusted_for=(first, second))
-    return Findings(Estimates(rows), trail).keyed(level=old["level"], measure=old["measure"])
+    trail = trail_of(ladder["steps"]).keyed(adjusted_for=(first, second))
+    return Findings(Estimates(rows), trail).keyed(level=ladder["level"], measure=ladder["measure"])
