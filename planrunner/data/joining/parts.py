@@ -4,11 +4,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from planrunner.data.origin import Origin
+from planrunner.data.signs.total_search import SURELY_A_TOTAL
 from planrunner.data.sources.column_names import folded
 from planrunner.data.sources.local_engine import LocalEngine
 from planrunner.data.sql.dialects import Dialect
 from planrunner.data.sql.table import Column, SourceTable
-from planrunner.data.totals import SURELY_A_TOTAL
 from planrunner.errors import DataError, Problem
 from planrunner.plan.source_blocks import Join, Reading
 

@@ -5,11 +5,8 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 
 from planrunner.data.sql.query import Query
-from planrunner.data.sql.table import DOUBLE_EXACT_BELOW as EXACT_BELOW
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.plan.levels import is_plain_number, same_level, spelled, tidy_text
-
-__all__ = ["EXACT_BELOW"]  # TRANSITIONAL
 
 _DOTTED_CODE = re.compile(r"([A-Za-z]|0)[0-9]+\.[0-9]+")
 _CODE = re.compile(r"[1-9][0-9]{2}|(0|[1-9][0-9]*)\.[0-9]+")

@@ -100,7 +100,6 @@ class Merged:
 
 Demand = Readable | Recodable | Remark | Merged
 """What must hold, or be said, for an expression to be trusted."""
-Check = Demand  # TRANSITIONAL
 
 
 @dataclass(frozen=True)
