@@ -16,7 +16,7 @@ from planrunner.core.wording import Wording
 from planrunner.messages import Message, verbatim
 from planrunner.messages.catalog import english
 from planrunner.plan.loading import read_plan
-from planrunner.stats.regression.obstacles import Obstacle
+from planrunner.stats.regression.fit import Obstacle
 from tests.support import PLANS, ROOT
 
 BUILT_IN = dict(english())
