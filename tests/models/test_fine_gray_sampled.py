@@ -1,6 +1,7 @@
 """A Fine-Gray model under a sampling design."""
 
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -56,16 +57,20 @@ def by_definition(data, weights):
     return optimize.root(score, np.zeros(2), tol=1e-12).x[0]
 
 
+def error_by_derivative(data):
+    """The design's error, from how the estimate and its curves move with each town's weights."""
+    towns = [data["w"] * (1 + 1e-5 * (data["town"] == town)) for town in range(40)]
+    moved = np.array([by_definition(data, w) for w in towns]) - by_definition(data, data["w"])
+    return np.sqrt(sum(20 * moved[region::2].var(ddof=1) for region in (0, 1))) / 1e-5
+
+
 def test_the_estimate_and_its_error_follow_from_the_weighted_equation(tmp_path):
     """Fine and Gray's influence through the curves is the exact derivative only in the limit."""
     data = survey(0)
     found = answer(run(tmp_path, rows_of(data), **COMPETING, **SURVEY, **ADJUSTED))
     centre = by_definition(data, data["w"])
     assert np.log(found.estimate) == pytest.approx(centre)
-    towns = [data["w"] * (1 + 1e-5 * (data["town"] == town)) for town in range(40)]
-    influence = (np.array([by_definition(data, w) for w in towns]) - centre) / 1e-5
-    error = np.sqrt(sum(20 * influence[region::2].var(ddof=1) for region in (0, 1)))
-    assert found.standard_error == pytest.approx(error, rel=0.005)
+    assert found.standard_error == pytest.approx(error_by_derivative(data), rel=0.005)
     margin = stats.t.ppf(0.975, 38) * found.standard_error
     assert found.upper == pytest.approx(np.exp(centre + margin))
 
@@ -108,6 +113,27 @@ def test_whole_weights_give_the_estimate_of_crr_on_repeated_rows(tmp_path):
     printed = subprocess.check_output(["Rscript", "-e", script.replace("\n", ";")], cwd=tmp_path)
     found = answer(run(tmp_path, rows_of(data), **COMPETING, **SURVEY, **ADJUSTED))
     assert found.estimate == pytest.approx(float(printed), rel=1e-7)
+
+
+@pytest.mark.r
+def test_against_finegray_and_svycoxph(tmp_path):
+    """R takes the censoring curves as known, so its errors lack one small term of ours."""
+    data = survey(8, 200)
+    (tmp_path / "d.csv").write_text(as_csv(rows_of(data)))
+    script = Path(__file__).with_name("fine_gray_sampled.R")
+    lines = subprocess.check_output(["Rscript", script, tmp_path / "d.csv"], text=True).splitlines()
+    in_r = {route: tuple(map(float, numbers)) for route, *numbers in map(str.split, lines)}
+    for censoring in ("pooled", "by_exposure"):
+        keys = model("fine_gray", covariates=["u"], censoring=censoring)
+        ours = answer(run(tmp_path, rows_of(data), **COMPETING, **SURVEY, **keys))
+        centre, error = in_r[censoring]
+        assert np.log(ours.estimate) == pytest.approx(centre, abs=1e-7)
+        assert ours.standard_error == pytest.approx(error, rel=0.04)
+    # The gap is the curves' term: a derivative that lets them move too sides with our error.
+    exact = error_by_derivative(data)
+    assert abs(ours.standard_error - exact) < abs(error - exact) / 4
+    # Leaving the weights out of the curve moves R's estimate, by a small share of its error.
+    assert 1e-5 < abs(in_r["unweighted_curve"][0] - in_r["pooled"][0]) < 0.05 * error
 
 
 @pytest.mark.r
