@@ -12,6 +12,7 @@ from planrunner.plan.families import measure_of_model
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
+from planrunner.plan.regression import error_rule
 from planrunner.plan.study import FLOW, Analysis, Study
 from planrunner.stats.descriptive import poisson_dispersion
 
@@ -48,13 +49,24 @@ def cell_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> Iterato
             f"They vary {dispersion.ratio:.1f} times as much, on {dispersion.df:,} degrees of"
             f" freedom (p < {ALPHA})."
         ),
-        mend=(
-            "If each row is a person, set data.id. If rows are areas or periods, add"
-            " 'sampling: {cluster: COLUMN}', or 'models: {id: main, family: poisson}' with"
-            " 'answer: main'. If another column explains it, add that to 'confounders'."
-        ),
+        mend=_mend_for_cells(analysis, is_hidden),
         sources=None if is_hidden else (FLOW,),
         caution=Message(OVERDISPERSED, ratio=dispersion.ratio),
+    )
+
+
+def _mend_for_cells(analysis: Analysis, is_hidden: bool) -> str:
+    """Return how to allow for the variation: by a model that the plan has, if one does."""
+    for model in () if is_hidden else analysis.models:
+        if error_rule(model, analysis) in ("dispersion", "few_counts"):
+            return (
+                f"The model '{model.id}' allows for that, so add 'answer: {model.id}'."
+            )
+    return (
+        "If each row is a person, set data.id. If rows are areas or periods, add"
+        " 'sampling: {cluster: COLUMN}', or 'models: {id: main, family: poisson}' with"
+        " 'answer: main'. The family negative_binomial allows for the variation too. If another"
+        " column explains it, add that to 'confounders'."
     )
 
 

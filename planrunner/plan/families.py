@@ -18,11 +18,19 @@ and person-time, whether the row is a person or a group, since sums of rows woul
 """
 
 ErrorRule = Literal[
-    "classical", "hc2", "dispersion", "of_risks", "of_risk_ratios", "marginal", "own_censoring"
+    "classical",
+    "few_counts",
+    "hc2",
+    "dispersion",
+    "of_risks",
+    "of_risk_ratios",
+    "marginal",
+    "own_censoring",
 ]
 """How a model's errors and limits are made, where its family alone does not say:
 
 - `classical`: from the model's own likelihood, as `errors: model` asks;
+- `few_counts`: the same, but widened if few rows are left to estimate a dispersion from;
 - `hc2`: robust errors for a measurement;
 - `dispersion`: scaled up if grouped counts vary more than Poisson counts;
 - `of_risks`: MOVER limits if a linear model of risks has few cases;
@@ -30,6 +38,9 @@ ErrorRule = Literal[
 - `marginal`: both for standardized risks, whose errors allow for sampled covariates;
 - `own_censoring`: from a censoring curve for each level of the exposure.
 """
+
+UNCLUSTERED: tuple[ErrorRule, ...] = ("classical", "few_counts")
+"""The rules that take the rows as independent, even where other errors are clustered by person."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,9 +60,6 @@ class Family:
     """The first of these whose condition a plan meets makes the errors."""
     is_robust: bool = False
     """Whether its usual errors are robust ones, with no likelihood to go with them."""
-    lets_people_differ: bool = False
-    """Whether its likelihood gives each person a rate of their own, so that its errors need no
-    clustering by person. A sampling design that the plan writes is followed all the same."""
     suits_split_time: bool = False
     """Whether one person's follow-up may come in several pieces."""
 
@@ -116,8 +124,7 @@ _FAMILIES = (
         designs=("cohort",),
         measures=("rate_ratio",),
         needs=("person_time", "own_count"),
-        error_rules=("classical",),
-        lets_people_differ=True,
+        error_rules=("classical", "few_counts"),
     ),
     Family(
         name="cox",

@@ -56,7 +56,9 @@ def error_rule(model: Model, analysis: Analysis) -> ErrorRule | None:
     exposure, is_sampled = analysis.exposure, bool(analysis.sampling)
     family, is_by_person = FAMILIES[model.family], isinstance(analysis.sampling, PersonClusters)
     holds: dict[ErrorRule, object] = {
-        "classical": model.errors == "model" or (is_by_person and family.lets_people_differ),
+        "classical": model.errors == "model",
+        # A dispersion gives each person a rate of their own, so clusters by person add nothing.
+        "few_counts": not is_sampled or is_by_person,
         "marginal": marginal_measures(model, analysis.design, analysis.measures, exposure),
         "of_risks": not model.response,
         "of_risk_ratios": exposure.exposed,

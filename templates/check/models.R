@@ -146,7 +146,9 @@ fit_in_r.sampled <- function(X, x, model, plan) {
     design$variables$known <- log(replace(1e-12 * x$time, counts$at, counts$time))
   }
   start <- if (model$family == "log_binomial") c(log(weighted.mean(x$cases, x$weight)), rep(0, ncol(X)))
-  eval(bquote(svyglm(y ~ X + offset(known), design, family = .(family), start = .(start), control = glm.control(1e-12, 200))))
+  fit <- eval(bquote(svyglm(y ~ X + offset(known), design, family = .(family), start = .(start), control = glm.control(1e-12, 200))))
+  if (model$family == "negative_binomial") fit$theta <- theta
+  fit
 }
 hc2_inflation <- function(fit) ifelse(hatvalues(fit) > 1 - 1e-9, 0, 1 / (1 - hatvalues(fit)))
 # Satterthwaite's degrees of freedom, where by them limits on the residual ones would cover under 93.5%.
@@ -160,6 +162,14 @@ hc2_df <- function(fit, weights) {
 dispersion_of <- function(fit, model) { # 1 unless it scales the variances
   if (model$errors != "dispersion" || df.residual(fit) < 10) return(1)
   max(1, sum(residuals(fit, "pearson")^2) / df.residual(fit))
+}
+# Where a negative binomial model has few rows for its parameters: the degrees of freedom, and the factor on its variances.
+few_counts <- function(fit, model) {
+  if (model$errors != "few_counts") return(NULL)
+  is_counted <- fit$y > 0 | fitted(fit) > 1e-8 # and so not separated
+  parameters <- qr(model.matrix(fit)[is_counted, , drop = FALSE])$rank
+  spare <- sum(is_counted) - parameters
+  if (spare < 10 + 8 * parameters) list(df = spare, factor = sum(is_counted) / spare)
 }
 robust_covariance <- function(fit, x, model) { # HC2, or else HC0 person by person although a row may be a group
   design <- model.matrix(fit)
@@ -183,13 +193,15 @@ estimate <- function(X, x, model, plan) {
   has_student_limits <- dispersion > 1 || model$family == "linear" && model$errors != "of_risks"
   covariance <- if (inherits(fit, c("crr", "svycoxph"))) fit$var
                 else if (any(is_fitted)) if (model$test == "robust_wald") robust_covariance(fit, x, model) else dispersion * vcov(fit)
+  if (length(few <- few_counts(fit, model))) covariance <- few$factor * covariance
   if (length(covariance) > sum(is_fitted)^2) covariance <- covariance[is_fitted, is_fitted, drop = FALSE]
   list(fit = fit, basis = basis[, is_fitted, drop = FALSE], beta = coef(fit)[is_fitted], covariance = covariance,
-       dispersion = dispersion, small = if (inherits(plan, "sampled")) small_sample_fit(fit, working, x, model, plan),
+       dispersion = dispersion, is_widened = !is.null(few), small = if (inherits(plan, "sampled")) small_sample_fit(fit, working, x, model, plan),
        # Under separation R's information is nearly singular, and its errors lose digits.
        tolerance = if (inherits(fit, "glm") && any(fit$weights < 1e-10 * mean(fit$weights))) 1e-2 else 1e-4,
        is_aliased = !seq_len(ncol(X)) %in% kept[tail(is_fitted, length(kept))],
-       df = if (inherits(plan, "sampled")) degf(domain(x, plan)) else if (has_student_limits) df.residual(fit) else Inf)
+       df = if (inherits(plan, "sampled")) degf(domain(x, plan)) else if (length(few)) few$df
+            else if (has_student_limits) df.residual(fit) else Inf)
 }
 combination <- function(fitted, weights, model, plan, is_of_exposure = TRUE) { # of the coefficients after the constant
   if (any(weights[fitted$is_aliased] != 0) || all(fitted$is_aliased)) return(result(NA))
@@ -209,7 +221,7 @@ test_of_columns <- function(fitted, X, columns, x, model, plan) {
     values <- fitted$basis[at, , drop = FALSE] %*% fitted$beta
     return(hotelling(c(crossprod(values, solve(errors$covariance, values))), length(at), min(errors$df), fitted$tolerance))
   }
-  if (model$test != "likelihood_ratio") {
+  if (model$test != "likelihood_ratio" || fitted$is_widened) {
     tested <- qr.Q(qr(t(fitted$basis[at, , drop = FALSE]), tol = 0))
     values <- crossprod(tested, fitted$beta)
     statistic <- crossprod(values, solve(crossprod(tested, fitted$covariance %*% tested), values))
@@ -400,7 +412,7 @@ check_tests <- function(found, values, x, key, model, plan) {
     ours <- tryCatch(suppressWarnings(run()), error = function(e) conditionMessage(e))
     if (is.character(ours)) leave(at, paste("R failed:", ours)) else compare(at, ours, is_test = TRUE)
   }
-  test(model$test, function() found$test(TRUE))
+  test(if (found$fitted$is_widened) "wald" else model$test, function() found$test(TRUE))
   test("non_linearity", function() {
     if (plan$exposure %in% c(model$squares, names(model$splines))) return(found$test(-1))
     knots <- default_knots(rep(x$exposure, people_once(x)), 4)
@@ -413,10 +425,20 @@ check_tests <- function(found, values, x, key, model, plan) {
     chi_square(table["GLOBAL", "chisq"], table["GLOBAL", "df"], 1e-4)
   })
 }
+check_dispersion <- function(fitted, key, plan) { # of a negative binomial model
+  if (is.null(theta <- fitted$fit$theta) || fitted$is_widened && fitted$df == 0) return()
+  compare(keyed(key, term = "theta"), result(theta, 1e-4))
+  error <- fitted$fit$SE.theta / theta
+  has_limits <- !inherits(plan, "sampled") && !fitted$is_widened && isTRUE(error <= 2)
+  compare(keyed(key, term = "alpha"), if (has_limits) wald(-log(theta), error, plan$confidence, exp, Inf, 1e-4) else result(1 / theta, 1e-4))
+}
 
 check_model <- function(x, model, plan) {
   key <- keyed(plan$key, measure = model$measure, step = "model", method = model$id)
-  if (model$errors == "classical") plan <- unclass(plan) # no clustering by person
+  if (model$errors %in% c("classical", "few_counts")) { # no clustering by person
+    plan <- unclass(plan)
+    model$test <- "likelihood_ratio"
+  }
   values <- model_values(model$variables, model, plan)
   x <- everyone <- having(x, c(values, origins[names(origins) == model$id]))
   if (model$family == "fine_gray" && sum(x$people) > 20000) return(leave_model(plan, model, "there are too many people for crr"))
@@ -436,6 +458,6 @@ check_model <- function(x, model, plan) {
   given <- check_effects(found, values, x, key, model, plan)
   check_coefficients(found, key, model, plan)
   check_tests(found, values, x, key, model, plan)
-  if (!is.null(theta <- found$fitted$fit$theta)) compare(keyed(key, step = "model_check", term = "theta"), result(theta, 1e-4))
+  check_dispersion(found$fitted, keyed(key, step = "model_check"), plan)
   list(found = given, x = everyone)
 }

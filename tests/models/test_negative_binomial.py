@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from planrunner import PlanError
+from planrunner import DataError, PlanError
 from tests.models.studies import areas, model_rows, rows_of, study
 from tests.models.test_errors import COUNTS, answer, around, design, model
 from tests.models.test_errors_in_r import assert_agrees
@@ -161,10 +161,45 @@ def test_each_exposure_of_a_list_has_its_own_fit(tmp_path):
     assert "negative binomial regression" in text_of(listed)
 
 
-@pytest.mark.parametrize(("rows", "is_warned"), [(20, True), (40, False)])
-def test_few_rows_get_a_caution(tmp_path, rows, is_warned):
-    results = run(tmp_path, rows_of(areas(0, rows)), **COUNTS, **PLAIN)
-    assert ("The dispersion rests on only 20 counts" in text_of(results)) == is_warned
+@pytest.mark.parametrize(("rows", "is_widened"), [(12, True), (36, True), (37, False)])
+def test_few_rows_widen_the_limits(tmp_path, rows, is_widened):
+    """Three parameters need 10 + 8 × 3 rows beyond them for normal limits."""
+    data = areas(0, rows)
+    results = run(tmp_path, rows_of(data), **COUNTS, **PLAIN)
+    x = design(data, data["s"] == "b")
+    beta, covariance, _, _ = by_definition(x, data["cases"], data["years"])
+    normal = np.exp(around(beta[1], covariance[1, 1] ** 0.5))
+    student = np.exp(around(beta[1], (covariance[1, 1] * rows / (rows - 3)) ** 0.5, rows - 3))
+    assert limits(answer(results)) == pytest.approx(student if is_widened else normal, rel=1e-5)
+    assert (check(results, "alpha").lower is None) == is_widened
+    assert (f"From only {rows} counts for 3 parameters" in text_of(results)) == is_widened
+    if is_widened:
+        assert check(results, "wald").p_value == pytest.approx(answer(results).p_value)
+    classical = run(tmp_path, **COUNTS, **model(FAMILY, errors="model"))
+    assert limits(answer(classical)) == pytest.approx(normal, rel=1e-5)
+    assert "variances are multiplied" not in text_of(classical)
+
+
+def test_rows_without_time_or_in_a_level_without_cases_are_not_spare(tmp_path):
+    data = areas(0, 60)
+    data["cases"][20:], data["s"][20:40], data["years"][40:] = 0, "c", 0
+    results = run(tmp_path, rows_of(data), **COUNTS, **PLAIN)
+    assert "From only 20 counts for 3 parameters" in text_of(results)
+
+
+def test_a_parameter_for_every_row_leaves_no_limits(tmp_path):
+    data = areas(0, 3)
+    results = run(tmp_path, rows_of(data), **COUNTS, **PLAIN)
+    rates = data["cases"] / data["years"]
+    assert answer(results).estimate == pytest.approx(rates[1] / rates[2])
+    assert answer(results).lower is None and "a parameter for every row" in answer(results).note
+    assert "Its dispersion" not in text_of(results)
+
+
+def test_the_doubt_on_overdispersed_rows_offers_the_family(tmp_path):
+    keys = {name: value for name, value in COUNTS.items() if name != "answer"}
+    assert FAMILY in refusal(DataError, tmp_path, rows_of(areas(0, 40)), **keys)
+    assert "'answer: m'" in refusal(DataError, tmp_path, None, **keys, **PLAIN)
 
 
 def test_disclosure_control_releases_the_ratio_and_not_the_dispersion(tmp_path):
@@ -219,3 +254,16 @@ def test_the_exported_script_agrees(cli, tmp_path, keys):
         | {"outcome": {"variable": "y", "case": 1}, "person_time": {"variable": "t"}},
     }
     assert_agrees(cli, tmp_path, data, analyses, **COUNTS, **keys)
+
+
+@pytest.mark.r
+def test_the_exported_script_agrees_on_few_rows(cli, tmp_path):
+    data = areas(0, 24) | {"id": np.arange(24), "part": np.arange(24) % 5 == 0}
+    data["years"] = data["years"] / 100
+    data |= {"some": data["cases"] * ~data["part"], "part": np.where(data["part"], "q", "p")}
+    analyses = {
+        "widened": PLAIN,
+        "classical": model(FAMILY, errors="model"),
+        "separated": model(FAMILY, covariates=["part"]) | {"outcome": {"case_count": "some"}},
+    }
+    assert_agrees(cli, tmp_path, data, analyses, **COUNTS, **OF_PEOPLE)

@@ -5,25 +5,23 @@ family: the design matrix, the effects, the tests, and the errors under a sampli
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
-from planrunner.core.estimates import Estimate, Estimates
-from planrunner.core.findings import Caution, Cautions, Findings, caution
 from planrunner.core.wording import Phrase, Wording
-from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
-from planrunner.document.parts import Planned
-from planrunner.messages import Message
-from planrunner.methods.recording import as_effect
 from planrunner.methods.regression import survival
-from planrunner.methods.regression.diagnostics import Diagnostic, LogLikelihood, PoissonFit, figures
+from planrunner.methods.regression.diagnostics import (
+    Diagnostic,
+    LogLikelihood,
+    NegativeBinomialDispersion,
+    PoissonFit,
+)
 from planrunner.methods.regression.fitted import FittedModel, ModelData
 from planrunner.plan.families import ErrorRule
 from planrunner.plan.method_blocks import Model
-from planrunner.plan.regression import error_rule
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression import glm
@@ -31,7 +29,7 @@ from planrunner.stats.regression.conditional_logistic import conditional_logisti
 from planrunner.stats.regression.cox import Cox
 from planrunner.stats.regression.fine_gray import fine_gray
 from planrunner.stats.regression.fit import Fit
-from planrunner.stats.regression.negative_binomial import negative_binomial
+from planrunner.stats.regression.negative_binomial import negative_binomial, widened_for_few_rows
 
 
 class Regression(ABC):
@@ -112,55 +110,6 @@ class PoissonRegression(Regression):
         return super().description(words, model, errors)
 
 
-class NegativeBinomialDispersion(Diagnostic):
-    """The dispersion α, by which a count with the mean μ has the variance μ + α·μ², and θ = 1/α."""
-
-    _FEWEST_SPARE_ROWS = 30
-    """With fewer beyond its parameters, a model finds too small an α, and too narrow limits."""
-    _LARGEST_ERROR = 2.0
-    """A larger standard error of log α means that α is too near zero for Wald's limits."""
-
-    def run(self, fitted: FittedModel, data: AnalysisData) -> Findings:
-        """Return α and θ, with a caution where the data say little of them."""
-        if not (log_alpha := fitted.fit.nuisance):
-            return Findings()
-        sample, alpha = fitted.sample, float(np.exp(log_alpha.centre))
-        limits = log_alpha.limits(fitted.analysis.rules.confidence)
-        row = as_effect("maximum_likelihood", limits, term="alpha")
-        if sample.is_sampled or not limits.standard_error <= self._LARGEST_ERROR:
-            notes = () if alpha else (Message("note.as_poisson"),)
-            row = Estimate(method=row.method, term=row.term, estimate=alpha, notes=notes)
-        cautions = []
-        units = round((sample.person_time / sample.duration).sum())
-        if not sample.is_sampled and units - fitted.fit.rank < self._FEWEST_SPARE_ROWS:
-            message = Message("caution.few_counts", rows=units)
-            cautions.append(Caution(code="overdispersion", message=message))
-        if alpha and not fitted.analysis.outcome.case_count:
-            cautions.append(caution("one_event_each"))
-        theta = figures(theta=1 / alpha if alpha else np.inf)
-        return Findings(Estimates([row, *theta]), cautions=Cautions(cautions))
-
-    def sentences(self, words: Wording, checks: Estimates) -> Iterator[Phrase]:
-        """Yield the dispersion, or that there is none."""
-        for alpha in checks.where(term="alpha"):
-            if alpha.estimate:
-                ends = [alpha.lower, alpha.upper] if alpha.has_limits else []
-                theta = checks.one(term="theta").estimate
-                yield words("model.alpha", alpha=alpha.estimate, ends=ends, theta=theta)
-            else:
-                yield words("model.as_poisson")
-
-    def methods(self, planned: Planned, model: Model) -> Iterator[Phrase]:
-        """Yield the model's variance, and how its errors are made."""
-        is_sampled = bool(planned.analysis.sampling)
-        is_classical = error_rule(model, planned.analysis) == "classical"
-        yield planned.words(
-            "methods.alpha",
-            follows_design=is_sampled and not is_classical,
-            is_of_people=is_sampled and is_classical,
-        )
-
-
 class NegativeBinomialRegression(Regression):
     """The log rate, where each row has a rate of its own that varies about the model's."""
 
@@ -174,7 +123,8 @@ class NegativeBinomialRegression(Regression):
         # Rows were merged only if they agree in their count and their time.
         counts = np.rint(sample.cases * sample.duration / sample.person_time)
         copies = sample.weighted.person_time / sample.duration
-        return negative_binomial(x, counts, sample.duration, copies, rows)
+        fit = negative_binomial(x, counts, sample.duration, copies, rows)
+        return widened_for_few_rows(fit) if data.errors == "few_counts" else fit
 
     def description(self, words: Wording, model: Model, errors: ErrorRule | None) -> Phrase:
         return words("family.negative_binomial")

@@ -10,7 +10,7 @@ from planrunner.data.sample import Sample, combined_codes
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, as_test
 from planrunner.methods.regression.specification import DesignMatrix, Specification, Term
-from planrunner.plan.families import FAMILIES, ErrorRule, Family
+from planrunner.plan.families import FAMILIES, UNCLUSTERED, ErrorRule, Family
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule, own_measure
@@ -91,7 +91,7 @@ class FittedModel(ModelData):
             raise NotEstimableError(Obstacle.NO_ROWS)
         if not model.response and not sample.cases.any():
             raise NotEstimableError(Obstacle.NO_CASES)
-        if data.errors == "classical":
+        if data.errors in UNCLUSTERED:
             # A plan with `sampling` never has these, so this only stops clustering by person.
             sample = sample.unweighted()
         if sample.is_sampled:
@@ -140,6 +140,11 @@ class FittedModel(ModelData):
             why = Message("note.rests_on_one")
         elif fit.leverages and df != fit.residual_df:
             notes = [Message("note.few_carry_the_variance"), *notes]
+        elif not obstacle and fit.is_widened and df:
+            notes = [Message("note.few_counts"), *notes]
+        elif not obstacle and fit.is_widened:
+            # With no degrees of freedom stated, the row is not explained by its clusters.
+            limits, why = replace(limits, df=None), Message("note.no_spare_rows")
         p_value = float(normal.p_value(df))
         return as_effect(method, limits, why=why, notes=notes, term=term, p_value=p_value)
 
@@ -154,9 +159,9 @@ class FittedModel(ModelData):
     def test_of(self, columns: Array, why: Message) -> Estimate:
         """Return the test that some columns add nothing, or `why` there is none.
 
-        It compares likelihoods if it can. Robust errors, and those of a sampling design, have no
-        likelihood to go with them, so the test is then Wald's. With a column must go every product
-        that holds it.
+        It compares likelihoods if it can. Robust errors, widened ones and those of a sampling
+        design have no likelihood to go with them, so the test is then Wald's. With a column must go
+        every product that holds it.
         """
         if not columns.any():
             return Estimate(kind="test", method="likelihood_ratio", notes=(why,))
@@ -164,6 +169,8 @@ class FittedModel(ModelData):
             return self._design_test(np.eye(len(columns))[columns], why)
         if self.family.is_robust and self.errors != "classical":
             return self._robust_test(np.eye(len(columns))[columns], why)
+        if self.fit.is_widened:
+            return self._widened_test(np.eye(len(columns))[columns], why)
         smaller = self.fitter(np.asfortranarray(self.design.matrix()[:, ~columns]), self)
         if smaller.failure:
             why = Message("note.no_fit_without_exposure", cause=explained(smaller.failure))
@@ -175,6 +182,13 @@ class FittedModel(ModelData):
         if isinstance(self.fit, FewClustersFit) and not any(map(self.fit.obstacle, contrasts)):
             why = Message("note.no_df")
         return as_test(DESIGN_WALD, replace(statistic, error_df=df), why=why)
+
+    def _widened_test(self, contrasts: Array, why: Message) -> Estimate:
+        """Return Wald's test as F, so that it agrees with Student's limits."""
+        if not self.fit.residual_df:
+            return Estimate(kind="test", method="wald", notes=(Message("note.no_spare_rows"),))
+        statistic = replace(self.fit.wald_test(contrasts), error_df=self.fit.residual_df)
+        return as_test("wald", statistic, why=why)
 
     def _robust_test(self, contrasts: Array, why: Message) -> Estimate:
         """Return Wald's test. Where limits are Student's, it is F on any term's fewest degrees."""

@@ -21,6 +21,7 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Analysed, Planned, ReportPart
+from planrunner.plan.families import UNCLUSTERED
 from planrunner.plan.regression import error_rule
 from planrunner.plan.sampling_block import Sampling
 
@@ -72,7 +73,7 @@ class SamplingPart(ReportPart):
             has_clusters=bool(sampling.cluster),
             has_strata=bool(sampling.strata),
             has_exception=any(
-                error_rule(model, planned.analysis) == "classical"
+                error_rule(model, planned.analysis) in UNCLUSTERED
                 for model in planned.analysis.models
             ),
         )
@@ -107,7 +108,7 @@ def _judged_rates_by_their_error(result: AnalysisResult) -> bool:
 
 def _by_person(subject: Analysed) -> Iterator[Phrase]:
     """Yield why errors are clustered by person, though the plan names no design."""
-    if subject.answer_model and error_rule(subject.answer_model, subject.analysis) == "classical":
+    if subject.answer_model and error_rule(subject.answer_model, subject.analysis) in UNCLUSTERED:
         return
     if subject.analysis.outcome.case_count:
         yield subject.words("sampling.counted_people")

@@ -118,6 +118,8 @@ class Fit:
     """Where the errors are HC2."""
     nuisance: Normal | None = None
     """A parameter of the outcome's distribution, if one was estimated beside the coefficients."""
+    is_widened: bool = False
+    """Whether the errors allow for a `nuisance` that rests on few rows. The likelihood does not."""
 
     @property
     def rank(self) -> int:

@@ -23,6 +23,8 @@ from planrunner.stats.regression.fit import Fit, Obstacle, Scores
 from planrunner.stats.regression.glm import PoissonLikelihood, with_intercept
 from planrunner.stats.regression.newton import Ascent, Derivatives, ascend, maximise
 
+_SPARE_ROWS, _SPARE_ROWS_PER_PARAMETER = 10, 8
+"""Simulated normal limits cover 92% from 10 + 8·p rows beyond the p parameters, for α up to 1."""
 _NEGLIGIBLE = 1e-6
 """A dispersion that adds less than this share to every count's variance is taken as zero."""
 _SLIGHT = 1e-2
@@ -170,3 +172,21 @@ def negative_binomial(x: Array, counts: Array, time: Array, copies: Array, rows:
         scores=scores,
         nuisance=_log_dispersion(data, alpha, beta),
     )
+
+
+def widened_for_few_rows(fit: Fit) -> Fit:
+    """Return an unweighted fit with errors that allow for its α, if that rests on few rows.
+
+    Maximum likelihood finds too small an α, as it finds too small a variance in least squares. So
+    with n rows and p parameters the variances are multiplied by n/(n − p), and limits are Student's
+    on n − p, which is exact for large counts and a small α. Separated rows, and the parameters that
+    fit them, are not counted. Where n = p, nothing tells of α, and there are no limits.
+    """
+    if fit.failure:
+        return fit
+    rows, parameters = float(fit.scores().copies.sum()), len(fit.beta)
+    spare = round(rows) - parameters
+    if spare >= _SPARE_ROWS + _SPARE_ROWS_PER_PARAMETER * parameters:
+        return fit
+    covariance = fit.covariance * (rows / spare if spare else math.nan)
+    return replace(fit, covariance=covariance, residual_df=float(spare), is_widened=True)

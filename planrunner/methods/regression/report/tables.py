@@ -12,6 +12,9 @@ from planrunner.document.values import range_of
 from planrunner.methods.regression.report.results import ModelResults
 from planrunner.plan.sampling_block import DESIGN_WALD
 
+_MARKED_TESTS = {"robust_wald": "§", "wald": "¶"}
+"""The tests that `footnote.<term>` explains, with their marks."""
+
 
 def fit_head(words: Wording) -> list[Phrase]:
     """Return the heads of the columns that describe a fit."""
@@ -40,8 +43,9 @@ def fit_table(words: Wording, fits: Sequence[ModelResults]) -> Table:
 def _note_on_tests(words: Wording, fits: Sequence[ModelResults]) -> Phrase:
     """Say which tests the table holds. A model with classical errors ignores any clustering."""
     tests = {fit.exposure_test.term for fit in fits if fit.exposure_test}
-    if "robust_wald" in tests:
-        return words("models.tests_are_mixed" if len(tests) > 1 else "models.test_is_of")
+    if not tests.isdisjoint(_MARKED_TESTS):
+        is_mixed = tests.difference(_MARKED_TESTS) == {"likelihood_ratio"}
+        return words("models.tests_are_mixed" if is_mixed else "models.test_is_of")
     if len(tests) > 1:
         return words("models.tests_are_partly_sampled")
     is_sampled = DESIGN_WALD in tests if tests else bool(words.analysis.sampling)
@@ -53,8 +57,8 @@ def _test_cell(words: Wording, test: Estimate | None) -> Cell:
         is_withheld = test and test.note_of("note.too_few_for_wald")
         return Cell(NOTHING, [Footnote("†", words("footnote.no_wald_test"))] if is_withheld else [])
     footnotes = []
-    if test.term == "robust_wald":
-        footnotes = [Footnote("§", words("footnote.robust_wald"))]
+    if mark := _MARKED_TESTS.get(test.term):
+        footnotes = [Footnote(mark, words(f"footnote.{test.term}"))]
     elif test.term == "likelihood_ratio" and test.error_df:
         footnotes = [Footnote("‡", words("footnote.scaled_test"))]
     return Cell(values.test(words, test), footnotes)
