@@ -59,9 +59,7 @@ def _mend_for_cells(analysis: Analysis, is_hidden: bool) -> str:
     """Return how to allow for the variation: by a model that the plan has, if one does."""
     for model in () if is_hidden else analysis.models:
         if error_rule(model, analysis) in ("dispersion", "few_counts"):
-            return (
-                f"The model '{model.id}' allows for that, so add 'answer: {model.id}'."
-            )
+            return f"The model '{model.id}' allows for that, so add 'answer: {model.id}'."
     return (
         "If each row is a person, set data.id. If rows are areas or periods, add"
         " 'sampling: {cluster: COLUMN}', or 'models: {id: main, family: poisson}' with"

@@ -3,21 +3,29 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from planrunner.analysis.cell_doubts import cell_doubts, follow_up_doubts
-from planrunner.analysis.model_doubts import code_doubts, event_doubts
+from planrunner.analysis.model_doubts import code_doubts
 from planrunner.core.findings import Caution
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.errors import Problem
 from planrunner.messages import Message
+from planrunner.methods.catalogue import methods_of
 from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.study import Analysis, Study
 
 Finder = Callable[[Study, Analysis, AnalysisData], Iterable[Doubt]]
 
+
+def _method_doubts(_study: Study, analysis: Analysis, data: AnalysisData) -> Iterator[Doubt]:
+    for method in methods_of(analysis):
+        if method.doubts:
+            yield from method.doubts(analysis, data)
+
+
 # These see their signs in the counts. Signs that only the rows show come with the data.
-FINDERS: tuple[Finder, ...] = (follow_up_doubts, code_doubts, event_doubts, cell_doubts)
+FINDERS: tuple[Finder, ...] = (follow_up_doubts, code_doubts, _method_doubts, cell_doubts)
 
 
 def open_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> list[Doubt]:

@@ -1,11 +1,12 @@
 """What a method is, and what it is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 from planrunner.core.findings import Findings
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.document.parts import ReportPart
+from planrunner.doubts import Doubt
 from planrunner.plan.study import Analysis
 
 
@@ -71,13 +72,14 @@ class Method:
     run: Callable[[Context], Findings]
     report: ReportPart = field(default_factory=ReportPart)
     """The default words its main rows, for the first page and the table of estimates."""
-
-    def __post_init__(self) -> None:
-        self.report.source = self.name
-
     check: Callable[[Context], Findings] | None = None
     """What `planrunner check` shows of it, in which the outcome never meets the exposure.
 
     A model's steps, cautions, `score_range` and `balance` rows are printed. Cautions without a
     model are those that a run will raise, and the advice on them is printed.
     """
+    doubts: Callable[[Analysis, AnalysisData], Iterable[Doubt]] | None = None
+    """The signs, seen before anything is estimated, that the plan asks too much of it."""
+
+    def __post_init__(self) -> None:
+        self.report.source = self.name

@@ -15,7 +15,7 @@ from planrunner.methods.interaction.details import JointCounts
 from planrunner.methods.interaction.product_models import ProductModels
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
-from planrunner.methods.regression.specification import Piece, Term
+from planrunner.methods.regression.specification import Term, TermPart
 from planrunner.methods.stratified.comparison import at_levels, reference_row
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
@@ -34,7 +34,7 @@ class _JointModel:
 
     def __init__(self, models: ProductModels) -> None:
         exposure, (self.modifier,) = models.analysis.exposure.variable, models.modifiers
-        self.models, self.exposure = models, Piece(exposure, models.exposed)
+        self.models, self.exposure = models, TermPart(exposure, models.exposed)
         self.outcome: FittedModel | Message
         try:
             self.outcome = models.fitted((exposure, self.modifier))
@@ -45,7 +45,7 @@ class _JointModel:
         """Return the exposure's term, a level's and their product. The first level is None."""
         if level is None:
             return [(self.exposure,)], [], []
-        piece = Piece(self.modifier, level)
+        piece = TermPart(self.modifier, level)
         return [(self.exposure,)], [(piece,)], [(self.exposure, piece)]
 
     def fit_for(self, *sums: Sum) -> FittedModel | Message:

@@ -17,8 +17,8 @@ from planrunner.methods.regression.fitting import Modelling
 from planrunner.plan.method_blocks import Spline
 from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
+from planrunner.stats.regression.basis import default_knots
 from planrunner.stats.regression.fit import NotEstimableError
-from planrunner.stats.regression.splines import default_knots
 
 _ALPHA = 0.05
 _POINTS = 60
@@ -89,7 +89,7 @@ def _non_linearity(curved: FittedModel | None) -> Estimate:
         return Estimate(kind="test", method="likelihood_ratio", notes=(no_curve,))
     name = curved.analysis.exposure.variable
     bent = [
-        any(piece.variable == name and (piece.is_squared or piece.spline) for piece in term)
+        any(part.variable == name and (part.is_squared or part.spline) for part in term)
         for term in curved.design.columns
     ]
     why = Message("note.curve_not_estimable") if any(bent) else no_curve

@@ -11,7 +11,7 @@ from planrunner.core.keys import term_of
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, within_reach
 from planrunner.methods.regression.fitted import FittedModel
-from planrunner.methods.regression.specification import Piece, Term, name_of
+from planrunner.methods.regression.specification import Term, TermPart, name_of
 from planrunner.plan.levels import level_named
 from planrunner.plan.regression import places_of
 from planrunner.stats.few_cases import has_few
@@ -66,7 +66,7 @@ def effects_at(fitted: FittedModel, place: Place, lost: Message | None = None) -
 def _at_zero(fitted: FittedModel, level: str, lost: Message | None) -> Estimate:
     """Return the coefficient of an exposed level, which is its effect unless it is in a product."""
     name = fitted.analysis.exposure.variable
-    contrast = fitted.design.contrast((Piece(name, level),))
+    contrast = fitted.design.contrast((TermPart(name, level),))
     notes = _noted(fitted, contrast, lost)
     if partners := sorted(fitted.model.partners(name)):
         notes.insert(0, Message("note.conditional", variables=partners))
@@ -82,7 +82,7 @@ def _noted(fitted: FittedModel, contrast: Array, lost: Message | None) -> list[M
 def other_coefficients(fitted: FittedModel) -> Iterator[Estimate]:
     """Yield a row for each column of the design but those of the exposed levels."""
     exposure = fitted.analysis.exposure
-    of_levels = {(Piece(exposure.variable, level),) for level in exposure.exposed}
+    of_levels = {(TermPart(exposure.variable, level),) for level in exposure.exposed}
     return (_coefficient(fitted, term) for term in fitted.design.columns if term not in of_levels)
 
 
@@ -90,9 +90,9 @@ def _coefficient(fitted: FittedModel, term: Term) -> Estimate:
     per = fitted.model.per
     units = [Message("shape.per", units=per[p.variable]) for p in term if p.variable in per]
     curves = [
-        Message("shape.curve", spline=piece.spline or None)
-        for piece in term
-        if piece.is_squared or piece.spline
+        Message("shape.curve", spline=part.spline or None)
+        for part in term
+        if part.is_squared or part.spline
     ]
     row = fitted.effect(
         fitted.design.contrast(term),
@@ -101,7 +101,7 @@ def _coefficient(fitted: FittedModel, term: Term) -> Estimate:
         [Message("shape.units", units=units)] if units else [],
         is_of_exposure=any(p.variable == fitted.specification.exposure for p in term),
     )
-    parts = tuple((piece.variable, piece.level) for piece in term)
+    parts = tuple((part.variable, part.level) for part in term)
     return row.model_copy(update={"parts": parts, "shape": (*curves, *units)})
 
 

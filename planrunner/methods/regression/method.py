@@ -8,6 +8,7 @@ from planrunner.core.findings import Cautions, Findings, joined
 from planrunner.methods.method import Context, Method
 from planrunner.methods.regression import agreement, dose_response
 from planrunner.methods.regression.details import ModelDetails, RegressionDetails
+from planrunner.methods.regression.doubts import event_doubts
 from planrunner.methods.regression.fitting import Fitting, Modelling, check_model, fit_model
 from planrunner.methods.regression.report.part import RegressionPart
 from planrunner.methods.regression.report.results import SOURCE
@@ -67,4 +68,4 @@ def _run_model(context: Context, model: Model, beside: Estimates) -> tuple[Findi
     return findings, ModelDetails.model_validate(state.details)
 
 
-REGRESSION = Method(SOURCE, run_regressions, RegressionPart())
+REGRESSION = Method(SOURCE, run_regressions, RegressionPart(), doubts=event_doubts)

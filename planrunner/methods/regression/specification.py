@@ -13,8 +13,7 @@ from planrunner.data.sample import Sample
 from planrunner.plan.levels import level_named
 from planrunner.plan.method_blocks import Model
 from planrunner.stats.numeric import Array
-from planrunner.stats.regression import splines
-from planrunner.stats.regression.basis import difference, middle
+from planrunner.stats.regression.basis import curved_terms, default_knots, difference, middle
 from planrunner.stats.regression.fit import NotEstimableError, Obstacle
 
 MOST_PARAMETERS = 600
@@ -22,7 +21,7 @@ MOST_CELLS = 400_000_000
 
 
 @dataclass(frozen=True)
-class Piece:
+class TermPart:
     """A variable's share in a column: one level of it, or one shape of a number."""
 
     variable: str
@@ -32,8 +31,8 @@ class Piece:
     """Which of a spline's curved terms, counting from 1."""
 
 
-Term = tuple[Piece, ...]
-"""A product of pieces."""
+Term = tuple[TermPart, ...]
+"""A product of parts."""
 Columns = dict[Term, Array]
 
 
@@ -42,7 +41,7 @@ def indicators(sample: Sample, name: str) -> Columns:
     factor = sample.factors[name]
     present = np.flatnonzero(np.bincount(factor.codes, minlength=len(factor.levels))).tolist()
     require_size(len(present), len(factor.codes))
-    return {(Piece(name, factor.levels[code]),): factor.codes == code for code in present[1:]}
+    return {(TermPart(name, factor.levels[code]),): factor.codes == code for code in present[1:]}
 
 
 def product(*factors: Columns) -> Columns:
@@ -100,7 +99,7 @@ class DesignMatrix:
         return np.array([any(p.variable == variable for p in term) for term in self.columns], bool)
 
 
-Polynomial = dict[frozenset[Piece], float]
+Polynomial = dict[frozenset[TermPart], float]
 """Products of centred columns, each with its multiple."""
 
 
@@ -129,7 +128,7 @@ class Specification:
         knots = {
             name: np.array(spline.at)
             if spline.at
-            else splines.default_knots(sample.numbers[name], people, spline.knots)
+            else default_knots(sample.numbers[name], people, spline.knots)
             for name, spline in model.splines.items()
         }
         centres = {
@@ -145,7 +144,7 @@ class Specification:
         if name == self.exposure:
             factor = self.sample.factors[name]
             return {
-                (Piece(name, level),): factor.codes == factor.levels.index(level)
+                (TermPart(name, level),): factor.codes == factor.levels.index(level)
                 for level in self.exposed
             }
         return indicators(self.sample, name)
@@ -153,32 +152,32 @@ class Specification:
     def _shapes(self, name: str, numbers: Array) -> Columns:
         per = self.model.per.get(name, 1.0)
         values = difference(numbers, np.asarray(self.centres[name])) / per
-        columns: Columns = {(Piece(name),): values}
+        columns: Columns = {(TermPart(name),): values}
         if name in self.model.squares:
-            columns[Piece(name, is_squared=True),] = values**2
+            columns[TermPart(name, is_squared=True),] = values**2
         if name in self.knots:
             knots = (self.knots[name] - self.centres[name]) / per
-            for number, curve in enumerate(splines.curved_terms(values, knots), 1):
-                columns[Piece(name, spline=number),] = curve
+            for number, curve in enumerate(curved_terms(values, knots), 1):
+                columns[TermPart(name, spline=number),] = curve
         return columns
 
     def _expanded(self, term: Term) -> Polynomial:
         """Write a column of the plan in centred columns, less its constant: x = (x − c) + c."""
         choices = []
-        for piece in term:
-            summands: list[tuple[Piece | None, float]] = [(piece, 1.0)]
-            if piece.variable in self.centres:
-                centre = self.centres[piece.variable] / self.model.per.get(piece.variable, 1.0)
-                if piece.is_squared:
-                    summands += [(Piece(piece.variable), 2 * centre), (None, centre * centre)]
-                elif not piece.spline:
+        for part in term:
+            summands: list[tuple[TermPart | None, float]] = [(part, 1.0)]
+            if part.variable in self.centres:
+                centre = self.centres[part.variable] / self.model.per.get(part.variable, 1.0)
+                if part.is_squared:
+                    summands += [(TermPart(part.variable), 2 * centre), (None, centre * centre)]
+                elif not part.spline:
                     summands.append((None, centre))
             choices.append([choice for choice in summands if choice[1]])
         require_size(math.prod(map(len, choices)), 0)
         return {
-            pieces: math.prod(multiple for _, multiple in chosen)
+            parts: math.prod(multiple for _, multiple in chosen)
             for chosen in itertools.product(*choices)
-            if (pieces := frozenset(piece for piece, _ in chosen if piece))
+            if (parts := frozenset(part for part, _ in chosen if part))
         }
 
     def _centring(self, terms: list[Term]) -> tuple[Array, list[Polynomial]]:
@@ -192,10 +191,10 @@ class Specification:
         centring = np.eye(len(terms))
         staying: list[Polynomial] = [defaultdict(float) for _ in terms]
         for position in sorted(range(len(terms)), key=lambda p: len(expanded[p])):
-            for pieces, multiple in expanded[position].items():
-                if pieces not in place:
-                    staying[position][pieces] += multiple
-                elif (lower := place[pieces]) != position:
+            for parts, multiple in expanded[position].items():
+                if parts not in place:
+                    staying[position][parts] += multiple
+                elif (lower := place[parts]) != position:
                     centring[:, position] -= multiple * centring[:, lower]
                     for lacking, amount in staying[lower].items():
                         staying[position][lacking] -= multiple * amount
@@ -210,15 +209,15 @@ class Specification:
         return self._design(self._mains, len(self.sample))
 
     def _design(self, mains: Mapping[str, Columns], rows: int) -> DesignMatrix:
-        singles = {pieces: values for main in mains.values() for pieces, values in main.items()}
+        singles = {parts: values for main in mains.values() for parts, values in main.items()}
         columns = dict(singles)
         for names in self.model.products:
             columns |= product(*(mains[name] for name in names))
         require_size(len(columns), rows)
         centring, staying = self._centring(list(columns))
         for term, lower_terms in zip(list(columns), staying, strict=True):
-            for pieces, multiple in lower_terms.items():
-                factors = [singles[piece,] for piece in sorted(pieces, key=lambda p: p.variable)]
+            for parts, multiple in lower_terms.items():
+                factors = [singles[part,] for part in sorted(parts, key=lambda p: p.variable)]
                 columns[term] = columns[term] + multiple * np.prod(factors, axis=0)
         return DesignMatrix(columns, rows, centring)
 
@@ -265,9 +264,9 @@ def _repeated(columns: Columns, rows: int) -> Columns:
     return {term: np.repeat(value, rows) for term, value in columns.items()}
 
 
-def _name(piece: Piece) -> str:
-    if piece.level is not None:
-        return f"{piece.variable}={piece.level}"
-    if piece.spline:
-        return f"{piece.variable} (spline {piece.spline})"
-    return f"{piece.variable}^2" if piece.is_squared else piece.variable
+def _name(part: TermPart) -> str:
+    if part.level is not None:
+        return f"{part.variable}={part.level}"
+    if part.spline:
+        return f"{part.variable} (spline {part.spline})"
+    return f"{part.variable}^2" if part.is_squared else part.variable

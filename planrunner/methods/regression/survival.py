@@ -88,7 +88,7 @@ class ProportionalHazards(Diagnostic):
             return {(): Estimate(kind="test", method=_HAZARDS, notes=(Message(why),))}
         columns: dict[tuple[str, ...], list[int]] = {}
         for position, term in enumerate(design.columns):
-            columns.setdefault(tuple(piece.variable for piece in term), []).append(position)
+            columns.setdefault(tuple(part.variable for part in term), []).append(position)
         columns[()] = list(range(len(design.columns)))
         at_risk = risk_sets(sample, model.strata)
         everyone = risk_sets(sample) if model.strata else at_risk

@@ -1,13 +1,15 @@
-"""Recombines a design's columns so that rounding cannot decide what a model can estimate.
+"""The columns that a model is fitted on: a design's working basis, and the basis of a spline.
 
-The new columns span the same space as the old, so the model is the same. Every tolerance is
-relative to a column's typical value, which a change of unit scales and a far value leaves alone.
+A design's columns are recombined so that rounding cannot decide what a model can estimate. The new
+columns span the same space as the old, so the model is the same. Every tolerance is relative to a
+column's typical value, which a change of unit scales and a far value leaves alone.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
 
 _ROUNDING = 1e-14
@@ -16,6 +18,8 @@ _WELL_APART = 1e-5
 _ALIASED_BELOW = 1e-8
 _NO_PART = 1e-7
 _ROWS_AT_ONCE = 8192
+_OUTER_QUANTILE = {3: 0.1, 4: 0.05, 5: 0.05, 6: 0.05, 7: 0.025}
+"""The number of a spline's knots → the quantile of the first."""
 
 
 def difference(first: Array, second: Array) -> Array:
@@ -143,3 +147,28 @@ def _orthogonalised(rows: Array) -> tuple[Array, Array, Array]:
     forward = np.zeros((width, len(kept)))
     forward[kept] = np.linalg.inv(back[:, kept])
     return forward, back, np.eye(width)[:, dropped] - forward @ back[:, dropped]
+
+
+def default_knots(values: Array, people: Array, count: int) -> Array:
+    """Return knots at evenly spaced quantiles of the people (R's type 7), equal ones once."""
+    outer = _OUTER_QUANTILE[count]
+    return np.unique(quantiles(values, people, np.linspace(outer, 1 - outer, count)))
+
+
+def curved_terms(values: Array, knots: Array) -> list[Array]:
+    """Return the columns of a restricted cubic spline that join the linear one.
+
+    They are two fewer than the knots, in the form of Harrell's Regression Modeling Strategies.
+    """
+    if len(knots) < 3:
+        return []
+    cubes = [np.maximum(values - knot, 0) ** 3 for knot in knots]
+    last, penultimate = knots[-1], knots[-2]
+    return [
+        (
+            cube
+            + (cubes[-1] * (penultimate - knot) - cubes[-2] * (last - knot)) / (last - penultimate)
+        )
+        / (last - knots[0]) ** 2
+        for cube, knot in zip(cubes[:-2], knots[:-2], strict=True)
+    ]

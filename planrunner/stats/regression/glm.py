@@ -13,8 +13,7 @@ from scipy import special
 
 from planrunner.stats.numeric import Array, quietly, share
 from planrunner.stats.regression.basis import Basis, difference, inverse, middle, weighted_gram
-from planrunner.stats.regression.fit import Fit, Obstacle, Scores, involves
-from planrunner.stats.regression.leverage import Leverages
+from planrunner.stats.regression.fit import Fit, Leverages, Obstacle, Scores, involves
 from planrunner.stats.regression.newton import Derivatives, ascend, maximise
 from planrunner.stats.regression.separation import CERTAIN, Cone, margin, unit_rows
 

@@ -12,7 +12,7 @@ from planrunner.document.elements import Cell, Element, Paragraph, Section, Tabl
 from planrunner.document.models import adjustment, other_response, own_scale, weighed
 from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
 from planrunner.document.tables import shell, trail
-from planrunner.methods.regression.report import figures, methods, sentences, tables
+from planrunner.methods.regression.report import figures, sentences, tables
 from planrunner.methods.regression.report.results import ModelResults
 from planrunner.plan.regression import regressions_of
 
@@ -145,7 +145,7 @@ class RegressionPart(ReportPart):
         if exposure.kind == "number":
             yield planned.words("methods.dose", per=exposure.per, at=exposure.at)
         for model in regressions_of(planned.analysis):
-            yield from methods.of_model(planned, model)
+            yield from sentences.methods(planned, model)
 
     def shells(self, planned: Planned) -> Iterator[Table]:
         """Yield the empty tables of a numeric exposure's quartiles, and of the models."""

@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.methods.regression.specification import Piece, Term
-
-__all__ = ["Piece", "Term"]
