@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, ndtr
 
 from planrunner.core.estimates import Estimate
 from planrunner.data.sample import Factor, Sample
@@ -17,6 +17,7 @@ from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.marginal import marginal_effects
 from planrunner.plan.loading import parse_plan
 from planrunner.plan.study import Analysis
+from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array
 
 Random = np.random.RandomState
@@ -43,6 +44,9 @@ class Study:
     is_grouped: bool = False
     keys: dict[str, object] = field(default_factory=dict)
     """Further keys of the model."""
+    weights: Array | None = None
+    clusters: Array | None = None
+    """With `weights`, these make a sampling design."""
 
     @property
     def covariates(self) -> dict[str, Array]:
@@ -68,6 +72,8 @@ class Study:
             "models": [model | self.keys],
         }
         times = {} if self.time is None else {"person_time": {"variable": "t"}}
+        if self.clusters is not None:
+            plan["sampling"] = {"weight": "w", "cluster": "u"}
         return _analysis(json.dumps(plan | times))
 
     def sample(self) -> Sample:
@@ -83,7 +89,10 @@ class Study:
         else:
             columns["non_cases"] = 1 - cases
         exposure = Factor(("0", "1"), self.x[:, 0].astype(np.int64))
-        return Sample.of({"x": exposure}, self.covariates | {"y": self.y}, **columns)
+        sample = Sample.of({"x": exposure}, self.covariates | {"y": self.y}, **columns)
+        if self.weights is None:
+            return sample
+        return replace(sample.reweighted(self.weights), sampling=Design.simple(ones, self.clusters))
 
     def fitted(self) -> FittedModel:
         """Raises NotEstimableError."""
@@ -118,6 +127,18 @@ def overdispersed(random: Random, rows: int, kind: str) -> tuple[Study, float]:
         shape = mean / 3 if kind == "constant" else 10
         mean = random.gamma(shape, mean / shape)
     return Study("poisson", "rate_ratio", x, random.poisson(mean), time, is_grouped=True), RATIO
+
+
+def gamma_rates(
+    random: Random, rows: int, parameters: int, alpha: float, cases: float
+) -> tuple[Study, float]:
+    """An unexposed row expects about `cases`. Covariates after the first are noise."""
+    noise = random.uniform(-1, 1, (rows, parameters - 3))
+    x = np.column_stack([_people(random, rows // 2, rows - rows // 2), noise])
+    time = random.lognormal(0, 0.5, rows)
+    mean = cases * time * RATIO ** x[:, 0] * np.exp(0.4 * x[:, 1])
+    counts = random.poisson(mean * random.gamma(1 / alpha, alpha, rows))
+    return Study("negative_binomial", "rate_ratio", x, counts, time, is_grouped=True), RATIO
 
 
 def strong_product(random: Random, people: int, measure: str) -> tuple[Study, float]:
@@ -165,7 +186,12 @@ def competing_events(
 ) -> tuple[Study, float]:
     """Fine and Gray's own design. Each group is censored uniformly up to its one of `ends`."""
     x = _people(random, *sizes)
-    ratio, chance = RATIO ** x[:, 0] * np.exp(0.4 * x[:, 1]), random.uniform(size=len(x))
+    return _followed(random, x, random.uniform(size=len(x)), ends), RATIO
+
+
+def _followed(random: Random, x: Array, chance: Array, ends: tuple[float, float]) -> Study:
+    """`chance` is uniform, and decides whether and when each person becomes a case."""
+    ratio = RATIO ** x[:, 0] * np.exp(0.4 * x[:, 1])
     reached = (1 - (1 - chance) ** (1 / ratio)) / 0.3
     is_case = reached < 1
     time = np.where(
@@ -173,7 +199,27 @@ def competing_events(
     )
     end = random.uniform(0, np.where(x[:, 0], *ends))
     outcome = is_case & (time < end), np.minimum(time, end), 1.0 * (~is_case & (time < end))
-    return Study("fine_gray", "subdistribution_hazard_ratio", x, *outcome), RATIO
+    return Study("fine_gray", "subdistribution_hazard_ratio", x, *outcome)
+
+
+def sampled_by_outcome(random: Random, cohort: int) -> tuple[Study, float]:
+    """All cases are drawn, half of those with a competing event, and 1 in 5 of the others."""
+    whole, truth = competing_events(random, (cohort // 2, cohort // 2), (1.5, 8))
+    chance = np.where(whole.y, 1.0, np.where(whole.competing, 0.5, 0.2))
+    drawn = random.uniform(size=len(chance)) < chance
+    columns = {name: getattr(whole, name)[drawn] for name in ("x", "y", "time", "competing")}
+    study = replace(whole, **columns, weights=1 / chance[drawn], clusters=np.arange(drawn.sum()))
+    return study, truth
+
+
+def sampled_in_clusters(random: Random, each_arm: int) -> tuple[Study, float]:
+    """A cluster of 25 has one exposure and one weight, and people with similar times of events."""
+    clusters = np.repeat(np.arange(2 * each_arm), 25)
+    x = np.column_stack([clusters < each_arm, random.uniform(-1, 1, len(clusters))])
+    shared = random.normal(0, 0.1**0.5, 2 * each_arm)[clusters]
+    chance = ndtr(shared + random.normal(0, 0.9**0.5, len(clusters)))
+    weights = random.uniform(1, 3, 2 * each_arm)[clusters]
+    return replace(_followed(random, x, chance, (4, 4)), weights=weights, clusters=clusters), RATIO
 
 
 _FEW = {
@@ -234,6 +280,27 @@ STRAINED: dict[tuple[str, str], Callable[[Random], tuple[Study, float]]] = {
         )
         for name, ends in (("equal", (4, 4)), ("unequal", (1.5, 8)))
         for sizes in ((15, 150), (500, 500))
+    },
+    **{
+        ("fine_gray, sampled by outcome", f"cohort of {cohort}"): partial(
+            sampled_by_outcome, cohort=cohort
+        )
+        for cohort in (200, 1000)
+    },
+    **{
+        ("fine_gray, sampled in clusters", f"{count} in each arm"): partial(
+            sampled_in_clusters, each_arm=count
+        )
+        for count in (5, 20)
+    },
+    # 37 rows for 3 parameters, and 64 for 6, are the fewest that have normal limits.
+    **{
+        (
+            f"negative_binomial, alpha {alpha}, mean {cases}",
+            f"{rows} rows, {width} parameters",
+        ): (partial(gamma_rates, rows=rows, parameters=width, alpha=alpha, cases=cases))
+        for alpha, cases in ((0.1, 20), (0.5, 3))
+        for rows, width in ((6, 3), (12, 3), (37, 3), (20, 6), (64, 6))
     },
 }
 """The model and the size → one study, with the true value of its measure."""

@@ -31,6 +31,10 @@ def test_limits_cover_in_every_setting(calibration):
     [
         (("linear with unequal spread", "6 against 100"), {"outcome": {"value": "y"}}),
         (("poisson of counts, dispersion 4", "60 rows"), {"outcome": {"case_count": "y"}}),
+        (
+            ("negative_binomial, alpha 0.5, mean 3", "12 rows, 3 parameters"),
+            {"outcome": {"case_count": "y"}},
+        ),
         (("marginal difference", "6 against 30 cases"), {}),
     ],
 )
