@@ -80,7 +80,8 @@ class SamplingPart(ReportPart):
         designs = _designs(result) if result else []
         if any(design.parts_cases for design in designs):
             yield words("methods.case_cohort")
-        is_foreseen = not result and planned.analysis.exposure.variable
+        may_apply = planned.has_small_sample_rules and planned.analysis.exposure.variable
+        is_foreseen = may_apply and not result
         if is_foreseen or any(design.has_small_sample_rule for design in designs):
             yield words("methods.small_sample", has_strata=bool(sampling.strata))
         if sampling.single_cluster != "refuse":
