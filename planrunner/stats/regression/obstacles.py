@@ -1,4 +1,0 @@
-# MOVED
-from planrunner.stats.regression.fit import NotEstimableError, Obstacle
-
-__all__ = ["NotEstimableError", "Obstacle"]
