@@ -103,9 +103,7 @@ class Message:
 
 
 def verbatim(text: str) -> Message:
-    """Return a message for text that has no id, as the results of an earlier release
-    may hold it.
-    """
+    """Return a message for text that has no id of its own."""
     return Message("verbatim", text=text)
 
 
