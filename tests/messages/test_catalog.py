@@ -7,6 +7,8 @@ import pkgutil
 import random
 import re
 from dataclasses import replace
+from enum import StrEnum
+from typing import get_args
 
 import pytest
 
@@ -15,11 +17,34 @@ from planrunner.core.engine import Flow
 from planrunner.core.wording import Wording
 from planrunner.messages import Message, verbatim
 from planrunner.messages.catalog import english
+from planrunner.plan.authors_text import AuthorsText
+from planrunner.plan.doubt_ids import DoubtId
+from planrunner.plan.families import ErrorRule
 from planrunner.plan.loading import read_plan
+from planrunner.plan.measures import MEASURES
+from planrunner.plan.vocabulary import BUILT_IN_STANDARDS, Design
 from planrunner.stats.regression.fit import Obstacle
 from tests.support import PLANS, ROOT
 
 BUILT_IN = dict(english())
+PROMISED = {
+    "section.summary": [],
+    "section.participants": [],
+    "section.cautions": [],
+    "section.methods": [],
+    "section.provenance": [],
+    "section.references": [],
+    "authors.background": [],
+    "authors.setting": [],
+    "authors.discussion": [],
+    "authors.funding": [],
+    "page.contents": [],
+    "page.protocol": [],
+    "lead.caution": [],
+    "who.cohort": ["study", "cases", "people", "time"],
+    "who.case_control": ["study", "cases", "controls"],
+    "who.measured": ["study", "people"],
+}
 EXAMPLES = {
     "text": ["days", "years"],
     "variable": ["age"],
@@ -139,22 +164,83 @@ def test_the_code_names_only_messages_that_exist_with_their_arguments():
             assert given == set(BUILT_IN[name].types), name
 
 
-def test_no_message_is_idle():
+def modules():
+    names = (found.name for found in pkgutil.walk_packages(planrunner.__path__, "planrunner."))
+    return [importlib.import_module(name) for name in names if "__main__" not in name]
+
+
+def texts_and_stems(folder):
+    """Return the texts in a folder's code, and the stems of ids, as in f"head.{column}"."""
+    texts, stems = set(), set()
+    for path in folder.glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            match node:
+                case ast.Constant(value=str(text)):
+                    texts.add(text)
+                case ast.JoinedStr(values=[ast.Constant(value=stem), ast.FormattedValue()]):
+                    stems.add(stem)
+    return texts, stems
+
+
+def first_arguments(*functions):
+    """Return the texts that the code passes first to these functions."""
     source = "".join(p.read_text(encoding="utf-8") for p in (ROOT / "planrunner").rglob("*.py"))
-    literal = {
-        prefix + text
-        for text in re.findall(r"[\"']([\w.]+)(?=[\"'])", source)
-        for prefix in ("", "caution.")
+    return re.findall(rf'\b(?:{"|".join(functions)})\(\s*"(\w+)"', source)
+
+
+def ids_within_reach():
+    """Return every id that the code spells out, or could make of a stem and an ending.
+
+    An ending counts only if it stands in the same folder as its stem, or is in the stem's table.
+    """
+    ids, every_text = set(), set()
+    for path in (ROOT / "planrunner").rglob("__init__.py"):
+        texts, stems = texts_and_stems(path.parent)
+        ids |= texts | {stem + text for stem in stems for text in texts}
+        every_text |= texts
+    values = [value for module in modules() for value in vars(module).values()]
+    enums = [value for value in values if isinstance(value, type) and issubclass(value, StrEnum)]
+    branches = [member.value for enum in enums for member in enum]
+    templates = "".join(template.source for template in BUILT_IN.values())
+    cited = re.findall(r"\w+", " ".join(re.findall(r"cite\((.*?)\)", templates)))
+    methods = [text for text in every_text if f"method.{text}" in BUILT_IN]
+    endings = {
+        "authors.": AuthorsText.model_fields,
+        "branch.": branches,
+        "caution.": first_arguments("caution"),
+        "condition.": branches,
+        "confirmed.": get_args(DoubtId),
+        "design.": get_args(Design),
+        "head.": ["sets"],  # a column that `protecting` names, in another folder than its report
+        "interval.": methods,
+        "measure.": MEASURES,
+        "method.": methods,
+        "methods.errors_": get_args(ErrorRule),
+        "obstacle.": Obstacle,
+        "source.": [*cited, *methods],
+        "standard.": BUILT_IN_STANDARDS,
+        "step.": first_arguments("Step", "single_step"),
+        "variance.": [measure.variance for measure in MEASURES.values()],
     }
-    stems = tuple(re.findall(r'f"([a-z_.]+\.)\{', source))
-    current = [name for name, template in BUILT_IN.items() if template.file != "retired.j2"]
-    assert [name for name in current if name not in literal and not name.startswith(stems)] == []
+    ids |= {f"{stem}{ending}" for stem, table in endings.items() for ending in table}
+    return ids | {f"advice.{name}" for name in ids & BUILT_IN.keys()}
+
+
+def test_no_message_is_idle():
+    assert sorted(BUILT_IN.keys() - ids_within_reach()) == []
+
+
+def test_the_messages_that_the_manual_promises_stand_with_their_arguments():
+    """Users' files reword these, so none may go, and none may lose an argument."""
+    manual = (ROOT / "docs/templates.md").read_text(encoding="utf-8")
+    rows = re.findall(r"^\| `(\w+\.\w+)` \|(.*?)\|", manual, re.MULTILINE)
+    assert {name: re.findall(r"`(\w+)`", arguments) for name, arguments in rows} == PROMISED
+    for name, arguments in PROMISED.items():
+        assert set(arguments) <= set(BUILT_IN[name].types), name
 
 
 def test_every_step_branch_and_obstacle_has_its_words():
-    names = (found.name for found in pkgutil.walk_packages(planrunner.__path__, "planrunner."))
-    modules = [importlib.import_module(name) for name in names if "__main__" not in name]
-    flows = [f for module in modules for f in vars(module).values() if isinstance(f, Flow)]
+    flows = [f for module in modules() for f in vars(module).values() if isinstance(f, Flow)]
     assert len(flows) > 3
     steps = [step for flow in flows for step in flow.steps.values()]
     due = {f"step.{step.id}" for step in steps} | {f"obstacle.{o}" for o in Obstacle}
