@@ -4,6 +4,7 @@ import html
 import os
 import warnings
 from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,7 +18,7 @@ from planrunner.plan import loading
 from planrunner.report.answers import summary_lines
 from planrunner.stored import files
 from planrunner.stored.estimates_file import Row, rows_of
-from planrunner.stored.results_file import from_json
+from planrunner.stored.results_file import blaming_damage, from_json
 
 __all__ = ["Plan", "Results", "Row", "load_plan", "load_results", "run"]
 
@@ -44,9 +45,14 @@ class Plan:
 class Results:
     """The results of one run, from `run` or `load_results`. A notebook shows them as the report."""
 
-    def __init__(self, _record: RunRecord, _inputs: Inputs | None = None) -> None:
+    def __init__(self, _record: RunRecord, _inputs: Inputs | None = None, _file: str = "") -> None:
         self._record = _record
+        self._file = _file
         self._inputs = _inputs or Inputs(data_digests=_record.provenance.data_digests)
+
+    def _rendering(self) -> AbstractContextManager[None]:
+        """Return the context for making a report, in which only a stored file can be to blame."""
+        return blaming_damage(self._file) if self._file else nullcontext()
 
     @property
     def estimates(self) -> list[Row]:
@@ -62,7 +68,8 @@ class Results:
 
     def to_html(self) -> str:
         """Return the report, as one self-contained page."""
-        return render_report(self._record, ["html"]).contents[files.HTML].decode()
+        with self._rendering():
+            return render_report(self._record, ["html"]).contents[files.HTML].decode()
 
     def write(
         self,
@@ -83,13 +90,15 @@ class Results:
             )
         problems: list[Problem] = []
         chosen = chosen_formats(asked, problems.append)
-        written = write_run(self._record, Path(folder), chosen, self._inputs)
+        with self._rendering():
+            written = write_run(self._record, Path(folder), chosen, self._inputs)
         for problem in (*written.warnings, *problems):
             warnings.warn(str(problem), stacklevel=2)
         return list(written.paths)
 
     def __str__(self) -> str:
-        return "\n".join(summary_lines(self._record))
+        with self._rendering():
+            return "\n".join(summary_lines(self._record))
 
     def __repr__(self) -> str:
         return f"<Results of {self._record.plan.title!r}>"
@@ -120,6 +129,6 @@ def load_results(path: str | os.PathLike[str]) -> Results:
     """Read a `results.json`, or the folder that holds one. Raises PlanError."""
     file = files.results_in(Path(path))
     try:
-        return Results(from_json(file.read_bytes(), str(file)))
+        return Results(from_json(file.read_bytes(), str(file)), _file=str(file))
     except OSError as error:
         raise PlanError(Problem(f"cannot read the results: {error.strerror}", str(file))) from None

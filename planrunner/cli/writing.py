@@ -18,7 +18,7 @@ from planrunner.outputs.running import run_plan
 from planrunner.plan.loading import Plan, read_plan
 from planrunner.report.answers import summary_lines
 from planrunner.stored import files
-from planrunner.stored.results_file import from_json
+from planrunner.stored.results_file import blaming_damage, from_json
 
 
 def run_plans(arguments: Sequence[Path], out: Path, asked: list[str] | None) -> int:
@@ -64,7 +64,7 @@ def render_results(path: Path, asked: list[str] | None, text: Path | None) -> in
     if not path.is_file():
         raise PlanError(Problem("there is no such file", str(path)))
     record = from_json(path.read_bytes(), str(path))
-    with terminal.progress(str(path)) as announce:
+    with terminal.progress(str(path)) as announce, blaming_damage(str(path)):
         announce("rendering")
         formats = chosen_formats(asked, terminal.warn)
         if text:

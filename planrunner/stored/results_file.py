@@ -1,6 +1,8 @@
 """`results.json`: the record as text, and back."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from pydantic import ValidationError
@@ -12,7 +14,7 @@ _encode = json.JSONEncoder(ensure_ascii=False).encode
 
 _ONE_A_LINE = ("estimates", "trail", "cautions")
 
-# The migration reads plain JSON, so a damaged file can fail in any of these ways.
+# Reading plain JSON, or a record whose parts do not fit, can fail in any of these ways.
 _OF_WRONG_JSON = (
     ArithmeticError,
     AttributeError,
@@ -74,11 +76,26 @@ def from_json(raw: bytes, file: str) -> RunRecord:
 
 
 def _record_of(tree: dict[str, Any]) -> RunRecord:
+    """Return the record in some JSON, migrated if it is of the earlier format."""
     if tree.get("version") == 1:
         from planrunner.stored.format_1 import from_format_1  # a run never needs it
 
         return from_format_1(tree)
     return RunRecord.model_validate(tree)
+
+
+@contextmanager
+def blaming_damage(file: str) -> Iterator[None]:
+    """Raise PlanError where a report cannot be made of stored results.
+
+    Loading checks each part alone. It cannot tell that, say, a table names a level that is gone.
+    """
+    try:
+        yield
+    except _OF_WRONG_JSON as error:
+        message = f"the parts of these results do not fit together ({error!r})"
+        hint = "Run the plan again. If the file is as planrunner wrote it, please report this."
+        raise PlanError(Problem(message, file, hint=hint)) from error
 
 
 def results_schema() -> dict[str, Any]:

@@ -1,40 +1,13 @@
 import csv
 import io
 import json
-from pathlib import Path
 
 import pytest
 
 import planrunner
-from planrunner.audit.fingerprint import fingerprint
-from planrunner.audit.locking import lockable, parse_lock
+from planrunner.audit.locking import parse_lock
 from planrunner.core.formatting import fixed, p_text
-from planrunner.plan.loading import read_plan
 from tests.support import GROUPED, run, run_tables
-
-RELEASED = Path(__file__).parent / "format_1"
-
-
-def is_within(stored, loaded):
-    if isinstance(stored, dict):
-        return all(is_within(value, loaded[key]) for key, value in stored.items())
-    if isinstance(stored, list):
-        return len(stored) == len(loaded) and all(map(is_within, stored, loaded))
-    return stored == loaded
-
-
-def test_results_of_format_1_open_whole_and_render():
-    """The files in format_1/ stand for what users have stored. Never regenerate them."""
-    results = planrunner.load_results(RELEASED)
-    assert is_within(
-        json.loads((RELEASED / "results.json").read_bytes())["plan"], results.to_dict()["plan"]
-    )
-    assert "A stored study" in results.to_html()
-
-
-def test_a_plan_and_lock_of_format_1_keep_their_fingerprint():
-    lock = parse_lock((RELEASED / "plan.lock").read_bytes(), "plan.lock")
-    assert fingerprint(lockable(read_plan(RELEASED / "plan.yaml"))) == lock.history[-1].fingerprint
 
 
 def test_newer_formats_ask_for_an_upgrade(tmp_path):

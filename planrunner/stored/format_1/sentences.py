@@ -62,8 +62,8 @@ def in_results(part: Any, words: Wording) -> Any:
         message = new.pop(f"{name}_message", None)
         if name in texts and new[name] and (message or sign in texts):
             new[name] = _merged(new[name], message)
-        elif message:
-            new[name] = message
+        elif message:  # Why a propensity score failed was stored without its English.
+            new[name] = _merged(words.say(Message.of(message)), message)
     return new
 
 

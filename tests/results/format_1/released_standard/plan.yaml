@@ -1,0 +1,21 @@
+version: 1
+title: A test
+data:
+  path: data.csv
+design: cohort
+exposure:
+  variable: x
+  exposed: 'yes'
+  reference: 'no'
+outcome:
+  case_count: cases
+  non_case_count: others
+measures:
+- risk_ratio
+disclosure:
+  preset: opensafely
+  estimates: raw
+confounders:
+- age
+rules:
+  standard: who_2000

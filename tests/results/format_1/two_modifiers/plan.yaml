@@ -1,0 +1,18 @@
+version: 1
+title: A test
+data:
+  path: data.csv
+design: cohort
+exposure:
+  variable: x
+  exposed: 'yes'
+  reference: 'no'
+outcome:
+  case_count: cases
+  non_case_count: others
+measures:
+- odds_ratio
+confounders: []
+modifiers:
+- a
+- g

@@ -1,0 +1,21 @@
+version: 1
+title: A test
+data:
+  path: data.csv
+design: cohort
+exposure:
+  variable: x
+  exposed: 'yes'
+  reference: 'no'
+outcome:
+  variable: y
+  case: '1'
+measures:
+- rate_ratio
+person_time:
+  variable: years
+models:
+  id: m
+  family: logistic
+  covariates:
+  - region
