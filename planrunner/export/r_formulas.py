@@ -2,14 +2,17 @@
 
 import datetime
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TypeGuard
 
 from planrunner.data.parsing.codes import is_code
+from planrunner.plan.data_blocks import Variable
+from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name, Node
+from planrunner.plan.study import Study
 
-GIVES_AN_ARGUMENT = ("least", "greatest", "coalesce", "case", "nullif")
+_GIVES_AN_ARGUMENT = ("least", "greatest", "coalesce", "case", "nullif")
 _QUOTED_DATE = re.compile(r'"\d{4}-\d\d-\d\d"')
 _WIDTH = 100
 _ESCAPES = {"\\": "\\\\", '"': '\\"', "\n": "\\n", "\t": "\\t"}
@@ -53,7 +56,7 @@ _VARIADIC = {
 
 
 def literal(value: object) -> str:
-    """A string, number, truth value, list or mapping, in ASCII."""
+    """Return R for a string, number, truth value, list or mapping, in ASCII."""
     if value is None:
         return "NULL"
     if isinstance(value, bool):
@@ -72,16 +75,27 @@ def literal(value: object) -> str:
 
 
 def block(value: object, indent: str = "") -> str:
-    """As `literal`, over several lines where one would be too long to read."""
+    """Return a `literal`, over several lines where one would be too long to read."""
     text, inner = literal(value), indent + "  "
-    if len(inner + text) <= _WIDTH or not text.startswith("list("):
+    if len(inner + text) <= _WIDTH:
         return text
     if isinstance(value, Mapping):
         items = [f"{literal(name)} = {block(item, inner)}" for name, item in value.items()]
-    else:
-        assert isinstance(value, list | tuple)
+    elif isinstance(value, list | tuple) and text.startswith("list("):
         items = [block(item, inner) for item in value]
+    else:
+        return text
     return "list(\n" + ",\n".join(inner + item for item in items) + f"\n{indent})"
+
+
+def formula(text: str) -> str:
+    """Return R for the text of a formula."""
+    return _expression(parse_formula(text))
+
+
+def moment(text: str) -> str:
+    """Return R for the text of a `since` or an `origin`."""
+    return _expression(moment_tree(text))
 
 
 def _constant(value: object) -> str:
@@ -91,8 +105,8 @@ def _constant(value: object) -> str:
     return f"({text})" if text.startswith("-") else text
 
 
-def expression(node: Node) -> str:
-    """R for a formula, in which `v(name)` is a column or variable."""
+def _expression(node: Node) -> str:
+    """Return R for a parsed formula, in which `v(name)` is a column or variable."""
     if isinstance(node, Name):
         return f"v({literal(node.name)})"
     if isinstance(node, Constant):
@@ -100,17 +114,17 @@ def expression(node: Node) -> str:
     return _call(node)
 
 
-def as_written(node: Node) -> str:
-    """As `expression`, but the columns that it chooses among stay text."""
+def _as_written(node: Node) -> str:
+    """Return R for a formula, in which the columns that it chooses among stay text."""
     if isinstance(node, Name):
         return f"written({literal(node.name)})"
-    return _call(node, is_text=True) if _is_choice(node) else expression(node)
+    return _call(node, is_text=True) if _is_choice(node) else _expression(node)
 
 
 def spelling(formula: str) -> str:
-    """R for a formula's result as the data write it. Empty unless it chooses among columns."""
+    """Return R for a formula's result as the data write it, if it chooses among columns."""
     node = parse_formula(formula)
-    return as_written(node) if _is_choice(node) else ""
+    return _as_written(node) if _is_choice(node) else ""
 
 
 def _is_choice(node: Node) -> TypeGuard[Call]:
@@ -123,12 +137,13 @@ def _has_quoted_code(call: Call) -> bool:
 
 
 def _call(call: Call, is_text: bool = False) -> str:
+    """Return R for an operation. With `is_text`, its columns are taken as they are written."""
     operation = call.operation
     if operation == "nullif" and _has_quoted_code(call):
         choice = (Call("=", call.arguments), Constant(None), call.arguments[0])
         return _call(Call("case", choice), is_text)
     is_text |= operation in ("=", "<>", "in") and _has_quoted_code(call)
-    parts = list(map(as_written if is_text else expression, call.arguments))
+    parts = list(map(_as_written if is_text else _expression, call.arguments))
     has_text = any(isinstance(a, Constant) and isinstance(a.value, str) for a in call.arguments)
     if operation == "in" or (has_text and operation in ("=", "<>")):
         first, *others = (
@@ -136,7 +151,7 @@ def _call(call: Call, is_text: bool = False) -> str:
         )
         negation = "!" if operation == "<>" else ""
         return f"({negation}among({first}, {', '.join(others)}))"
-    if operation in GIVES_AN_ARGUMENT:
+    if operation in _GIVES_AN_ARGUMENT:
         parts = [f"typed({part})" if _QUOTED_DATE.fullmatch(part) else part for part in parts]
     if operation in _INFIX:
         if has_text and operation in ("<", "<=", ">", ">=", "-"):
@@ -145,8 +160,35 @@ def _call(call: Call, is_text: bool = False) -> str:
     if operation == "case":
         text = parts[-1]
         for test, result in reversed(list(zip(parts[:-1:2], parts[1::2], strict=True))):
+            # `%in% TRUE` makes an unknown test fail, as it does in SQL.
             text = f"ifelse({test} %in% TRUE, {result}, {text})"
         return text
     if operation in _VARIADIC:
         return _VARIADIC[operation].format(", ".join(parts))
     return _FORMS.get(operation, operation + "({0})").format(*parts, "0")
+
+
+def date_test(study: Study, name: str) -> str:
+    """Return R for whether a name holds dates, which the script keeps as counts of days."""
+    return _is_date(Name(name), list(study.variables.items()))
+
+
+def _is_date(node: Node, earlier: Sequence[tuple[str, Variable]]) -> str:
+    """Return that test for part of a formula, which sees only the `earlier` variables."""
+    if isinstance(node, Name):
+        for position, (name, variable) in reversed(list(enumerate(earlier))):
+            if name.casefold() == node.name.casefold():
+                source = Name(variable.source or name)
+                tree = parse_formula(variable.formula) if variable.formula else source
+                return _is_date(tree, earlier[:position])
+        return f"holds_dates({literal(node.name)})"
+    if isinstance(node, Constant):
+        if isinstance(node.value, str):
+            return f"!is.null(written_days({literal(node.value)}))"
+        return literal(isinstance(node.value, datetime.date))
+    parts = [_is_date(argument, earlier) for argument in node.arguments]
+    if node.operation == "-" and len(parts) == 2:
+        return f"({parts[0]} && !{parts[1]})"
+    if node.operation in ("+", *_GIVES_AN_ARGUMENT):
+        return f"({' || '.join(parts)})"
+    return literal(node.operation == "as_date")

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from planrunner.core.keys import term_of
-from planrunner.methods.method import OutsideStandard
 from planrunner.plan.counted_people import counted_person
 from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import with_defaults
@@ -22,7 +21,7 @@ Settings = dict[str, Any]
 
 
 def settings_of(
-    study: Study, analysis: Analysis, outside: Mapping[str, OutsideStandard], *, is_listed: bool
+    study: Study, analysis: Analysis, outside: Mapping[str, str], *, is_listed: bool
 ) -> Settings:
     """Return an analysis's settings. `outside` gives each outside standard's confounder."""
     analysis = analysis.clustered_by(counted_person(study.data, analysis))
@@ -58,6 +57,26 @@ def settings_of(
     }
 
 
+def changing_variables(study: Study, analysis: Analysis) -> list[str]:
+    """Return the variables on the clocks that an analysis reads, in the plan's order."""
+    clocks = study.clocks
+    used = {clock.defined_by for clock in clocks.among(name for name, _ in analysis.uses)}
+    return [n for n in study.variables if (clock := clocks.of(n)) and clock.defined_by in used]
+
+
+def clock_cuts(study: Study, analysis: Analysis) -> dict[str, Settings]:
+    """Return each clock's cut points, and the columns of outside rates that hold further ones."""
+    by = analysis.reference_rates.by if analysis.reference_rates else ()
+    by_clock: dict[str, Settings] = {}
+    for name, _ in analysis.uses:
+        if clock := study.clocks.of(name):
+            cuts = by_clock.setdefault(clock.defined_by, {"points": [], "columns": []})
+            cuts["points"] = sorted({*cuts["points"], *map(float, clock.cut)})
+            if name in by:
+                cuts["columns"].append(name)
+    return by_clock
+
+
 def _under_sampling(study: Study, analysis: Analysis) -> Settings:
     """Return what changes if someone has two events, which the script finds out by itself."""
     return {
@@ -69,13 +88,14 @@ def _under_sampling(study: Study, analysis: Analysis) -> Settings:
 
 def _measure(name: str, analysis: Analysis) -> Settings:
     measure = MEASURES[name]
-    found = {key: getattr(measure, key) for key in ("name", "basis", "is_ratio", "has_impact")}
+    settings = {key: getattr(measure, key) for key in ("name", "basis", "is_ratio", "has_impact")}
     if analysis.risk_at and measure.basis == "risk":
-        found["risk_at"] = analysis.risk_at
-    return found
+        settings["risk_at"] = analysis.risk_at
+    return settings
 
 
 def _flow_measure(name: str, analysis: Analysis) -> Settings:
+    """Return a measure with the tests of homogeneity and ways of pooling that apply to it."""
     rules = analysis.rules
     pooling = [method for method in rules.pooling if applies(method, name)]
     if analysis.matched_set:
@@ -94,24 +114,26 @@ def _answer_measures(analysis: Analysis) -> list[Settings]:
     """Return those asked for, and then the model's own, which stands in if it gives none."""
     model = analysis.answer_model
     asked = analysis.associations if model else analysis.flow_measures
-    own = [own_measure(model, analysis)] if model and model.family != PROPENSITY else []
-    names = dict.fromkeys([*asked, *own])
+    fallback = [own_measure(model, analysis)] if model and model.family != PROPENSITY else []
+    names = dict.fromkeys([*asked, *fallback])
     return [_measure(name, analysis) | {"is_asked": name in asked} for name in names]
 
 
-def _standard(study: Study, standard: Standard, outside: Mapping[str, OutsideStandard]) -> Settings:
-    found: Settings = {"name": standard.name, "is_internal": not standard.is_external}
+def _standard(study: Study, standard: Standard, outside: Mapping[str, str]) -> Settings:
+    """Return a standard, with its confounder and weights if it is an outside one that fits."""
+    settings: Settings = {"name": standard.name, "is_internal": not standard.is_external}
     if standard.name not in outside:
-        return found
-    found["variable"] = outside[standard.name].variable
-    if clock := study.clocks.of(found["variable"]):
-        found["clock"] = clock.defined_by
+        return settings
+    settings["variable"] = outside[standard.name]
+    if clock := study.clocks.of(settings["variable"]):
+        settings["clock"] = clock.defined_by
     if standard.weights:
-        return found | {"weights": standard.weights}
-    return found | {"bands": POPULATIONS[standard.name]}
+        return settings | {"weights": standard.weights}
+    return settings | {"bands": POPULATIONS[standard.name]}
 
 
 def _test_of(model: Model, analysis: Analysis) -> str:
+    """Return the name of the test that a model gives for the exposure."""
     if error_rule(model, analysis) == "classical":
         return "likelihood_ratio"
     if analysis.sampling:
@@ -120,6 +142,7 @@ def _test_of(model: Model, analysis: Analysis) -> str:
 
 
 def _model(study: Study, model: Model, analysis: Analysis) -> Settings:
+    """Return a model's terms, and then the options of its kind."""
     terms = {
         "id": model.id,
         "family": model.family,
@@ -139,6 +162,7 @@ def _model(study: Study, model: Model, analysis: Analysis) -> Settings:
 
 
 def _regression(model: Model, analysis: Analysis) -> Settings:
+    """Return the options of a regression."""
     measure, time, unit = own_measure(model, analysis), analysis.person_time, model.entry_unit
     places = [{"term": term_of(values), "values": values} for values in model.at]
     if not places and model.partners(analysis.exposure.variable):
@@ -163,6 +187,7 @@ def _regression(model: Model, analysis: Analysis) -> Settings:
 
 
 def _score(study: Study, model: Model, analysis: Analysis) -> Settings:
+    """Return the options of a propensity score, with the measures that it gives."""
     names = measures_given(model, analysis.measures, analysis.outcome)
     if analysis.design == "trial" and any(MEASURES[m].basis in ("risk", "odds") for m in names):
         names = tuple(dict.fromkeys([*names, risk_difference_for(analysis.design)]))
