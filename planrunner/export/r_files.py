@@ -1,17 +1,22 @@
 """How each data file is laid out, for the R script to read it by itself."""
 
 import codecs
+import csv
+import io
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from planrunner.data.joining.joined import file_tags
 from planrunner.data.origin import Origin
 from planrunner.data.parsing.dates import ORDERS
+from planrunner.data.sources.column_names import is_named
 from planrunner.data.sources.files import find_files
+from planrunner.data.sources.opening import typed_table, wanted_names
 from planrunner.errors import PlanError
-from planrunner.export.r_typed_table import typed_lines
+from planrunner.plan.levels import same_level
 from planrunner.plan.loading import Plan
 from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source import KeyPath
@@ -36,7 +41,7 @@ def layouts(plan: Plan, origin: Origin, folder: Path) -> list[dict[str, Any]]:
     data = plan.study.data
     described = [_layout(plan, ("data",), data, origin.detected, folder)]
     if data.inline is not None:
-        described[0]["lines"] = typed_lines(plan)
+        described[0]["lines"] = _typed_lines(plan)
     for index, (join, joined) in enumerate(zip(data.join, origin.joined, strict=True)):
         described.append(
             _layout(plan, ("data", "join", index), join, joined.origin.detected, folder)
@@ -68,6 +73,7 @@ def _encoding(plan: Plan, key: KeyPath, detected: str) -> str:
 def _layout(
     plan: Plan, key: KeyPath, source: Reading, detected: Mapping[str, str], folder: Path
 ) -> dict[str, Any]:
+    """Return the arguments with which R reads one source, from what our own reading detected."""
     if "separator" not in detected:
         raise not_text(plan, key)
     files = find_files(source.path, plan.path.parent).values() if source.path else ()
@@ -83,3 +89,38 @@ def _layout(
             "any_separator": dates in ORDERS,
         },
     }
+
+
+def _typed_lines(plan: Plan) -> list[str]:
+    """Return a table that is typed into the plan, cut down to the columns that the plan names."""
+    data, wanted = plan.study.data, wanted_names(plan)
+    anonymous = data.model_copy(update={"id": None, "person": None})
+    analysed = (*plan.study.model_copy(update={"data": anonymous}).names, *_join_keys(plan))
+    with ExitStack() as stack:
+        table = typed_table(plan, stack)
+        named = {k: c.name for k, c in enumerate(table.columns) if is_named(c.name, wanted)}
+        rows = [row for block in table.blocks(list(named)) for row in block.to_pylist()]
+    # The numbers keep a row whose used cells are all empty from passing for a blank one.
+    columns = [["(row)", *(str(number + 1) for number in range(len(rows)))]]
+    for position, name in named.items():
+        cells = [(row[str(position)] or "").lstrip(" ") for row in rows]
+        is_analysed = is_named(name, analysed)
+        columns.append([name, *(cells if is_analysed else _numbered(cells, data.missing))])
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter=table.files[0].separator, lineterminator="\n")
+    writer.writerows(zip(*columns, strict=True))
+    return text.getvalue().removesuffix("\n").split("\n")
+
+
+def _join_keys(plan: Plan) -> list[str]:
+    return [name for join in plan.study.data.join for name in join.by]
+
+
+def _numbered(identifiers: Sequence[str], missing: Collection[str]) -> list[str]:
+    """Return a number for each identifier, since all that matters is which rows share one."""
+    codes = {same_level(code).lower() for code in ("", *missing)}
+    people: dict[str, str] = {}
+    return [
+        "" if person.lower() in codes else people.setdefault(person, f"person {len(people) + 1}")
+        for person in map(same_level, identifiers)
+    ]
