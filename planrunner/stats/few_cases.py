@@ -202,6 +202,14 @@ def _least_variances(values: Array, cases: Array, sizes: Array, on_time: bool) -
     return (values * (1 - values)) ** 2 * of_logit
 
 
+def _decided(risks: Risks, weights: Array) -> Array:
+    """Return the factor by which a variance grows if a stratum's last few people decided its risk.
+
+    They all had an event, which leaves no variance to see. The factor is 1 if no stratum ends so.
+    """
+    return _worth(weights, risks.known) / _worth(weights, risks.worth)
+
+
 def _under_design(
     t: SurveyTables, measure: Estimator, weights: Array, standard: str | None
 ) -> _Averages:
@@ -209,8 +217,8 @@ def _under_design(
     values, covariance, df = survey.compared_groups(t, measure, standard, weights)
     values = values if t.on_time else np.clip(values, 0, 1)
     cases, sizes = _seen(t, weights > 0)
-    variances = np.maximum(np.diag(covariance), _least_variances(values, cases, sizes, t.on_time))
-    risks = _risks_at_a_time(t)
+    least, risks = _least_variances(values, cases, sizes, t.on_time), _risks_at_a_time(t)
+    variances = np.maximum(np.diag(covariance), least * (_decided(risks, weights) if risks else 1))
     people = risks.worth if risks else np.array(t.counts.columns[2:])
     worth = _worth(weights / total(weights), people)
     # A ratio's limits take the groups as independent, and its test must agree with them.
@@ -282,7 +290,7 @@ def averaged_risk(
         return unweighted.limits(confidence)
     value, keep = np.clip(sampled.centre, 0, 1), weights > 0
     least = _least_variances(value, total(risks.cases, keep), total(risks.known, keep), False)
-    variance = np.maximum(sampled.variance, least).reshape(())
+    variance = np.maximum(sampled.variance, least * _decided(risks, weights)).reshape(())
     df = None if sampled.df is None else float(sampled.df)
     return replace(risk_limits(value, variance, unweighted.sizes, confidence, df), df=df)
 

@@ -188,6 +188,7 @@ weighted_difference.sampled <- function(t, weights, standard, usual, measure, pl
   is_rate <- measure$basis == "rate"
   spread <- if (is_rate) values else pmax(values * (1 - values), 0)
   least <- spread^2 * (1 / cases + if (is_rate) 0 else 1 / (unname(colSums(counted("size", "known"))) - cases))
+  if (!is.null(measure$risk_at)) least <- least * c(if_decided(timed_arm(t, "1"), squares), if_decided(timed_arm(t, "0"), squares))
   varies <- is.finite(least)
   variances <- pmax(found$errors[1:2]^2, least)
   effect <- max((variances * sizes / spread)[varies], 1)

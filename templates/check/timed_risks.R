@@ -76,10 +76,11 @@ averaged_risk <- function(own, weights, plan) { # with score limits at its effec
   size <- min(1 / sum(weights^2 / own$worth), if (risk * (1 - risk) > 1e-15) risk * (1 - risk) / sum(weights^2 * own$spread / own$size^2))
   score_ends(risk, size, FALSE, plan$confidence)
 }
-# The same for a `risk` with its `error` under a sampling design, but never below that of the counts.
+if_decided <- function(own, squares) sum(squares / own$worth) / sum(squares / own$known) # above 1 if the last few decided a risk
+# As `averaged_risk`, for a `risk` with its `error` under a sampling design, but never below that of the counts.
 sampled_thin_risk <- function(risk, error, own, weights, plan) {
   spread <- max(risk * (1 - risk), 0)
-  least <- spread^2 * sum(1 / c(sum(own$seen), sum(own$known - own$seen)))
+  least <- spread^2 * sum(1 / c(sum(own$seen), sum(own$known - own$seen))) * if_decided(own, weights^2)
   size <- if (is.finite(least) && spread > 1e-15) spread / max(error^2, least) else 1 / sum(proportions(weights)^2 / own$worth)
   if (plan$df < 1) result(risk) else result(score_ends(risk, size, FALSE, plan$confidence, plan$df))
 }

@@ -82,6 +82,9 @@ def test_risks_at_a_time_in_a_case_cohort_sample_with_competing_events(cli, tmp_
         p | {"w": 1 if p["y"] else 6, "end": p["y"] or 2 * (p["v"] > 1)} for p in villages((3, 7))
     ]
     people = [p | {"t": min(p["t"], 8)} if p["x"] and p["age"] == "old" else p for p in people]
+    # The last of the young exposed is a case, which decides their risk.
+    people = [p | {"t": min(p["t"], 7)} if p["x"] and p["age"] == "young" else p for p in people]
+    people.append(people[0] | {"t": 7.5, "y": 1, "end": 1, "w": 1})
     plan = {"sampling": {"weight": "w", "strata": "y"}, "analyses": AT_A_TIME}
     outcome = {"variable": "end", "case": 1, "competing": 2}
     assert_agrees(cli, tmp_path, people, outcome=outcome, **plan)
