@@ -1,7 +1,7 @@
 """Reads one analysis: who was in it, and then the branch of each method."""
 
 from planrunner.core.base import with_english
-from planrunner.core.findings import Caution, Cautions, Trail
+from planrunner.core.findings import Caution, Cautions, StepTaken, Trail
 from planrunner.core.participants import size_rows
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Wording
@@ -38,8 +38,22 @@ _READERS = {
 
 _UNCHANGED = ("id", "rows", "table_one", "quantile_groups", "sampling", "clustered_by")
 
-# These methods' steps stood among those of the whole analysis.
-_SOURCE_OF_STEP = {"describe": "frequencies", "judge_precision": "sampling"}
+# These steps decided nothing and no report showed them. Today they are plain calculations.
+_WORKING_STEPS = {
+    "account_for_follow_up",
+    "assess_impact",
+    "check_model",
+    "check_plausibility",
+    "compare_ratios",
+    "derive_from_answer",
+    "describe",
+    "estimate_strata",
+    "expect_cases",
+    "match_standards",
+    "protect_counts",
+    "release_estimates",
+    "trace_risk",
+}
 
 # No method raises these cautions any more, so none can say that they belong on the first page.
 _GRAVE = {"biased_pooling", "cases_fixed", "unequal_follow_up"}
@@ -54,8 +68,11 @@ def read_analysis(stored: Json, words: Wording, has_small_sample_rules: bool) ->
     for source, read in _READERS.items():
         result = result.adding(source, read(old, analysis))
     of_answer, set_aside = read_people_of_answer(old, analysis)
+    if of_answer:
+        of_answer = of_answer.model_copy(update={"trail": Trail(map(_filed, of_answer.trail))})
     result = result.model_copy(
         update={
+            "trail": Trail(map(_filed, result.trail)),
             "cautions": Cautions(_graded(caution, analysis) for caution in result.cautions),
             "of_answer": of_answer,
             "set_aside": set_aside,
@@ -79,15 +96,25 @@ def _participants(old: Json, analysis: Analysis) -> AnalysisResult:
         {name: old[name] for name in _UNCHANGED if name in old}
         | {"groups": old["everyone"]["arms"], "cautions": map(_with_source, old["cautions"])}
     )
-    steps = (step.keyed(source=_SOURCE_OF_STEP.get(step.id, "")) for step in trail_of(old["steps"]))
     sizes = size_rows(result.rows, result.sampling, analysis.outcome.counts_people)
-    return result.model_copy(update={"estimates": sizes, "trail": Trail(steps)})
+    return result.model_copy(update={"estimates": sizes, "trail": trail_of(old["steps"])})
 
 
 def _with_source(caution: Json) -> Json:
     """Return a caution on a whole analysis, as disclosure control's if that passed it on."""
     is_passed_on = caution["message"]["id"].startswith("passed_on.")
     return caution | {"source": "disclosure"} if is_passed_on else caution
+
+
+def _filed(step: StepTaken) -> StepTaken:
+    """Return a step under the source that it has today.
+
+    No part of a report reads the source `working`, so those steps are kept but stay unshown.
+    """
+    if step.id in _WORKING_STEPS:
+        return step.keyed(source="working")
+    # This one stood among the steps of the whole analysis.
+    return step.keyed(source="sampling") if step.id == "judge_precision" else step
 
 
 def _graded(caution: Caution, analysis: Analysis) -> Caution:

@@ -9,23 +9,6 @@ from planrunner.core.keys import Key
 
 Json = dict[str, Any]
 
-# These steps decided nothing and no report showed them. They are plain calculations today.
-_WORKING_STEPS = {
-    "account_for_follow_up",
-    "assess_impact",
-    "check_model",
-    "check_plausibility",
-    "compare_ratios",
-    "derive_from_answer",
-    "describe",
-    "estimate_strata",
-    "expect_cases",
-    "match_standards",
-    "protect_counts",
-    "release_estimates",
-    "trace_risk",
-}
-
 
 def row_of(stored: Json, **key: Unpack[Key]) -> Estimate:
     """Return a stored estimate or test, which were two shapes, as a row with parts of its key."""
@@ -44,10 +27,7 @@ def rows_of(stored: Iterable[Json | None], **key: Unpack[Key]) -> Estimates:
 
 def trail_of(stored: Iterable[Json]) -> Trail:
     """Return stored steps as rows."""
-    return Trail(
-        StepTaken.model_validate(step | {"is_working": step["id"] in _WORKING_STEPS})
-        for step in stored
-    )
+    return Trail(map(StepTaken.model_validate, stored))
 
 
 def cautions_of(stored: Iterable[Json]) -> Cautions:
