@@ -44,7 +44,7 @@ def test_confirming_changes_no_number_and_the_methods_give_the_reason(tmp_path):
     assert one(confirmed, "answer", term="").estimate == pytest.approx(1)
     assert f"and give this reason: {REASON}." in text_of(confirmed)
     assert "<once>" not in confirmed.to_html()
-    same_estimates(confirmed, run(tmp_path, ROWS), skip=("records",))
+    same_estimates(confirmed, run(tmp_path, ROWS), skip=("records", "follow_up"))
 
 
 def test_an_analysis_confirms_for_itself_and_adds_to_the_top_level(tmp_path):

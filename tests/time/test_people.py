@@ -27,10 +27,16 @@ def test_rows_of_one_person_give_what_the_whole_person_does(tmp_path, seed):
         assert limits(next(rows)) == pytest.approx(limits(next(rows)))
     assert records(tied)["people"] == 200 < records(tied)["analysed"]
     first, second = (results.to_dict()["analyses"][0] for results in (whole, tied))
-    for key in ("people", "longest", "quartiles", "groups"):
-        assert first["follow_up"][key] == second["follow_up"][key]
+    for key in ("quartiles", "groups"):
+        assert first["details"]["follow_up"][key] == second["details"]["follow_up"][key]
+    followed = [
+        {(row.method, row.term): row.estimate for row in each.estimates if row.step == "follow_up"}
+        for each in (whole, tied)
+    ]
+    assert followed[0] and followed[0] == pytest.approx(followed[1])
     assert first["table_one"]["totals"] == second["table_one"]["totals"]
-    assert first["models"][0]["curves"] == second["models"][0]["curves"]
+    curves = [each["details"]["regression"]["models"]["m"]["curves"] for each in (first, second)]
+    assert curves[0] == curves[1]
     assert "in 200 people" in text_of(tied)
 
 
@@ -44,7 +50,7 @@ def test_a_first_row_that_lacks_a_covariate_does_not_move_the_time_scale(tmp_pat
         limits(one(by_origin, "answer", term=""))
     )
     later = len(set(pieces["id"][~np.isnan(pieces["z"])]))
-    assert default.to_dict()["analyses"][0]["answer"]["rows"]["people"] == later
+    assert default.to_dict()["analyses"][0]["of_answer"]["rows"]["people"] == later
 
 
 @pytest.mark.parametrize("covariates", [["z"], ["z", "age"]])
@@ -71,8 +77,9 @@ def test_repeated_events_are_clustered_by_person(tmp_path):
         cases = pieces["y"][own].sum()
         influence[own] = sign * (pieces["y"][own] / cases - time[own] / time[own].sum())
     error = np.sqrt((np.bincount(pieces["id"], influence) ** 2).sum() * 200 / 199)
-    answer = results.to_dict()["analyses"][0]["answer"]["estimates"][0]["effect"]
-    assert (answer["standard_error"], answer["df"]) == (pytest.approx(error), 199)
+    rows = results.to_dict()["analyses"][0]["estimates"]
+    answer = next(row for row in rows if row["step"] == "answer" and not row.get("term"))
+    assert (answer["standard_error"], answer["error_df"]) == (pytest.approx(error), 199)
     repeaters = (np.bincount(pieces["id"], pieces["y"]) > 1).sum()
     text = text_of(results)
     assert f"{repeaters} people had more than one event" in text
