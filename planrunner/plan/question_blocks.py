@@ -54,7 +54,8 @@ class ExposureEntry(Block):
             raise ValueError(f"has 'at', so 'reference' must be a number, not '{self.reference}'")
         if len(self.variable) > 1 and not self.exposed:
             raise ValueError(
-                f"lists several variables, which does not go with '{forms[0]}'\n"
+                f"lists several variables, which does not go with '{forms[0]}': a list ranks its"
+                " exposures, and the effects of numbers depend on their units\n"
                 "Give each number an entry in 'analyses'."
             )
         return self
@@ -133,7 +134,15 @@ class Outcome(Block):
         by_person = self.variable or self.case or self.non_case or self.competing
         by_group = self.case_count or self.non_case_count or self.total_count
         if self.value and (by_person or by_group):
-            raise ValueError("mixes 'value', a measurement, with keys for cases; keep one form")
+            raise ValueError(
+                "mixes 'value', a measurement, with keys for cases; keep one form\n"
+                "A measurement has no cases to count, and no event for another to compete with."
+            )
+        if self.competing and by_group:
+            raise ValueError(
+                "has 'competing' beside count columns, which do not say when each person's"
+                " follow-up ended\nUse a line list, or remove 'competing' and compare rates."
+            )
         if by_person and by_group:
             raise ValueError("mixes 'variable' and 'case' with count columns; keep one form")
         if not (self.value or self.case_count or (self.variable and self.case)):

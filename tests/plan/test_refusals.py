@@ -265,7 +265,8 @@ def test_formulas(case):
     (f"data: {{{PAIRS}}}\nconfounders: a\ndesign: matched_case_control #!",
      "a table of pairs needs the design matched_case_control and has no confounders"),
     ("design: matched_case_control #!\nmatched_set: s\nmodifiers: a\ndisclosure: opensafely",
-     "disclosure control covers matched sets with one exposed level and no modifier"),
+     "disclosure control covers matched sets with one exposed level and no modifier: tables of the"
+     " same sets could be subtracted from each other to give a hidden count"),
     ("data: {path: d, count: n}\noutcome:\n  total_count: t\n  case_count: c #!",
      "data.count and outcome.case_count both say how many people a row stands for"),
     ("design: case_control\nmeasures:\n- odds_ratio\n- risk_ratio #!",

@@ -1,7 +1,6 @@
 """Refuses what disclosure control has no rule for, each time with what it would give away."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.defaults import covariates_of
@@ -13,21 +12,12 @@ from planrunner.plan.reference_block import SMR
 from planrunner.plan.study import AnalysisEntry, Document
 
 
-@dataclass(frozen=True)
-class _Refusal:
-    """A key of an analysis, what it asks for with why that is unsafe, and what to write instead."""
-
-    key: str
-    what: str
-    hint: str
-
-
 def disclosure_mistakes(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
     """Yield a mistake for each thing in an analysis that cannot be protected."""
     is_raw = document.disclosure is not None and document.disclosure.estimates == "raw"
-    of_mode = _from_raw_data(entry) if is_raw else _from_protected_counts(entry)
-    for refusal in (*_of_variables(entry), *_of_methods(entry), *of_mode):
-        yield (refusal.key,), f"disclosure control does not cover {refusal.what}", refusal.hint, ()
+    yield from _of_variables(entry)
+    yield from _of_methods(entry)
+    yield from _from_raw_data(entry) if is_raw else _from_protected_counts(entry)
 
 
 def fits_protected_counts(model: Model) -> bool:
@@ -35,88 +25,95 @@ def fits_protected_counts(model: Model) -> bool:
     return not (FAMILIES[model.family].needs_rows or model.numeric)
 
 
-def _of_variables(entry: AnalysisEntry) -> Iterator[_Refusal]:
+def _not_covered(at: str, what: str, hint: str) -> Mistake:
+    """Return a refusal. `what` names the thing, and goes on to say why it is unsafe."""
+    return Mistake(at=at, message=f"disclosure control does not cover {what}", hint=hint)
+
+
+def _of_variables(entry: AnalysisEntry) -> Iterator[Mistake]:
     """Yield the kinds of variable that neither mode can protect."""
     exposure, outcome = entry.exposure, entry.outcome
     if exposure and not exposure.exposed:
-        yield _Refusal(
-            "exposure",
-            "a numeric exposure, whose curve and quartiles show single people's values",
-            "Make groups of it with 'cut' or 'quantiles'.",
+        yield _not_covered(
+            at="exposure",
+            what="a numeric exposure, whose curve and quartiles show single people's values",
+            hint="Make groups of it with 'cut' or 'quantiles'.",
         )
     if exposure and len(exposure.variable) > 1:
-        yield _Refusal(
-            "exposure",
-            "a list of exposures, whose tables can be subtracted from each other",
-            "Give each exposure an entry in 'analyses', so that each pair is checked.",
+        yield _not_covered(
+            at="exposure",
+            what="a list of exposures, whose tables can be subtracted from each other",
+            hint="Give each exposure an entry in 'analyses', so that each pair is checked.",
         )
     if outcome and outcome.value:
-        yield _Refusal(
-            "outcome",
-            "a measured outcome, since the means of two groups that differ by one person give that"
-            " person's value",
-            "Use a linear model's 'response', with 'estimates: raw'.",
+        yield _not_covered(
+            at="outcome",
+            what="a measured outcome, since the means of two groups that differ by one person"
+            " give that person's value",
+            hint="Use a linear model's 'response', with 'estimates: raw'.",
         )
     if outcome and outcome.competing:
-        yield _Refusal(
-            "outcome",
-            "competing events, whose curves and counts would show the few who have one",
-            "Merge them with the censored by 'groups': rates and Cox models stay the same.",
+        yield _not_covered(
+            at="outcome",
+            what="competing events, whose curves and counts would show the few who have one",
+            hint="Merge them with the censored by 'groups': rates and Cox models stay the same.",
         )
     if entry.medians:
-        yield _Refusal(
-            "medians",
-            "medians and quartiles, which are single people's values",
-            "List the variables in 'table_one'.",
+        yield _not_covered(
+            at="medians",
+            what="medians and quartiles, which are single people's values",
+            hint="List the variables in 'table_one'.",
         )
 
 
-def _of_methods(entry: AnalysisEntry) -> Iterator[_Refusal]:
+def _of_methods(entry: AnalysisEntry) -> Iterator[Mistake]:
     """Yield the methods that neither mode can protect."""
     if any(model.family == PROPENSITY for model in entry.models):
-        yield _Refusal(
-            "models",
-            "a propensity score, since one person with a large weight can show in its estimate,"
-            " however many others there are",
-            "Adjust in a regression.",
+        yield _not_covered(
+            at="models",
+            what="a propensity score, since one person with a large weight can show in its"
+            " estimate, however many others there are",
+            hint="Adjust in a regression.",
         )
     if entry.person_time and entry.person_time.risk_at:
-        yield _Refusal(
-            "person_time",
-            "risks at a time, whose curves step at single people's events",
-            "Compare rates.",
+        yield _not_covered(
+            at="person_time",
+            what="risks at a time, whose curves step at single people's events",
+            hint="Compare rates.",
         )
     if SMR in entry.measures:
-        yield _Refusal(
-            "measures",
-            "an SMR, from which the expected cases would give the observed ones away",
-            "Standardize directly, with rules.standard.",
+        yield _not_covered(
+            at="measures",
+            what="an SMR, from which the expected cases would give the observed ones away",
+            hint="Standardize directly, with rules.standard.",
         )
 
 
-def _from_raw_data(entry: AnalysisEntry) -> Iterator[_Refusal]:
+def _from_raw_data(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield what would give counts away if it came from the raw data."""
     if any(MEASURES[name].is_frequency for name in entry.measures):
-        yield _Refusal(
-            "measures",
-            "a frequency from the raw data, which would give away its counts",
-            "Use 'estimates: protected'.",
+        yield _not_covered(
+            at="measures",
+            what="a frequency from the raw data, which would give away its counts",
+            hint="Use 'estimates: protected'.",
         )
 
 
-def _from_protected_counts(entry: AnalysisEntry) -> Iterator[_Refusal]:
+def _from_protected_counts(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield what needs more of each person than the protected counts hold."""
     if any(MEASURES[name].basis == "hazard" for name in entry.measures):
-        yield _Refusal(
-            "measures",
-            "a hazard ratio from protected counts, which leave out each person's own time",
-            "Use 'estimates: raw', or rate_ratio.",
+        yield _not_covered(
+            at="measures",
+            what="a hazard ratio from protected counts, which leave out each person's own time",
+            hint="Use 'estimates: raw', or rate_ratio.",
         )
     crossed = set() if entry.matched_set else {*entry.confounders, *entry.modifiers}
     for model in (model for model in entry.models if model.id == entry.answer):
         is_in_table = set(covariates_of(model, entry.confounders)) <= crossed
         if not (is_in_table and fits_protected_counts(model)):
-            yield _Refusal(
-                "answer",
-                f"the model '{model.id}' as the answer, since it needs more of each person than"
-                " the protected counts by confounders and modifiers let out",
-                "Use 'estimates: raw'.",
+            yield _not_covered(
+                at="answer",
+                what=f"the model '{model.id}' as the answer, since it needs more of each person"
+                " than the protected counts by confounders and modifiers let out",
+                hint="Use 'estimates: raw'.",
             )

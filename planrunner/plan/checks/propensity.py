@@ -1,4 +1,4 @@
-"""Mistakes in a propensity model."""
+"""Finds mistakes in a propensity model."""
 
 from collections.abc import Iterator
 
@@ -27,7 +27,7 @@ _WHY_NOT = {
 def propensity_mistakes(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
     """Yield the mistakes in a propensity model, whose paths start within it."""
     if model.family == PROPENSITY:
-        for check in (_question, _terms, _options, _measures):
+        for check in (_question, _terms, _unsuited_keys, _options, _measures):
             yield from check(model, entry)
 
 
@@ -35,7 +35,8 @@ def _question(_model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
     """Yield what keeps a question from being one that a score can answer."""
 
     def does_not_suit(what: str, why: str, hint: str, key: str) -> Mistake:
-        return ("family",), f"a propensity score does not suit {what}: {why}", hint, (key,)
+        message = f"a propensity score does not suit {what}: {why}"
+        return Mistake(at="family", message=message, hint=hint, rests_on=(key,))
 
     if entry.design in ("case_control", "matched_case_control"):
         why = "sampling on the outcome distorts everyone's chance of being exposed"
@@ -56,39 +57,70 @@ def _question(_model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
 
 
 def _terms(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield what is wrong with the covariates from which the score is fitted."""
     exposures = entry.exposure.variable if entry.exposure else ()
     covariates = covariates_of(model, entry.confounders)
     if not covariates:
-        hint = "Add, say, 'covariates: [age, sex]'."
-        yield ("family",), "a propensity score needs covariates", hint, ("confounders",)
+        yield Mistake(
+            at="family",
+            message="a propensity score needs covariates",
+            hint="Add, say, 'covariates: [age, sex]'.",
+            rests_on=("confounders",),
+        )
     elif len(exposures) > 1 and len(covariates) == 1 and covariates[0] in exposures:
-        message = f"the score of '{covariates[0]}' would have no covariate but itself"
-        yield ("family",), message, "Add another covariate.", ("exposure", "confounders")
+        yield Mistake(
+            at="family",
+            message=f"the score of '{covariates[0]}' would have no covariate but itself",
+            hint="Add another covariate.",
+            rests_on=("exposure", "confounders"),
+        )
     for position, product in enumerate(model.products):
         for name in (name for name in product if name in exposures):
-            message = f"the score predicts '{name}', so it cannot be in a product"
-            hint = "For the effect in a subgroup, add an entry of 'analyses' with 'include'."
-            yield ("products", position), message, hint, ("exposure",)
+            yield Mistake(
+                at=("products", position),
+                message=f"the score predicts '{name}', so it cannot be in a product",
+                hint="For the effect in a subgroup, add an entry of 'analyses' with 'include'.",
+                rests_on=("exposure",),
+            )
+
+
+def _unsuited_keys(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the keys of a regression that mean nothing for a score, and an id that is taken."""
+    exposures = entry.exposure.variable if entry.exposure else ()
     if model.at:
-        message = "'at' does not go with a propensity score, whose estimate is an average"
-        yield ("at",), message, "Remove it.", ()
+        yield Mistake(
+            at="at",
+            message="'at' does not go with a propensity score, whose estimate is an average",
+            hint="Remove it.",
+        )
     if model.per:
-        message = "'per' scales coefficients, and those of a propensity score are not reported"
-        yield ("per",), message, "Remove it. 'as_numbers' makes a covariate a number.", ()
+        yield Mistake(
+            at="per",
+            message="'per' scales coefficients, and those of a propensity score are not reported",
+            hint="Remove it. 'as_numbers' makes a covariate a number.",
+        )
     if model.use == "strata" and model.id in (*exposures, *entry.confounders):
-        message = f"its strata take the name '{model.id}', which is a variable's"
-        yield ("id",), message, "Give the model another id.", ("exposure", "confounders")
+        yield Mistake(
+            at="id",
+            message=f"its strata take the name '{model.id}', which is a variable's",
+            hint="Give the model another id.",
+            rests_on=("exposure", "confounders"),
+        )
 
 
 def _options(model: Model, _entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the options that belong to another use of the score."""
     for name, uses in _USES_OF.items():
         if name in model.model_fields_set and model.use not in uses:
             if (name, model.use, model.target) == ("target", "doubly_robust", "total"):
                 continue
             lacking = "strata" if name == "groups" else "weights"
             why = _WHY_NOT.get((name, model.use), f"it makes no {lacking}")
-            message = f"'{name}' does not go with 'use: {model.use}': {why}"
-            yield (name,), message, f"Remove it, or write 'use: {uses[0]}'.", ()
+            yield Mistake(
+                at=name,
+                message=f"'{name}' does not go with 'use: {model.use}': {why}",
+                hint=f"Remove it, or write 'use: {uses[0]}'.",
+            )
 
 
 def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
@@ -97,8 +129,12 @@ def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
         return
     compared = [name for name in entry.measures if not MEASURES[name].is_frequency]
     if not compared:
-        message = "a propensity score needs a measure that compares"
-        yield ("family",), message, "Add, say, risk_ratio to 'measures'.", ("measures",)
+        yield Mistake(
+            at="family",
+            message="a propensity score needs a measure that compares",
+            hint="Add, say, risk_ratio to 'measures'.",
+            rests_on=("measures",),
+        )
         return
     given = measures_given(model, compared, outcome)
     elsewhere = {
@@ -115,14 +151,22 @@ def _measures(model: Model, entry: AnalysisEntry) -> Iterator[Mistake]:
         return
     name, rests_on = (orphans or compared)[0], ("measures", "outcome")
     if model.use == "doubly_robust":
-        message = (
-            f"there is no doubly robust {name}: the outcome models are of risks or means, which"
-            " take no account of how long people were followed"
+        yield Mistake(
+            at="use",
+            message=(
+                f"there is no doubly robust {name}: the outcome models are of risks or means, which"
+                " take no account of how long people were followed"
+            ),
+            hint="Write 'use: weights', or compare risks.",
+            rests_on=rests_on,
         )
-        yield ("use",), message, "Write 'use: weights', or compare risks.", rests_on
     else:
-        message = (
-            f"its {name} needs one row a person, not grouped counts, since its variance rests on"
-            " each person's own time"
+        yield Mistake(
+            at="family",
+            message=(
+                f"its {name} needs one row a person, not grouped counts, since its variance rests"
+                " on each person's own time"
+            ),
+            hint="Use a line list, or rate_ratio with 'use: strata'.",
+            rests_on=rests_on,
         )
-        yield ("family",), message, "Use a line list, or rate_ratio with 'use: strata'.", rests_on

@@ -28,38 +28,56 @@ _REQUIRED = {
 def check(document: Document, broken: set[KeyPath], source: Source) -> list[Problem]:
     """Return every mistake of meaning, except those that rest on a key known to be `broken`."""
     problems = [
-        source.problem(path, message, hint)
-        for path, message, hint, _ in _whole_plan(document)
-        if path[:1] not in broken
+        source.problem(mistake.path, mistake.message, mistake.hint)
+        for mistake in _whole_plan(document)
+        if mistake.path[:1] not in broken
     ]
     if ("analyses",) in broken or len(document.analyses) > MOST_ANALYSES:
         return problems
     for position, entry in enumerate(entries(document)):
-        for path, message, hint, rests_on in _analysis(entry, document):
-            keys = {path[0], *rests_on}
+        for mistake in _analysis(entry, document):
+            keys = {mistake.path[0], *mistake.rests_on}
             if not any({(k,), ("analyses", position, k)} & broken for k in keys):
-                place = source.key_of(position, *path)
+                place = source.key_of(position, *mistake.path)
                 if place[:1] not in source.lines:
                     place = ("analyses", position)
-                problems.append(source.problem(place, message, hint))
+                problems.append(source.problem(place, mistake.message, mistake.hint))
     return problems
 
 
 def _whole_plan(document: Document) -> Iterator[Mistake]:
+    """Yield the mistakes in the keys that all analyses share."""
     if not document.title:
-        yield ("title",), "the plan lacks 'title'", "Add, say, 'title: Smoking and stroke'.", ()
+        yield Mistake(
+            at="title",
+            message="the plan lacks 'title'",
+            hint="Add, say, 'title: Smoking and stroke'.",
+        )
     if not document.data:
-        yield ("data",), "the plan lacks 'data'", "Add, say, 'data: {path: study.csv}'.", ()
+        yield Mistake(
+            at="data", message="the plan lacks 'data'", hint="Add, say, 'data: {path: study.csv}'."
+        )
     if len(document.analyses) > MOST_ANALYSES:
-        message = f"a plan may hold {MOST_ANALYSES} analyses at most"
-        yield ("analyses",), message, "Split it into several plans.", ()
+        yield Mistake(
+            at="analyses",
+            message=f"a plan may hold {MOST_ANALYSES} analyses at most",
+            hint="Split it into several plans.",
+        )
     if document.report.overall_column and (rule := document.disclosure) and rule.estimates == "raw":
-        message = "a column for everyone would give a hidden count away, by subtraction"
-        yield ("report", "overall_column"), message, "Remove it.", ()
+        yield Mistake(
+            at=("report", "overall_column"),
+            message="a column for everyone would give a hidden count away, by subtraction",
+            hint="Remove it.",
+        )
     yield from quantile_mistakes(document)
     yield from clock_mistakes(document)
     yield from unused_rates(document)
     yield from repeats(("analyses",), [entry.id for entry in document.analyses])
+    yield from _variables(document)
+
+
+def _variables(document: Document) -> Iterator[Mistake]:
+    """Yield the levels that a variable lists twice, or both as a level and as missing."""
     for name, variable in document.variables.items():
         path: KeyPath = ("variables", name)
         yield from repeats((*path, "levels"), variable.levels, as_levels=True)
@@ -69,79 +87,129 @@ def _whole_plan(document: Document) -> Iterator[Mistake]:
         named = {same_name(level) for level in (*variable.levels, *old)}
         for code in variable.missing:
             if same_name(code) in named:
-                message = f"'{code}' is both a level and a missing code of {name}"
-                yield (*path, "missing"), message, "Keep it in one of the two.", ()
+                yield Mistake(
+                    at=(*path, "missing"),
+                    message=f"'{code}' is both a level and a missing code of {name}",
+                    hint="Keep it in one of the two.",
+                )
 
 
 def _analysis(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield the mistakes in one analysis, whose entry already holds the keys that it inherits."""
+    yield from _required_keys(entry, document)
+    yield from _repeated_items(entry)
+    yield from _levels(entry)
+    yield from _roles(entry)
+    yield from _matched_sets(entry, document)
+    yield from _counts(entry, document)
+    yield from question_mistakes(entry, document)
+    yield from sampling_mistakes(entry, document)
+    yield from follow_up_mistakes(entry, document)
+    yield from survival_mistakes(entry)
+    for position, model in enumerate(entry.models):
+        for mistake in model_mistakes(model, entry):
+            yield mistake.in_model(position, model.id)
+
+
+def _required_keys(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield the keys that every analysis needs and this one lacks."""
     for name, example in _REQUIRED.items():
         if not getattr(entry, name):
             whose = f"the analysis '{entry.id}'" if document.analyses else "the plan"
-            yield (name,), f"{whose} lacks '{name}'", f"Add, say, '{example}'.", ("data",)
+            yield Mistake(
+                at=name,
+                message=f"{whose} lacks '{name}'",
+                hint=f"Add, say, '{example}'.",
+                rests_on=("data",),
+            )
+
+
+def _repeated_items(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the items that stand twice in one of the lists of an analysis."""
     for name in ("confounders", "modifiers", "measures", "table_one", "medians"):
         yield from repeats((name,), getattr(entry, name))
     for name in ("homogeneity", "pooling", "intervals"):
         yield from repeats(("rules", name), getattr(entry.rules, name))
     yield from repeats(("rules", "standard"), [s.name for s in entry.rules.standard])
     yield from repeats(("models",), [model.id for model in entry.models])
-    yield from _levels(entry)
-    yield from _roles(entry)
-    yield from _design(entry, document)
-    yield from question_mistakes(entry, document)
-    yield from sampling_mistakes(entry, document)
-    yield from follow_up_mistakes(entry, document)
-    yield from survival_mistakes(entry)
-    for position, model in enumerate(entry.models):
-        for path, message, hint, rests_on in model_mistakes(model, entry):
-            yield ("models", position, *path), f"model '{model.id}': {message}", hint, rests_on
 
 
 def _levels(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the levels of the exposure or the outcome that are named twice."""
     if exposure := entry.exposure:
         yield from repeats(("exposure", "variable"), exposure.variable)
         yield from repeats(("exposure", "exposed"), exposure.exposed or (), as_levels=True)
         values = [str(float(value)) for value in exposure.at]
         yield from repeats(("exposure", "at"), values)
         if values and str(float(exposure.reference or 0)) in values:
-            message = f"{exposure.reference} is both the reference and a value of 'at'"
-            yield ("exposure", "at"), message, "Remove it from 'at'.", ()
+            yield Mistake(
+                at=("exposure", "at"),
+                message=f"{exposure.reference} is both the reference and a value of 'at'",
+                hint="Remove it from 'at'.",
+            )
         if same_name(exposure.reference or "") in map(same_name, exposure.exposed or ()):
-            message = f"'{exposure.reference}' is both the reference and an exposed level"
-            yield ("exposure", "reference"), message, "Name two different levels.", ()
+            yield Mistake(
+                at=("exposure", "reference"),
+                message=f"'{exposure.reference}' is both the reference and an exposed level",
+                hint="Name two different levels.",
+            )
     if outcome := entry.outcome:
         yield from repeats(("outcome",), outcome.names)
         if outcome.non_case and same_name(outcome.non_case) == same_name(outcome.case or ""):
-            message = f"'{outcome.case}' marks both cases and non-cases"
-            yield ("outcome", "non_case"), message, "Name two different levels.", ()
+            yield Mistake(
+                at=("outcome", "non_case"),
+                message=f"'{outcome.case}' marks both cases and non-cases",
+                hint="Name two different levels.",
+            )
 
 
 def _roles(entry: AnalysisEntry) -> Iterator[Mistake]:
+    """Yield the variables that have two roles, and the roles that have too many variables."""
     yield from misused(("confounders",), entry.confounders, entry)
     yield from misused(("modifiers",), entry.modifiers, entry)
     exposures = entry.exposure.variable if entry.exposure else ()
     outcome = entry.outcome.names if entry.outcome else ()
     for exposure in (name for name in exposures if name in outcome):
-        message = f"'{exposure}' is both the exposure and the outcome"
-        yield ("exposure", "variable"), message, "Name two different variables.", ()
+        yield Mistake(
+            at=("exposure", "variable"),
+            message=f"'{exposure}' is both the exposure and the outcome",
+            hint="Name two different variables.",
+        )
     if entry.matched_set in (*exposures, *outcome):
-        message = f"'{entry.matched_set}' cannot identify the sets as well"
-        yield ("matched_set",), message, "Name the column that numbers the sets.", ()
+        yield Mistake(
+            at="matched_set",
+            message=f"'{entry.matched_set}' cannot identify the sets as well",
+            hint="Name the column that numbers the sets.",
+        )
     for name, most in (("confounders", MOST_STRATIFIERS), ("modifiers", MOST_MODIFIERS)):
         if len(getattr(entry, name)) > most:
-            hint = "Move the others to a model's covariates."
-            yield (name,), f"an analysis may have {most} {name} at most", hint, ()
+            yield Mistake(
+                at=name,
+                message=f"an analysis may have {most} {name} at most",
+                hint="Move the others to a model's covariates.",
+            )
     for position, standard in enumerate(entry.rules.standard):
         if standard.variable and entry.confounders and standard.variable not in entry.confounders:
-            message = f"the standard '{standard.name}' names '{standard.variable}', no confounder"
-            hint = suggest(standard.variable, entry.confounders, "confounders")
-            yield ("rules", "standard", position), message, hint, ("confounders",)
+            yield Mistake(
+                at=("rules", "standard", position),
+                message=(
+                    f"the standard '{standard.name}' names '{standard.variable}', no confounder"
+                ),
+                hint=suggest(standard.variable, entry.confounders, "confounders"),
+                rests_on=("confounders",),
+            )
 
 
-def _design(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+def _matched_sets(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield what matched sets lack, and what does not go with them."""
     matched = entry.design == "matched_case_control"
     if matched and not entry.matched_set:
-        hint = "Add 'matched_set' with the variable that identifies a set."
-        yield ("design",), "a matched design needs 'matched_set'", hint, ("matched_set",)
+        yield Mistake(
+            at="design",
+            message="a matched design needs 'matched_set'",
+            hint="Add 'matched_set' with the variable that identifies a set.",
+            rests_on=("matched_set",),
+        )
     if entry.design and entry.matched_set and not matched:
         message = f"'matched_set' does not go with the design {entry.design}"
         hint = "Write 'design: matched_case_control'."
@@ -149,24 +217,41 @@ def _design(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
             hint += (
                 f" In a matched cohort, write 'sampling: {{cluster: {entry.matched_set}}}' instead."
             )
-        yield ("matched_set",), message, hint, ("design",)
+        yield Mistake(at="matched_set", message=message, hint=hint, rests_on=("design",))
     if matched and entry.rules.assume:
-        message = "'assume' does not go with a matched design, whose sets are always pooled"
-        yield ("rules", "assume"), message, "Remove it, or study a variable in 'modifiers'.", ()
+        yield Mistake(
+            at=("rules", "assume"),
+            message="'assume' does not go with a matched design, whose sets are always pooled",
+            hint="Remove it, or study a variable in 'modifiers'.",
+        )
     if document.data and document.data.pairs and (not matched or entry.confounders):
-        message = "a table of pairs needs the design matched_case_control and has no confounders"
-        yield ("design",), message, "Remove 'design' and 'confounders'.", ()
+        yield Mistake(
+            at="design",
+            message="a table of pairs needs the design matched_case_control and has no confounders",
+            hint="Remove 'design' and 'confounders'.",
+        )
     if (
         matched
         and document.disclosure
         and entry.exposure
         and (entry.modifiers or (entry.exposure.exposed or ())[1:])
     ):
-        message = (
-            "disclosure control covers matched sets with one exposed level and no modifier: tables"
-            " of the same sets could be subtracted from each other to give a hidden count"
+        yield Mistake(
+            at="design",
+            message=(
+                "disclosure control covers matched sets with one exposed level and no modifier:"
+                " tables of the same sets could be subtracted from each other to give a"
+                " hidden count"
+            ),
+            hint="Study each subgroup or level as an analysis, by 'include'.",
         )
-        yield ("design",), message, "Study each subgroup or level as an analysis, by 'include'.", ()
+
+
+def _counts(entry: AnalysisEntry, document: Document) -> Iterator[Mistake]:
+    """Yield a mistake if the people in a row are counted in two ways."""
     if document.data and document.data.count and entry.outcome and entry.outcome.case_count:
-        message = "data.count and outcome.case_count both say how many people a row stands for"
-        yield ("outcome", "case_count"), message, "Keep one of the two.", ()
+        yield Mistake(
+            at=("outcome", "case_count"),
+            message="data.count and outcome.case_count both say how many people a row stands for",
+            hint="Keep one of the two.",
+        )
