@@ -102,23 +102,21 @@ class IndirectPart(ReportPart):
 
     def sections(self, subject: Analysed) -> Iterator[Section]:
         """Yield the table of ratios, and how much time lies in the outside table's open bands."""
-        words, ratios = subject.words, _Ratios.of(subject)
-        details = subject.details(SOURCE, IndirectDetails)
-        time = ratios.count(ratios.every[0], "person_time")
-        bands = [
-            words("smr.open_band", variable=b.variable, edge=b.edge, share=b.person_time / time)
-            for b in (details.open_bands if details else ())
-            if time and b.person_time
-        ]
-        said = Paragraph([words("smr.open_bands", each=bands)]) if bands else None
-        yield section("smr", words("section.smr"), [_table(words, ratios), said])
+        table = _table(subject.words, _Ratios.of(subject))
+        yield section("smr", subject.words("section.smr"), [table, _open_bands(subject)])
+
+    def across_list(self, subject: Analysed, members: Sequence[Analysed]) -> Iterator[Section]:
+        """Yield each exposure's own table and tests, since each is known for different people."""
+        yield section("smr", subject.words("section.smr"), map(_of_member, members))
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
         """Yield the sentences on expected cases, and on the tests between groups."""
         words, analysis, result = planned.words, planned.analysis, planned.result
         is_sampled = bool(analysis.sampling)
         yield words("methods.smr", variables=_rates_by(words), is_sampled=is_sampled)
-        if compared := (*analysis.exposure.names, *analysis.modifiers):
+        # One member's sentences stand for a whole list, so they name all its exposures.
+        whole = next(each for each in planned.study.analyses if each.id == analysis.id)
+        if compared := tuple(dict.fromkeys((*whole.exposure.names, *whole.modifiers))):
             has_trend = not result or bool(result.estimates.where(source=SOURCE, method="trend"))
             yield words(
                 "methods.smr_tests", variables=compared, is_sampled=is_sampled, has_trend=has_trend
@@ -134,13 +132,40 @@ def _rates_by(words: Wording) -> tuple[str, ...]:
     return rates.by if rates else ()
 
 
+def _open_bands(subject: Analysed) -> Paragraph | None:
+    """Return the share of the person-time in each of the outside table's open bands, if any."""
+    words, ratios = subject.words, _Ratios.of(subject)
+    details = subject.details(SOURCE, IndirectDetails)
+    time = ratios.count(ratios.every[0], "person_time")
+    bands = [
+        words("smr.open_band", variable=b.variable, edge=b.edge, share=b.person_time / time)
+        for b in (details.open_bands if details else ())
+        if time and b.person_time
+    ]
+    return Paragraph([words("smr.open_bands", each=bands)]) if bands else None
+
+
+def _of_member(member: Analysed) -> Section:
+    """Return the ratios and tests of one exposure of a list, under its name."""
+    words, ratios = member.words, _Ratios.of(member)
+    tests = Paragraph([_tests(words, ratios, test) for test in ratios.tests])
+    title = words("name.variables", variables=[member.analysis.exposure.variable])
+    return section("smr", title, [_table(words, ratios), tests, _open_bands(member)])
+
+
 def _by_level(words: Wording, ratios: _Ratios, test: Estimate) -> Iterator[Phrase]:
     """Yield one variable's tests, after its ratios if they are few and there is no other."""
-    rows, trend = ratios.compared_by(test), ratios.table.first(method="trend", term=test.term)
+    rows = ratios.compared_by(test)
     if len(rows) <= values.FEW_STRATA and len(ratios.tests) == 1:
         each = [in_group(words, values.limits(words, SMR, row), row) for row in rows]
         yield words("smr.levels", each=each)
-    yield words(
+    yield _tests(words, ratios, test)
+
+
+def _tests(words: Wording, ratios: _Ratios, test: Estimate) -> Phrase:
+    """Return the sentence on one variable's test of equal ratios, and on any trend."""
+    trend = ratios.table.first(method="trend", term=test.term)
+    return words(
         "smr.tests",
         variable=test.term,
         heterogeneity=values.test(words, test),
