@@ -21,6 +21,9 @@ from planrunner.stored.format_1.stratified import read_flow
 # A subgroup's estimate with one of these notes has score or exact limits.
 _OTHER_LIMITS = ("note.small_sample", "note.subgroup_at_boundary")
 
+# The method of a joint effect that has no limits → why.
+_REMARKS = {"reference": "note.is_reference", "if_additive": "note.only_expected"}
+
 
 def read_subgroups(old: Json, analysis: Analysis) -> Findings:
     """Return the flow within each subgroup, and the tests that need only the subgroups' rows."""
@@ -116,6 +119,8 @@ def _joint_effects(modifier: str, model: Json) -> Iterator[Estimate]:
 
     def at(level: str, step: str, estimate: Json, method: str) -> Estimate:
         named = estimate | {"method": method, "parts": [(modifier, level)]}
+        if method in _REMARKS and estimate["estimate"] is not None:
+            named["remarks"] = [Message(_REMARKS[method])]
         return row_of(named, step=step, term=term_of({modifier: level}))
 
     for level, estimate in model["within"].items():

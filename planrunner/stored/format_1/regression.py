@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from planrunner.core.estimates import Estimate, Estimates, count_row
 from planrunner.core.findings import Findings, joined
 from planrunner.core.keys import term_of
+from planrunner.messages import Message
 from planrunner.plan.study import Analysis
 from planrunner.stored.format_1.rows import Json, cautions_of, row_of, rows_of, trail_of, without
 
@@ -98,7 +99,9 @@ def _beside(fit: Json, analysis: Analysis) -> Iterator[Estimate]:
         summary = row_of(decision["summary"])
         if decision["fallback"] and not summary.has_limits:
             spare = row_of(decision["fallback"])
-            summary = summary.model_copy(update={"lower": spare.lower, "upper": spare.upper})
+            notes = (Message("note.limits_by", method=spare.method),)
+            borrowed = {"lower": spare.lower, "upper": spare.upper, "notes": notes}
+            summary = summary.model_copy(update=borrowed)
         yield summary.keyed(
             step="beside_strata",
             level=level,
