@@ -72,7 +72,10 @@ def test_without_censoring_risks_at_a_time_are_plain_ones(tmp_path):
     )
     compared = 0
     for ours, theirs in zip(
-        *([r for r in each.estimates if r.step != "records"] for each in (timed, plain)),
+        *(
+            [r for r in each.estimates if r.step not in ("records", "follow_up")]
+            for each in (timed, plain)
+        ),
         strict=True,
     ):
         assert ours.estimate == pytest.approx(theirs.estimate)
@@ -106,8 +109,8 @@ def test_curves_are_cumulative_incidence_where_events_compete(tmp_path):
     own, time = people["x"] == 0, people["exit"] - people["entry"]
     kinds = np.select([people["end"] == "ill", people["end"] == "dead"], [1, 2], 0)
     risk = risk_by_hand(time[own], kinds[own], np.ones(own.sum()), np.inf)
-    analysis = results.to_dict()["analyses"][0]
-    for holder in (analysis["follow_up"], analysis["models"][0]):
+    details = results.to_dict()["analyses"][0]["details"]
+    for holder in (details["follow_up"], details["regression"]["models"]["m"]):
         assert holder["curves"][0]["survival"][-1] == pytest.approx(1 - risk)
     text = text_of(results)
     assert text.count("Cumulative incidence of") == 2
