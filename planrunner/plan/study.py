@@ -249,7 +249,12 @@ class Analysis(Block):
             return self
         described = dict.fromkeys([*self.confounders, *self.modifiers, *self.table_one])
         emptied = dict.fromkeys(("confounders", "modifiers", "measures", "models"), ())
-        changes = {"exposure": Exposure(), "table_one": tuple(described), "answered_by": FLOW}
+        changes = {
+            "exposure": Exposure(),
+            "table_one": tuple(described),
+            "reference_rates": None,
+            "answered_by": FLOW,
+        }
         return self.model_copy(update=emptied | changes)
 
     @property
