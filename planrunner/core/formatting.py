@@ -9,6 +9,7 @@ NOTHING = "–"
 
 
 def capitalised(text: str) -> str:
+    """Write a text with a capital first letter, and the rest as it is."""
     return text[:1].upper() + text[1:]
 
 
@@ -108,9 +109,7 @@ def percent(share: float | None, places: int = 0) -> str:
 
 
 def p_text(p: float | None, alpha: float = 0.05) -> str:
-    """Write a p-value to two significant digits, or to as many as keep it on its own side of
-    `alpha`.
-    """
+    """Write a p-value to two digits, or to as many as keep it on its own side of `alpha`."""
     if p is None:
         return NOTHING
     if p < min(0.001, alpha):

@@ -7,9 +7,9 @@ from pydantic import Field, ValidationError
 from planrunner.core.base import Record
 from planrunner.core.estimates import Estimates
 from planrunner.core.findings import Cautions, Findings, Trail
+from planrunner.core.naming import ShortLabels
 from planrunner.core.participants import Arm, QuantileGroup, Rows, SampleDesign, TableOne
 from planrunner.core.provenance import Appearance, Protocol, Provenance
-from planrunner.core.short_labels import ShortLabels
 from planrunner.core.wording import Wording
 from planrunner.errors import PlanError, Problem
 from planrunner.plan.study import Analysis, Study
@@ -56,7 +56,7 @@ class AnalysisResult(Record):
     """The methods whose findings may not stand beside the answer. `of_answer` may have others."""
 
     def adding(self, source: str, findings: Findings) -> Self:
-        """Return the result with what one method or combinator has findings."""
+        """Return the result with the findings of one more method or combinator."""
         named = findings.keyed(source=source)
         details = {} if findings.details is None else {source: findings.details}
         return self.model_copy(
@@ -105,8 +105,8 @@ class RunRecord(Record):
 
     def wordings(self) -> list[Wording]:
         """Return the wording of each analysis for a report, with the user's own messages."""
-        own = self.appearance.messages(self.plan.report.templates)
-        every = self.wording(self.plan.analyses[0]).for_document(self.plan, own)
+        reworded = self.appearance.messages(self.plan.report.templates)
+        every = self.wording(self.plan.analyses[0]).for_document(self.plan, reworded)
         return [
             words.about(words.analysis.clustered_by(result.clustered_by))
             for words, result in zip(every, self.analyses, strict=True)
