@@ -1,11 +1,10 @@
 """The step that holds the adjustment, the eligibility rules and the subgroups against the graph."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum, auto
 from itertools import combinations
 
-from planrunner.analysis import causal_messages
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
@@ -37,7 +36,7 @@ def check_graph(study: Study, analysis: Analysis) -> Done:
     model = CausalModel(study, analysis)
     rules = of_rules(study, analysis)
     sufficient = model.sufficient(rules)
-    remedy = causal_messages.remedy(sufficient, model.verdict(rules))
+    remedy = _remedy(sufficient, model.verdict(rules))
     overall = list(_overall(study, analysis, model, rules))
     subgroups = list(_subgroups(study, analysis, model, overall[0]))
     claimed = overall[1:] if _is_only_a_check(analysis) else overall
@@ -45,18 +44,18 @@ def check_graph(study: Study, analysis: Analysis) -> Done:
     matching = [Message("graph.matching_unknown")] if analysis.matched_set else []
     cautions = []
     if opened:
-        cautions.append(_grave(causal_messages.open_paths(opened), remedy, *matching))
+        cautions.append(_grave(_open_paths(opened), remedy, *matching))
     for checked in subgroups:
         if (path := checked.verdict.path) and path.opened_by and path != overall[0].verdict.path:
             opened[checked.whose] = path
             given = [c for c in checked.conditions if c.role != "adjusted"]
-            message = causal_messages.open_paths({checked.whose: path})
+            message = _open_paths({checked.whose: path})
             within = Message("graph.remedy_in_subgroups", sufficient=model.sufficient(given))
             cautions.append(_grave(message, within, *matching))
     biased = _biased([*overall, *subgroups], analysis)
     blamed = {condition for path in opened.values() for condition in path.opened_by}
     cautions += [
-        _grave(causal_messages.bias(effect, spared))
+        _grave(_bias(effect, spared))
         for effect, spared in biased.items()
         if effect.condition not in blamed
     ]
@@ -74,13 +73,12 @@ def check_graph(study: Study, analysis: Analysis) -> Done:
 
 
 def _is_only_a_check(analysis: Analysis) -> bool:
-    """Return whether the flow merely stands beside a model's answer. Its subgroups would be
-    results.
-    """
+    """Return whether the flow merely stands beside a model's answer, and gives no subgroups."""
     return bool(analysis.answer_model) and not analysis.modifiers
 
 
 def _grave(*sentences: Message) -> Caution:
+    """Return a caution with the code that brings it to the first page."""
     return Caution(code="open_back_door", message=Message("value.paragraph", sentences=sentences))
 
 
@@ -111,9 +109,7 @@ def _overall(
 def _subgroups(
     study: Study, analysis: Analysis, model: CausalModel, stratified: _Checked
 ) -> Iterator[_Checked]:
-    """Check each modifier, and each pair of modifiers that are sound alone, as pairs are fitted
-    too.
-    """
+    """Check each modifier and, since pairs are fitted too, each pair of those that are sound."""
 
     def within(*modifiers: Condition) -> _Checked:
         conditions = (*stratified.conditions, *modifiers)
@@ -132,9 +128,7 @@ def _subgroups(
 
 
 def _biased(every: Sequence[_Checked], analysis: Analysis) -> dict[Downstream, bool]:
-    """Return the conditions that bias an estimate with no reason given, each with whether odds
-    ratios escape.
-    """
+    """Return each unexcused condition that biases an estimate, with whether odds ratios escape."""
     spared: dict[Downstream, bool] = {}
     for checked in every:
         for effect in checked.verdict.downstream:
@@ -151,10 +145,10 @@ def _remarks(every: Sequence[_Checked], blamed: set[Condition]) -> Iterator[Caut
     for checked in every:
         for effect in checked.verdict.downstream:
             if effect.condition.reason is not None:
-                message = causal_messages.excused(effect)
+                message = _excused(effect)
                 yield Caution(code="descendant_adjusted", message=message)
             elif effect.position == "exposure" and effect.condition not in blamed:
-                message = causal_messages.harmless(effect)
+                message = _harmless(effect)
                 yield Caution(code="descendant_adjusted", message=message)
         for rule in (c for c in checked.conditions if c.role == "rule" and c.lacking):
             message = Message("caution.rule_outside_graph", rule=rule.name, variables=rule.lacking)
@@ -162,7 +156,7 @@ def _remarks(every: Sequence[_Checked], blamed: set[Condition]) -> Iterator[Caut
         for role in ("adjusted", "modifier"):
             names = [name for c in checked.conditions if c.role == role for name in c.lacking]
             if names:
-                doing = causal_messages.doing(role)
+                doing = _doing(role)
                 yield caution("outside_graph", variables=dict.fromkeys(names), doing=doing)
 
 
@@ -178,3 +172,74 @@ def _finding(
     if unchecked:
         return Message("graph.matching_unknown"), Graph.NOT_CHECKED
     return Message("graph.closed"), Graph.SUFFICIENT
+
+
+def _remedy(sufficient: tuple[str, ...] | None, selection: GraphVerdict) -> Message:
+    """Name a set that would close the open paths.
+
+    `selection` is the verdict on the eligibility rules alone.
+    """
+    is_due_to_rules = bool(selection.downstream or (selection.path and selection.path.opened_by))
+    return Message("graph.remedy", sufficient=sufficient, is_due_to_rules=is_due_to_rules)
+
+
+def _doing(role: str) -> Message:
+    return Message("graph.doing", role=role)
+
+
+def _act(condition: Condition) -> Message:
+    if condition.role == "rule":
+        return Message("graph.by_rule", nodes=condition.reads, rule=condition.name)
+    is_itself = condition.holds or condition.reads == (condition.name,)
+    return Message(
+        "graph.by_variable",
+        doing=_doing(condition.role),
+        variable=condition.name,
+        made_from=() if is_itself else condition.reads,
+    )
+
+
+def _acts(conditions: Iterable[Condition]) -> list[Message]:
+    """Name the conditions that a reader would not look for, so not plain adjustment."""
+    return list(dict.fromkeys(_act(c) for c in conditions if c.role != "adjusted" or not c.holds))
+
+
+def _open_paths(paths: Mapping[Message, OpenPath]) -> Message:
+    """Describe the open paths.
+
+    `paths` maps the estimates concerned to a path that is open in them.
+    """
+    return Message(
+        "graph.open_paths",
+        are_back_doors=all(path.is_back_door for path in paths.values()),
+        estimates=paths,
+        paths=dict.fromkeys(path.text for path in paths.values()),
+        opened_by=_acts(c for path in paths.values() for c in path.opened_by),
+        narrowed_by=_acts(c for path in paths.values() for c in path.narrowed_by),
+    )
+
+
+def _bias(effect: Downstream, spares_odds_ratio: bool) -> Message:
+    """Describe the bias from conditioning on a mediator or on an effect of the outcome."""
+    act = _act(effect.condition)
+    if effect.position == "mediator":
+        return Message("graph.mediator", act=act, node=effect.node)
+    return Message(
+        "graph.effect_of_outcome", act=act, node=effect.node, spares_odds_ratio=spares_odds_ratio
+    )
+
+
+def _excused(effect: Downstream) -> Message:
+    """Give the plan's own reason for conditioning on an effect of the exposure."""
+    condition = effect.condition
+    return Message(
+        "graph.excused",
+        variable=effect.node if condition.role == "rule" else condition.name,
+        doing=_doing(condition.role),
+        reason=(condition.reason or "").rstrip("."),
+    )
+
+
+def _harmless(effect: Downstream) -> Message:
+    """Say that conditioning on an effect of the exposure opens no path here."""
+    return Message("graph.harmless", act=_act(effect.condition), node=effect.node)
