@@ -13,7 +13,7 @@ from planrunner.analysis.rows import (
 from planrunner.analysis.sample_design import check_design
 from planrunner.combine.disclosure.details import ProtectedCounts
 from planrunner.core.engine import single_step
-from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, joined
+from planrunner.core.findings import Caution, Cautions, Findings, Trail, joined
 from planrunner.core.participants import Rows, SampleDesign
 from planrunner.data.analysis_data import AnalysisData, StudyData
 from planrunner.doubts import Doubt
@@ -35,8 +35,8 @@ class Prepared:
     """The unprotected data, where the plan takes its estimates from them."""
     rows: Rows
     protected: ProtectedCounts | None
-    steps: tuple[StepTaken, ...]
-    cautions: tuple[Caution, ...]
+    steps: Trail
+    cautions: Cautions
     sampling: SampleDesign | None = None
     is_overdispersed: bool = False
     """Whether the rows vary so much within the tables' cells that their limits are too narrow."""
@@ -50,7 +50,6 @@ def prepare(plan: Plan, source: StudyData) -> list[Prepared]:
     Raises one DataError with all open doubts on which an answer rests.
     """
     study = plan.study
-    # Each exposure of a list is an analysis of its own, after that of everyone with an outcome.
     families = [_with_parts(analysis, source.analyses[analysis.id]) for analysis in study.analyses]
     doubted = [
         [(analysis, data, open_doubts(study, analysis, data)) for analysis, data in family]
@@ -69,6 +68,7 @@ def prepare(plan: Plan, source: StudyData) -> list[Prepared]:
 
 
 def _with_parts(analysis: Analysis, data: AnalysisData) -> list[tuple[Analysis, AnalysisData]]:
+    """Return an analysis of everyone with an outcome, and then that of each exposure in a list."""
     parts = [(part, data.parts[part.exposure.variable]) for part in analysis.parts]
     return [(analysis.without_parts, data), *parts]
 
@@ -79,7 +79,7 @@ def _prepare(
     """Fit the standards, protect the counts, and take the steps that need no estimate."""
     study, analysis = plan.study, analysis.clustered_by(data.clustered_by)
     standards, cautions = fit_standards(plan, analysis, data)
-    found = [_warning_of(cautions)]
+    findings = [_warning_of(cautions)]
     exposure_order, raw, protected = data.exposure_order, None, None
     if rule := study.disclosure:
         from planrunner.combine.disclosure.differencing import differencing_cautions
@@ -93,23 +93,25 @@ def _prepare(
             standards = refit_standards(analysis, standards, in_range)
         # From here on `data` holds only what may be shown.
         data, protected = visible.data, visible.counts
-        found.append(_warning_of([*visible.cautions, *differencing_cautions(study, analysis)]))
+        findings.append(_warning_of([*visible.cautions, *differencing_cautions(study, analysis)]))
 
     rows = account_for_rows(study, analysis, data, protected.table.unused if protected else None)
-    found.append(single_step("select_rows", select_rows(rows, is_the_answers=not data.of_answer)))
+    findings.append(
+        single_step("select_rows", select_rows(rows, is_the_answers=not data.of_answer))
+    )
     design = None
     if analysis.sampling:
         design, done = check_design(analysis, analysis.sampling, data)
-        found.append(single_step("check_design", done))
-    found.append(_warning_of(slips_of(study, analysis, data, doubts)))
+        findings.append(single_step("check_design", done))
+    findings.append(_warning_of(slips_of(study, analysis, data, doubts)))
     if data.of_answer:
-        found.append(_warning_of(incomplete_cautions(rows_of_model(rows, data.of_answer))))
+        findings.append(_warning_of(incomplete_cautions(rows_of_model(rows, data.of_answer))))
     if study.dag and analysis.exposure.variable:
         from planrunner.analysis.causal_check import check_graph  # networkx is slow to import
 
-        found.append(single_step("check_graph", check_graph(study, analysis)))
+        findings.append(single_step("check_graph", check_graph(study, analysis)))
 
-    everything = joined(found)
+    everything = joined(findings)
     return Prepared(
         setting=Setting(
             analysis, standards, bool(protected and protected.table.unused), exposure_order

@@ -24,7 +24,8 @@ class Selected(StrEnum):
 def select_rows(rows: Rows, is_the_answers: bool) -> Done:
     """Record which rows are analysed.
 
-    `is_the_answers` is false if a model that answers has fewer.
+    `is_the_answers` is false if the model that gives the answer has fewer. The caution on
+    incomplete rows is then that model's to raise.
     """
     counts = rows.model_dump(include={"read", "ineligible", "incomplete", "analysed"})
     return Done(

@@ -10,7 +10,7 @@ from pydantic_core import to_jsonable_python
 
 from planrunner._version import __version__
 from planrunner.analysis.preparing import Prepared, prepare
-from planrunner.analysis.running import analyse, analyse_and_release
+from planrunner.analysis.running import analyse
 from planrunner.combine.disclosure.details import text_of_counts
 from planrunner.core.base import with_english
 from planrunner.core.provenance import JoinedFile, JoinSide, Provenance
@@ -44,11 +44,7 @@ def run_study(plan: Plan, data: StudyData) -> RunRecord:
 
 def _result(prepared: Prepared, rule: Disclosure | None, words: Wording) -> AnalysisResult:
     """Run one analysis and, if it is a list, each of its members in the same way."""
-    if rule and prepared.raw:
-        result = analyse_and_release(prepared, prepared.raw, rule)
-    else:
-        result = analyse(prepared, prepared.data)
-    result = with_english(result, words.about(prepared.setting.analysis).say)
+    result = with_english(analyse(prepared, rule), words.about(prepared.setting.analysis).say)
     parts = {p.setting.analysis.exposure.variable: _result(p, rule, words) for p in prepared.parts}
     return _as_stored(result).model_copy(update={"exposures": parts})
 

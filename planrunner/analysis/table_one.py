@@ -22,7 +22,7 @@ _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 class _Column(NamedTuple):
-    """How much of each row belongs in it. The two differ under a sampling design alone."""
+    """How much of each row belongs in one column. The two differ only under sampling weights."""
 
     counts: Array
     weights: Array
@@ -139,9 +139,9 @@ def _described(analysis: Analysis, sample: Sample, name: str) -> TableOneVariabl
 def table_one(
     analysis: Analysis, data: AnalysisData, further: Mapping[str, Sample] | None = None
 ) -> TableOne | None:
-    """Return Table 1, by case status in a case-control study and else by exposure, or None if it is
-    empty.
+    """Return Table 1, or None if it would be empty.
 
+    Its columns are cases and controls in a case-control study, and otherwise the exposure's levels.
     `further` are other variables of the same people, each with the sample that holds it.
     """
     further, variables = further or {}, []

@@ -152,7 +152,7 @@ def _of_a_score(model: Model, checked: Findings, words: Wording) -> Iterator[str
 
 def _of_the_rows(prepared: Prepared, words: Wording) -> Iterator[str]:
     """Yield who is left out and why, the sizes of the groups, and each model's terms."""
-    yield from (words.say(step.observed) for step in prepared.steps if not step.is_working)
+    yield from (words.say(step.observed) for step in prepared.steps)
     for rule in prepared.rows.exclusions:
         failed, unknown = ("hidden" if n is None else f"{n:,}" for n in (rule.failed, rule.unknown))
         yield f"rule '{rule.label}': {failed} fail it, {unknown} unknown"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Generic, TypeVar
 
-from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail
+from planrunner.core.findings import Caution, Cautions, Findings, StepTaken, Trail, joined
 from planrunner.messages import Message
 
 State = TypeVar("State")
@@ -29,7 +29,7 @@ class Done:
 
 @dataclass(frozen=True)
 class Step(Generic[State]):
-    """The message `step.<id>` names it. It leaves its results in the state."""
+    """A step of a flow, which leaves its results in the state. The message `step.<id>` names it."""
 
     id: str
     run: Callable[[State], Done]
@@ -37,13 +37,10 @@ class Step(Generic[State]):
     """Each of its branches → the id of the next step."""
     applies: Callable[[State], bool] | None = None
     """Where this is false the step is passed over, so all its branches must lead one way."""
-    name: str | None = None
-    """Its `name` in `results.json`, if that is not its id."""
-    is_working: bool = False
-    """Whether it only completes the tables, so that neither diagram nor report shows it."""
 
     @property
     def successors(self) -> list[str]:
+        """The ids of the steps that can follow it, each once."""
         return list(dict.fromkeys(self.then.values()))
 
 
@@ -53,7 +50,7 @@ def always(branches: type[StrEnum], step: str) -> dict[Any, str]:
 
 
 class Flow(Generic[State]):
-    """Starts at its first step. Branches lead forward only, so every run ends."""
+    """Steps that are taken from the first on. Branches lead forward only, so every run ends."""
 
     def __init__(self, *steps: Step[State]) -> None:
         self.steps = {step.id: step for step in steps}
@@ -67,50 +64,38 @@ class Flow(Generic[State]):
                 raise ValueError(f"'{step.id}' may be passed over, so it cannot fork")
 
     def run(self, state: State) -> Findings:
-        """Take the steps, and return their trail and cautions. The working steps come last."""
-        taken: list[StepTaken] = []
-        cautions: list[Caution] = []
+        """Take the steps, and return their trail and cautions."""
+        taken = []
         step = next(iter(self.steps.values()), None)
         while step:
             if step.applies and not step.applies(state):
                 step = self.steps.get(step.successors[0])
                 continue
             done = step.run(state)
-            taken.append(_recorded(step.id, done, step.name, step.is_working))
-            cautions += done.cautions
+            taken.append(single_step(step.id, done))
             step = self.steps.get(step.then[done.branch])
-        return Findings(
-            trail=Trail(sorted(taken, key=lambda step: step.is_working)),
-            cautions=Cautions(cautions),
-        )
+        return joined(taken)
 
     def path(self, branches: Mapping[str, str]) -> list[str]:
         """Return the ids of the steps passed, given the branch taken at each step that forks."""
-        found = []
+        passed = []
         step = next(iter(self.steps.values()), None)
         while step:
-            found.append(step.id)
+            passed.append(step.id)
             forks = len(step.successors) > 1
             step = self.steps.get(step.then[branches[step.id]] if forks else step.successors[0])
-        return found
+        return passed
 
 
 def single_step(step_id: str, done: Done) -> Findings:
-    """Return the trail and cautions of a step that a report shows, but that is in no flow."""
-    return Findings(trail=Trail([_recorded(step_id, done)]), cautions=Cautions(done.cautions))
-
-
-def _recorded(
-    step_id: str, done: Done, name: str | None = None, is_working: bool = False
-) -> StepTaken:
-    return StepTaken(
+    """Return the trail and cautions of one step. A step that is in no flow is recorded this way."""
+    taken = StepTaken(
         id=step_id,
-        name=name or step_id,
         inputs=dict(done.inputs),
         branch_id=done.branch.value,
-        is_working=is_working,
         rule=done.rule,
         observed=done.observed,
         branch=Message(f"branch.{done.branch.value}"),
         reason=done.reason,
     )
+    return Findings(trail=Trail([taken]), cautions=Cautions(done.cautions))

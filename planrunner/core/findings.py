@@ -15,11 +15,8 @@ class StepTaken(Keyed):
 
     id: str
     """The step's id in its flow."""
-    name: str
     inputs: dict[str, Any] = {}
     branch_id: str
-    is_working: bool = False
-    """Whether it only did work for the others, so that no report shows it."""
     rule: Message
     observed: Message
     branch: Message
@@ -70,6 +67,6 @@ def joined(parts: Iterable[Findings], details: Record | dict[str, Any] | None = 
     return Findings(
         Estimates(row for part in parts for row in part.estimates),
         Trail(step for part in parts for step in part.trail),
-        Cautions(found for part in parts for found in part.cautions),
+        Cautions(raised for part in parts for raised in part.cautions),
         details,
     )

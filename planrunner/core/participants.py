@@ -101,7 +101,7 @@ class QuantileGroup(Record):
 
 
 class SampleDesign(Record):
-    """Of the strata and clusters that hold an analysed row."""
+    """The size of a sampling design, counting the strata and clusters that hold an analysed row."""
 
     strata: int
     clusters: int
@@ -120,16 +120,16 @@ class SampleDesign(Record):
 
 def size_rows(rows: Rows, design: SampleDesign | None, counts_people: bool) -> Estimates:
     """Return the rows of the table that say how many were read and analysed, and how sampled."""
-    found = []
+    sizes = []
     for name in ("read", "ineligible", "incomplete", "analysed", "people"):
         count, is_unknown = getattr(rows, name), name == "people" and not counts_people
         why = Message("note.count_unknown" if is_unknown else "note.count_hidden")
-        found.append(
+        sizes.append(
             count_row(count, *([why] if count is None else []), step="records", method=name)
         )
     if rows.withheld:
         why = Message("note.in_hidden_strata")
-        found.append(count_row(rows.withheld, why, step="records", method="withheld"))
+        sizes.append(count_row(rows.withheld, why, step="records", method="withheld"))
     for name in ("strata", "clusters", "df", "weighted_size") if design else ():
-        found.append(count_row(getattr(design, name), step="sampling", method=name))
-    return Estimates(found)
+        sizes.append(count_row(getattr(design, name), step="sampling", method=name))
+    return Estimates(sizes)

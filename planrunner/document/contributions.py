@@ -38,7 +38,7 @@ class Headline:
 
 
 @dataclass(frozen=True)
-class Scope:
+class CautionScope:
     """Where a caution arose: a subgroup or model, and the comparison within it."""
 
     place: Message | None = None

@@ -74,7 +74,7 @@ class TableKind(Enum):
 
 @dataclass
 class Table:
-    """A table with its caption and notes. `Document` gives it a label and a number."""
+    """A table with its caption and notes. `ReportDocument` gives it a label and a number."""
 
     caption: Sequence[Text]
     head: Sequence[Text]
@@ -134,7 +134,7 @@ class Bullets:
 
 
 @dataclass(frozen=True)
-class Span:
+class StyledText:
     """A run of the authors' text in one style."""
 
     text: Text
@@ -146,7 +146,7 @@ class Span:
 class Prose:
     """A paragraph of the authors' own, with its emphasis and links."""
 
-    spans: Sequence[Span]
+    spans: Sequence[StyledText]
 
     def __str__(self) -> str:
         return "".join(str(span.text) for span in self.spans)
@@ -236,7 +236,7 @@ def walk(elements: Iterable[Element]) -> Iterator[Element]:
 
 
 @dataclass(frozen=True)
-class Document:
+class ReportDocument:
     """Numbered sections and lettered appendices. `words` says what a page needs besides."""
 
     words: Wording
@@ -266,3 +266,7 @@ class Document:
     def elements(self) -> Iterator[Element]:
         """Yield every element, in reading order."""
         return walk([*self.body, *self.appendices])
+
+
+Document = ReportDocument  # TRANSITIONAL
+Span = StyledText  # TRANSITIONAL

@@ -6,7 +6,7 @@ from dataclasses import replace
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document.contributions import Scope
+from planrunner.document.contributions import CautionScope
 from planrunner.document.parts import Analysed
 from planrunner.messages import Message
 from planrunner.plan.fields import moment_tree
@@ -76,7 +76,9 @@ def _value_at_zero(words: Wording, model: Model) -> str | None:
     return None
 
 
-def weighed(subject: Analysed, scope: Scope, caution: Caution) -> tuple[Scope, Caution]:
+def weighed(
+    subject: Analysed, scope: CautionScope, caution: Caution
+) -> tuple[CautionScope, Caution]:
     """Mark the loss of a few rows as no matter, since the tables give each model's own number."""
     lost = caution.message.arguments.get("rows") if caution.code == "model_rows" else None
     if lost is not None and lost < _FEW_ROWS * (subject.result.rows.analysed or 0):

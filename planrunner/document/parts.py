@@ -13,12 +13,12 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
 from planrunner.document.answered import Answered, answer_in
 from planrunner.document.contributions import (
+    CautionScope,
     Check,
     Description,
     Headline,
     OnModifier,
     People,
-    Scope,
 )
 from planrunner.document.elements import Element, Figure, Section, Table
 from planrunner.messages import Message
@@ -28,11 +28,32 @@ from planrunner.plan.study import Analysis, Study
 
 
 @dataclass(frozen=True)
-class Analysed:
-    """One analysis of a run, as the parts of its report read it."""
+class _InPlan:
+    """What a report and a protocol both know of one analysis, because the plan says it."""
 
     study: Study
     words: Wording
+
+    @property
+    def analysis(self) -> Analysis:
+        """The settings of the analysis."""
+        return self.words.analysis
+
+    @property
+    def answer_model(self) -> Model | None:
+        """The model whose estimate is the result, unless that of the tables is."""
+        return self.analysis.answer_model
+
+    @property
+    def is_released(self) -> bool:
+        """Whether disclosure control lets out only some estimates, and no counts behind them."""
+        return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
+
+
+@dataclass(frozen=True)
+class Analysed(_InPlan):
+    """One analysis of a run, as the parts of its report read it."""
+
     result: AnalysisResult
     parts: "Sequence[ReportPart]" = ()
     """Those of its methods and combinators, in their order."""
@@ -41,11 +62,6 @@ class Analysed:
     has_own_tables: bool = False
     """Whether its tables are those of the answer's people, in place of the analysis's own."""
     _details: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
-
-    @property
-    def analysis(self) -> Analysis:
-        """The settings of the analysis."""
-        return self.words.analysis
 
     def details(self, source: str, kind: type[Details]) -> Details | None:
         """Return a method's details as its own type. They are read once."""
@@ -58,6 +74,10 @@ class Analysed:
     def answer(self) -> Sequence[Answered]:
         """The result for each level and measure. It is empty if the analysis compares nothing."""
         return answer_in(self.result.estimates)
+
+    def main_rows(self, source: str) -> Estimates:
+        """Return the rows that a method offers as its results for everyone."""
+        return self.result.estimates.where(source=source, is_main=True, subgroup=None)
 
     def is_answer(self, row: Estimate) -> bool:
         """Return whether a method's row is one that the answer repeats."""
@@ -88,9 +108,9 @@ class Analysed:
         return bool(is_clock) or sum(levels) > everyone
 
     @cached_property
-    def cautions(self) -> Sequence[tuple[Scope, Caution]]:
+    def cautions(self) -> Sequence[tuple[CautionScope, Caution]]:
         """Every caution that the record holds, each with the place where it arose."""
-        scoped = [(Scope(), caution) for caution in self.result.cautions.where(source="")]
+        scoped = [(CautionScope(), caution) for caution in self.result.cautions.where(source="")]
         return [*scoped, *(pair for part in self.parts for pair in part.cautions(self))]
 
     def part_of(self, row: Estimate) -> "ReportPart":
@@ -100,11 +120,6 @@ class Analysed:
     def describe(self, row: Estimate) -> Description:
         """Return how the method that made one of the main rows describes it."""
         return self.part_of(row).describe(self, row)
-
-    @property
-    def answer_model(self) -> Model | None:
-        """The model whose estimate is the result, unless that of the tables is."""
-        return self.analysis.answer_model
 
     @cached_property
     def on_answers_rows(self) -> "Analysed":
@@ -132,22 +147,15 @@ class Analysed:
         shown = result.model_copy(update=changes | {"set_aside": ()})
         return replace(self, result=shown, parts=parts, has_own_tables=True)
 
-    @property
-    def is_released(self) -> bool:
-        """Whether disclosure control lets out only some estimates, and no counts behind them."""
-        return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
-
     def shows(self, section: str) -> bool:
         """Return whether the plan asks for one of the optional sections."""
         return section in self.study.report.sections
 
 
 @dataclass(frozen=True)
-class Planned:
+class Planned(_InPlan):
     """One analysis of a plan. `result`, if there is one, narrows its methods to those used."""
 
-    study: Study
-    words: Wording
     result: AnalysisResult | None = None
     is_listed: bool = False
     """Whether it is one exposure of a list, of which the report shows only the answer."""
@@ -155,19 +163,9 @@ class Planned:
     """In a list, the results of one exposure, which tell how the run made the models' errors."""
 
     @property
-    def analysis(self) -> Analysis:
-        """The settings of the analysis."""
-        return self.words.analysis
-
-    @property
     def answer(self) -> Sequence[Answered]:
         """The result for each level and measure, if the analysis has been run."""
         return answer_in(self.result.estimates) if self.result else ()
-
-    @property
-    def answer_model(self) -> Model | None:
-        """The model whose estimate is the result, unless that of the tables is."""
-        return self.analysis.answer_model
 
     @property
     def has_small_sample_rules(self) -> bool:
@@ -180,21 +178,15 @@ class Planned:
         """Whether the report has more of the flow than its summary: tests, verdicts and impact."""
         return not (self.is_released or self.is_listed)
 
-    @property
-    def is_released(self) -> bool:
-        """Whether disclosure control lets out only some estimates, whose methods alone count."""
-        return bool(self.study.disclosure and self.study.disclosure.estimates == "raw")
-
 
 class ReportPart:
     """What one method or combinator adds to a report.
 
-    Every hook has a default. The defaults word any rows that are marked `is_main`, so a new method
-    reaches the first page and the table of estimates with no part of its own.
+    Every hook has a default, and the defaults word any rows that are marked `is_main`. So a new
+    method reaches the first page and the table of estimates with no part of its own. Most parts
+    override only the first three hooks, and list their `grave` cautions.
     """
 
-    source = ""
-    """The name of its method, which is the `source` of its rows. `Method` sets it."""
     grave: ClassVar[frozenset[str]] = frozenset()
     """The codes of its cautions that reach the first page and the terminal."""
     grave_in_answer: ClassVar[frozenset[str]] = frozenset()
@@ -206,7 +198,11 @@ class ReportPart:
     compares_models: ClassVar[bool] = False
     """Whether its own section holds the table of all estimates, where the frame has none."""
 
-    # The frame calls the next four with this method's own main rows.
+    def __init__(self, source: str) -> None:
+        """Take the name of its method or combinator, which is the `source` of its rows."""
+        self.source = source
+
+    # What most parts write.
 
     def describe(self, subject: Analysed, row: Estimate) -> Description:
         """Return how one of its main rows was made, and what qualifies it."""
@@ -220,6 +216,49 @@ class ReportPart:
             how=words("answer.by_method", adjustment=adjustment, model=model.id),
             title=words("sources.model", model=model.id, family=model.family),
             provisos=[words("impact.of_model", is_hazard=MEASURES[row.measure].basis == "hazard")],
+        )
+
+    def sections(self, subject: Analysed) -> Iterable[Section]:
+        """Return its sections.
+
+        The key of each says where the frame puts it. One with a new key ends the main results.
+        """
+        return ()
+
+    def methods(self, planned: Planned) -> Iterable[Phrase]:
+        """Return its sentences of the Methods, in the present tense, which a protocol shares."""
+        return ()
+
+    # The first page, where the defaults do not say enough.
+
+    def answers(self, subject: Analysed) -> Iterable[Sequence[Phrase]]:
+        """Return further paragraphs for the first page, after those of the answer."""
+        return ()
+
+    def headlines(self, subject: Analysed) -> Iterable[Headline]:
+        """Return its lines of the summary table, the answer's among them if it gives that."""
+        return [self.headline(subject, row) for row in subject.main_rows(self.source)]
+
+    def headline(self, subject: Analysed, row: Estimate) -> Headline:
+        """Return the line of one main row."""
+        words, described = subject.words, self.describe(subject, row)
+        is_result = subject.is_answer(row)
+        crude = [check for check in self.checks(subject, row) if check.is_crude]
+        cells = (check.cell(words) for check in crude if check.row.measure == row.measure)
+        how = described.title
+        return Headline(
+            level=row.level,
+            measure=row.measure,
+            effect=row,
+            footnotes=values.footnotes(words, row),
+            source=words("name.model", model=row.model) if row.model else described.title,
+            how=how if is_result else words("headline.check", how=how),
+            remarks=values.notes_on(words, [row]),
+            crude=next(cells, None),
+            model=row.model,
+            response=described.response,
+            is_result=is_result,
+            detail=[check.line(words) for check in crude if is_result],
         )
 
     def checks(self, subject: Analysed, row: Estimate) -> Sequence[Check]:
@@ -262,78 +301,26 @@ class ReportPart:
         """
         return ()
 
-    def main_rows(self, subject: Analysed) -> Estimates:
-        """Return the rows that its method offers as results for everyone."""
-        return subject.result.estimates.where(source=self.source, is_main=True, subgroup=None)
-
-    def answers(self, subject: Analysed) -> Iterable[Sequence[Phrase]]:
-        """Return further paragraphs for the first page, after those of the answer."""
-        return ()
-
-    def headlines(self, subject: Analysed) -> Iterable[Headline]:
-        """Return its lines of the summary table, the answer's among them if it gives that."""
-        return [self.headline(subject, row) for row in self.main_rows(subject)]
-
-    def headline(self, subject: Analysed, row: Estimate) -> Headline:
-        """Return the line of one main row."""
-        words, described = subject.words, self.describe(subject, row)
-        is_result = subject.is_answer(row)
-        crude = [check for check in self.checks(subject, row) if check.is_crude]
-        cells = (check.cell(words) for check in crude if check.row.measure == row.measure)
-        how = described.title
-        return Headline(
-            level=row.level,
-            measure=row.measure,
-            effect=row,
-            footnotes=values.footnotes(words, row),
-            source=words("name.model", model=row.model) if row.model else described.title,
-            how=how if is_result else words("headline.check", how=how),
-            remarks=values.notes_on(words, [row]),
-            crude=next(cells, None),
-            model=row.model,
-            response=described.response,
-            is_result=is_result,
-            detail=[check.line(words) for check in crude if is_result],
-        )
-
-    def on_modifier(self, subject: Analysed, modifier: str, level: str) -> OnModifier:
-        """Return what it adds to the account of one modifier, for one exposed level."""
-        return OnModifier()
-
-    def people(self, subject: Analysed) -> People | None:
-        """Return its own account of who was analysed, if the record's counts may not be shown."""
-        return None
-
-    def first_page(self, subject: Analysed) -> Table | None:
-        """Return a table of its own, in place of its analysis's rows in the summary."""
-        return None
-
-    def sections(self, subject: Analysed) -> Iterable[Section]:
-        """Return its sections. The key of each says where the frame puts it."""
-        return ()
-
-    def across_list(self, subject: Analysed, members: Sequence[Analysed]) -> Iterable[Section]:
-        """Return sections that set its checks of each exposure in a list side by side."""
-        return ()
-
     def decision(self, subject: Analysed) -> Iterable[Phrase]:
         """Return why the answer is made as it is, in a sentence or two for the first page."""
+        return ()
+
+    # Further places in a report and in a protocol.
+
+    def appendix(self, subject: Analysed) -> Iterable[Element]:
+        """Return its tables and figures for the appendix of details."""
         return ()
 
     def differences(self, subject: Analysed, original: Analysed) -> Iterable[Section]:
         """Return its sections in a sensitivity analysis that repeats `original`."""
         return self.sections(subject)
 
-    def appendix(self, subject: Analysed) -> Iterable[Element]:
-        """Return its tables and figures for the appendix of details."""
-        return ()
-
-    def cautions(self, subject: Analysed) -> Iterable[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterable[tuple[CautionScope, Caution]]:
         """Return its cautions, each with the place where it arose."""
         raised = subject.result.cautions.where(source=self.source)
         return [(self.scope(subject, caution), caution) for caution in raised]
 
-    def scope(self, subject: Analysed, caution: Caution) -> Scope:
+    def scope(self, subject: Analysed, caution: Caution) -> CautionScope:
         """Return where one of its cautions arose, as the key says, and how grave it is there."""
         words, analysis, answer = subject.words, subject.analysis, subject.answer_model
         place = comparison = None
@@ -345,7 +332,7 @@ class ReportPart:
         if caution.level and caution.measure and is_one_of_several and not caution.model:
             comparison = names.comparison(words, caution.level, caution.measure).message
         gives_answer = bool(answer and answer.id == caution.model)
-        return Scope(
+        return CautionScope(
             place,
             comparison,
             gives_answer=gives_answer,
@@ -354,17 +341,33 @@ class ReportPart:
             is_general=caution.code in self.general,
         )
 
-    def methods(self, planned: Planned) -> Iterable[Phrase]:
-        """Return sentences in the present tense, which the protocol and the report share."""
+    def shells(self, planned: Planned) -> Iterable[Table]:
+        """Return its tables without their numbers, for the protocol."""
         return ()
 
     def diagram(self, planned: Planned) -> Figure | None:
         """Return a figure of its rules, for the protocol."""
         return None
 
-    def shells(self, planned: Planned) -> Iterable[Table]:
-        """Return its tables without their numbers, for the protocol."""
+    # What a combinator asks of a method: subgroups, and a list of exposures.
+
+    def on_modifier(self, subject: Analysed, modifier: str, level: str) -> OnModifier:
+        """Return what it adds to the account of one modifier, for one exposed level."""
+        return OnModifier()
+
+    def across_list(self, subject: Analysed, members: Sequence[Analysed]) -> Iterable[Section]:
+        """Return sections that set its checks of each exposure in a list side by side."""
         return ()
+
+    # What a combinator puts in place of the frame's own: disclosure control, and a list.
+
+    def people(self, subject: Analysed) -> People | None:
+        """Return its own account of who was analysed, if the record's counts may not be shown."""
+        return None
+
+    def first_page(self, subject: Analysed) -> Table | None:
+        """Return a table of its own, in place of its analysis's rows in the summary."""
+        return None
 
 
 def table_checks(subject: Analysed, level: str, measure: str, model: str = "") -> list[Check]:

@@ -20,12 +20,12 @@ _BLANK = "…"
 
 def _name(words: Wording, step: StepTaken) -> Text:
     """Name a step. A later release may have taken steps that this one has no words for."""
-    return words(f"step.{step.id}") if f"step.{step.id}" in english() else step.name
+    return words(f"step.{step.id}") if f"step.{step.id}" in english() else step.id
 
 
 def shown_steps(words: Wording, steps: Iterable[StepTaken]) -> list[StepTaken]:
     """Return the steps that a report shows."""
-    return [step for step in steps if not (step.is_working or is_out_of_place(words, step.id))]
+    return [step for step in steps if not is_out_of_place(words, step.id)]
 
 
 def trail(words: Wording, caption: Phrase, blocks: Iterable[Block]) -> Table:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from planrunner.methods.method import Method
+from planrunner.methods.method import Method, TableMethod
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.reference_block import SMR
 from planrunner.plan.study import Analysis
@@ -57,3 +57,10 @@ def method_within_subgroups(analysis: Analysis) -> Method | None:
     from planrunner.methods.stratified.method import STRATIFIED_SUBGROUP
 
     return STRATIFIED_SUBGROUP
+
+
+def table_method() -> TableMethod:
+    """Return the method that analyses tables of counts, whether or not the plan calls for it."""
+    from planrunner.methods.stratified.method import STRATIFIED_TABLES
+
+    return STRATIFIED_TABLES

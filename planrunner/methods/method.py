@@ -1,13 +1,20 @@
 """What a method is, and what it is given."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
+from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Findings
 from planrunner.data.analysis_data import AnalysisData
+from planrunner.data.sample import Sample
 from planrunner.document.parts import ReportPart
 from planrunner.doubts import Doubt
+from planrunner.methods.cross_table import CrossTable
 from planrunner.plan.study import Analysis
+
+Work = TypeVar("Work")
 
 
 @dataclass(frozen=True)
@@ -30,6 +37,16 @@ class Setting:
     """Whether disclosure control took strata away."""
     exposure_order: tuple[str, ...] = ()
     """The exposure's levels in the variable's own order, if it has one."""
+    _done: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def once(self, work: "Callable[[Setting, Sample, str], Work]", sample: Sample, of: str) -> Work:
+        """Return what `work` makes of a sample, which is done only for the first method to ask."""
+        key = work, id(sample), of
+        if key not in self._done:
+            # Keeping the sample keeps any other from taking its id.
+            self._done[key] = work(self, sample, of), sample
+        done: Work = self._done[key][0]
+        return done
 
     @property
     def graded_levels(self) -> tuple[str, ...]:
@@ -44,6 +61,8 @@ class Setting:
 
 @dataclass(frozen=True)
 class Context:
+    """All that a method is given: the setting of an analysis, and its data."""
+
     setting: Setting
     data: AnalysisData
 
@@ -51,7 +70,7 @@ class Context:
     def analysis(self) -> Analysis:
         return self.setting.analysis
 
-    @property
+    @cached_property
     def on_answers_rows(self) -> "Context | None":
         """The context for the rows of the answer's model, or None if it left no one out."""
         if not (fewer := self.data.of_answer):
@@ -70,7 +89,7 @@ class Method:
     name: str
     """It is the `source` of its rows, and the key of its details in the record."""
     run: Callable[[Context], Findings]
-    report: ReportPart = field(default_factory=ReportPart)
+    part: type[ReportPart] = ReportPart
     """The default words its main rows, for the first page and the table of estimates."""
     check: Callable[[Context], Findings] | None = None
     """What `planrunner check` shows of it, in which the outcome never meets the exposure.
@@ -80,6 +99,27 @@ class Method:
     """
     doubts: Callable[[Analysis, AnalysisData], Iterable[Doubt]] | None = None
     """The signs, seen before anything is estimated, that the plan asks too much of it."""
+    stands_beside_answer: bool = False
+    """Whether it is run again on the people of the answer's model, if that left anyone out.
 
-    def __post_init__(self) -> None:
-        self.report.source = self.name
+    A first page then compares estimates of the same people.
+    """
+
+    @cached_property
+    def report(self) -> ReportPart:
+        """Its part of a report."""
+        return self.part(self.name)
+
+
+@dataclass(frozen=True)
+class TableMethod:
+    """How tables of counts are analysed, for those who need that on other people or measures.
+
+    Models are held against the tables, and disclosure control estimates from rounded ones.
+    """
+
+    name: str
+    run: Callable[[Setting, Sample, Sequence[str]], Findings]
+    """It analyses a sample on some measures, over the strata of the setting's analysis."""
+    summarize: Callable[[Setting, CrossTable, int, str, str], Estimate]
+    """It gives one summary of a table, for a level, a measure and an estimator, and is quick."""

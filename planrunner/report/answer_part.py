@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
+from planrunner.combine.answer import compares_risks
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import comparison, names, values
-from planrunner.document.answered import ANSWER, Answered
+from planrunner.document.answered import Answered
 from planrunner.document.contributions import Headline
 from planrunner.document.elements import Paragraph, Section, section
 from planrunner.document.parts import Analysed, Planned, ReportPart
@@ -14,8 +15,6 @@ from planrunner.report import opening
 
 class AnswerPart(ReportPart):
     """The part that every analysis of one exposure has, whichever method gives its answer."""
-
-    source = ANSWER
 
     def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
         """Yield the paragraphs that state the answer."""
@@ -62,7 +61,7 @@ class AnswerPart(ReportPart):
         if analysis.express_as:
             yield words("methods.effectiveness")
         if analysis.design == "trial":
-            if any(MEASURES[name].basis in ("risk", "odds") for name in analysis.associations):
+            if any(map(compares_risks, analysis.associations)):
                 yield words("methods.needed_to_treat")
         elif model and not planned.is_released and _has_impact(planned):
             yield words(

@@ -2,6 +2,7 @@
 
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Wording
+from planrunner.document.answered import ANSWER
 from planrunner.document.parts import Analysed, ReportPart
 from planrunner.methods.catalogue import method_within_subgroups, methods_of
 from planrunner.plan.study import Analysis, Study
@@ -21,7 +22,7 @@ def planned_parts(analysis: Analysis) -> list[ReportPart]:
         # The subgroups follow the same method's account of everyone.
         position = [part.source for part in parts].index(method.name) + 1
         parts.insert(position, SubgroupsPart(method))
-    return [*parts, AnswerPart()]
+    return [*parts, AnswerPart(ANSWER)]
 
 
 def shown_parts(study: Study, analysis: Analysis) -> list[ReportPart]:
@@ -31,12 +32,13 @@ def shown_parts(study: Study, analysis: Analysis) -> list[ReportPart]:
     """
     if not study.disclosure:
         return planned_parts(analysis)
+    from planrunner.combine.disclosure.details import DISCLOSURE
     from planrunner.combine.disclosure.report.part import ProtectedPart, ReleasedPart
 
     if study.disclosure.estimates == "raw":
-        return [ReleasedPart(), AnswerPart()]
+        return [ReleasedPart(DISCLOSURE), AnswerPart(ANSWER)]
     *methods, answer = planned_parts(analysis)
-    return [*methods, ProtectedPart(), answer]
+    return [*methods, ProtectedPart(DISCLOSURE), answer]
 
 
 def analysed(study: Study, words: Wording, result: AnalysisResult) -> Analysed:

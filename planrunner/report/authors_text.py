@@ -6,7 +6,7 @@ The Markdown parser is slow to import, so only a plan that has such text imports
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from planrunner.core.wording import Wording
-from planrunner.document.elements import Prose, ProseList, Section, Span, Text
+from planrunner.document.elements import Prose, ProseList, Section, StyledText, Text
 from planrunner.document.parts import Analysed
 from planrunner.errors import PlanError
 from planrunner.plan.markdown import Citation, Listing, Passage, TextError, parse
@@ -71,7 +71,7 @@ def _prose(block: Passage | Listing, cite: Cite) -> Prose | ProseList:
         return ProseList([[_prose(b, cite) for b in item] for item in block.items], block.start)
     return Prose(
         [
-            Span(cite(p.content) if isinstance(p.content, Citation) else p.content, p.style)
+            StyledText(cite(p.content) if isinstance(p.content, Citation) else p.content, p.style)
             for p in block.pieces
         ]
     )

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
-from planrunner.document.contributions import Scope
+from planrunner.document.contributions import CautionScope
 from planrunner.document.parts import Analysed
 
 # The codes of the cautions on a whole analysis that reach the first page and the terminal.
@@ -33,7 +33,7 @@ class Gathered:
 
 def cautions_of(subject: Analysed) -> list[Gathered]:
     """Return the cautions that could change the reading, the grave ones first."""
-    alike: dict[tuple[str, str], list[tuple[Scope, Caution]]] = {}
+    alike: dict[tuple[str, str], list[tuple[CautionScope, Caution]]] = {}
     for scope, caution in subject.cautions:
         if scope.matters:
             said = subject.words.say(caution.message)
@@ -42,7 +42,7 @@ def cautions_of(subject: Analysed) -> list[Gathered]:
     return sorted(gathered, key=lambda caution: not caution.is_grave)
 
 
-def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered:
+def _gathered(words: Wording, same: Sequence[tuple[CautionScope, Caution]]) -> Gathered:
     """Say once what arose in several places. It names them, unless it also holds for everyone."""
     scopes, (_, caution) = [scope for scope, _ in same], same[0]
     text = words.phrase(caution.message)
@@ -56,5 +56,5 @@ def _gathered(words: Wording, same: Sequence[tuple[Scope, Caution]]) -> Gathered
     return Gathered(text, any(_is_grave(scope, caution) for scope, caution in same))
 
 
-def _is_grave(scope: Scope, caution: Caution) -> bool:
+def _is_grave(scope: CautionScope, caution: Caution) -> bool:
     return caution.is_grave or scope.is_grave or (not caution.source and caution.code in _GRAVE)

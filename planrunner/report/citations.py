@@ -142,8 +142,8 @@ class Citable:
         )
         if not (lead := next(leads, None)):
             return None
-        own = {"measure": lead.measure, "method": lead.effect.estimator}
-        return {**own, **keys, "step": "frequency"} | ({} if lead.level else {"exposure": ""})
+        of_lead = {"measure": lead.measure, "method": lead.effect.estimator}
+        return {**of_lead, **keys, "step": "frequency"} | ({} if lead.level else {"exposure": ""})
 
     def said(self, citation: Citation) -> Phrase:
         """Return the cited value. Raises TextError unless it names one row that has a value."""

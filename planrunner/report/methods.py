@@ -75,6 +75,7 @@ def _safeguards(planned: Planned) -> Iterator[Phrase]:
 
 def references(words: Wording, sections: Sequence[Section]) -> Bullets:
     """Return the sources that these sections cite, numbered in the order of the text."""
+    # A phrase adds its sources to `words.cited` only once it is said.
     for element in walk(sections):
         for text in texts_of(element):
             str(text)

@@ -1,13 +1,24 @@
-"""The sections of a report, in order."""
+"""The sections of a report in order, and the STROBE checklist of what they cover."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import get_args
 
+from planrunner.core.formatting import NOTHING
 from planrunner.core.record import RunRecord
-from planrunner.core.wording import Wording
+from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
-from planrunner.document.elements import Document, Section, prune, section, walk
+from planrunner.document.elements import (
+    ReportDocument,
+    Section,
+    Table,
+    TableKind,
+    TableRow,
+    prune,
+    section,
+    walk,
+)
 from planrunner.document.parts import Analysed, Planned
+from planrunner.plan.authors_text import AuthorsText
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import SectionName
 from planrunner.report import answers, repeats
@@ -15,8 +26,26 @@ from planrunner.report.analyses import analysis_sections
 from planrunner.report.assembling import reporting
 from planrunner.report.methods import methods_paragraphs, references
 from planrunner.report.provenance import provenance_elements, variables_table
-from planrunner.report.strobe import strobe_table
 from planrunner.report.summary import summary_section
+
+# Each topic of the checklist, and the section that bears on it.
+_TOPICS = {
+    "background": "background",
+    "objectives": "objective",
+    "design": "methods",
+    "setting": "setting",
+    "participants": "eligibility",
+    "variables": "variables",
+    "methods": "methods",
+    "sensitivity": "sensitivity",
+    "numbers": "participants",
+    "description": "table_one",
+    "follow_up": "follow_up",
+    "outcomes": "counts",
+    "results": "summary",
+    "discussion": "discussion",
+    "funding": "funding",
+}
 
 
 def graph_section(study: Study, words: Wording) -> Section:
@@ -28,7 +57,7 @@ def graph_section(study: Study, words: Wording) -> Section:
     return section("dag", words("section.dag"), [causal_graph(study, study.dag, words)])
 
 
-def report_document(record: RunRecord) -> Document:
+def report_document(record: RunRecord) -> ReportDocument:
     """Return the whole report of a run, before any format."""
     study, analyses = record.plan, answers.in_order(record)
     words, leading = analyses[0].words, answers.leading(analyses)
@@ -59,11 +88,11 @@ def report_document(record: RunRecord) -> Document:
         body = in_report(study, analyses, body)
     if "strobe" not in hidden:
         present = {part.key for part in walk([*body, *appendices]) if isinstance(part, Section)}
-        table = strobe_table(study, words, present)
+        table = _strobe_table(study, words, present)
         appendices.append(section("strobe", words("section.strobe"), [table]))
     if "methods" not in hidden:
         methods.elements.append(references(words, [*body, *appendices]))
-    return Document(words, body, appendices)
+    return ReportDocument(words, body, appendices)
 
 
 def _details(analyses: Sequence[Analysed]) -> Iterator[Section]:
@@ -75,3 +104,38 @@ def _details(analyses: Sequence[Analysed]) -> Iterator[Section]:
                 names.analysis(subject.words) if len(analyses) > 1 else None,
                 (element for part in reporting(subject) for element in part.appendix(subject)),
             )
+
+
+def _left_to_write(words: Wording, text: AuthorsText) -> Phrase:
+    if not text.parts:
+        return words("strobe.authors_alone")
+    return words("strobe.authors_rest", **{f"has_{part}": bool(written) for part, written in text})
+
+
+def _strobe_table(study: Study, words: Wording, present: Collection[str]) -> Table:
+    """Return the checklist, given the keys of the sections that the report shows."""
+    shown = {*present, "objective"} if study.objective else set(present)
+    if any(analysis.role == "sensitivity" for analysis in study.analyses):
+        shown.add("sensitivity")
+    if "participants" in shown and any(analysis.include for analysis in study.analyses):
+        shown.add("eligibility")
+    if "smr" in shown:
+        shown.add("counts")
+    is_cohort = any(analysis.design == "cohort" for analysis in study.analyses)
+    rows = []
+    for topic, key in _TOPICS.items():
+        if topic == "follow_up" and not is_cohort:
+            continue
+        if topic in AuthorsText.model_fields and key not in shown:  # the note lists it
+            continue
+        item, given, left = (words(f"strobe.{topic}", cell=c) for c in ("item", "given", "left"))
+        rows.append(
+            TableRow([item, given, left] if key in shown else [item, NOTHING, words("strobe.all")])
+        )
+    return Table(
+        caption=[words("strobe.caption", is_cited="methods" in shown)],
+        head=[words("head.item"), words("strobe.head.given"), words("strobe.head.left")],
+        rows=rows,
+        notes=[_left_to_write(words, study.report.text)],
+        kind=TableKind.PROSE,
+    )

@@ -53,6 +53,7 @@ def summary_section(record: RunRecord, analyses: Sequence[Analysed]) -> Section:
     if rest := [subject for subject, table in own_tables if not table]:
         is_headed = len(analyses) > 1 or bool(record.protocol)
         elements += [_table(record, rest, is_headed), _figure(rest, len(analyses) > 1)]
+    # The first analysis's table comes first, whether it is its own or the common one.
     position = len(elements) - (2 if rest and own_tables[0][1] else 0)
     elements[position:position] = [table for _, table in own_tables]
     grave = [c.text for subject in leading for c in cautions_of(subject) if c.is_grave]

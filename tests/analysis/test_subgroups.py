@@ -11,7 +11,6 @@ from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Cautions, Findings, caution
 from planrunner.data.analysis_data import AnalysisData, RowAccount
 from planrunner.data.sample import MISSING, Factor, Sample
-from planrunner.document.parts import ReportPart
 from planrunner.messages import Message
 from planrunner.methods.method import Context, Method, Setting
 from planrunner.methods.regression.method import REGRESSION
@@ -56,7 +55,7 @@ def in_subgroups(folder, cases, offered=(), **keys):
     rows = np.where(codes == MISSING, 7.0, 1.0)
     sample = Sample.of(factors, {}, cases=counts, non_cases=0 * counts + 100, data_rows=rows)
     context = Context(Setting(analysis), AnalysisData(RowAccount(0, (), 0, {}, 0), sample))
-    method = Method("counting", count_ratio, ReportPart())
+    method = Method("counting", count_ratio)
     return analyse_subgroups(method, context, Estimates(offered))
 
 

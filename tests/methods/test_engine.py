@@ -25,16 +25,16 @@ def taking(way):
 
 def test_a_run_follows_the_branches_and_passes_over_what_does_not_apply():
     flow = Flow(
-        Step("a", taking(Way.POOL), {Way.POOL: "c", Way.STANDARDIZE: "b"}, is_working=True),
+        Step("a", taking(Way.POOL), {Way.POOL: "c", Way.STANDARDIZE: "b"}),
         Step("b", taking(Way.POOL), always(Way, "c")),
         Step("c", taking(Way.POOL), always(Way, "d"), applies=lambda visits: not visits),
-        Step("d", taking(Way.STANDARDIZE), always(Way, END), name="last"),
+        Step("d", taking(Way.STANDARDIZE), always(Way, END)),
     )
     trail = flow.run(visits := [])
     assert visits == [Way.POOL, Way.STANDARDIZE]
-    assert [(s.id, s.name, s.branch_id) for s in trail.trail] == [
-        ("d", "last", "standardize"),
-        ("a", "a", "pool"),
+    assert [(s.id, s.branch_id) for s in trail.trail] == [
+        ("a", "pool"),
+        ("d", "standardize"),
     ]
     assert flow.path({"a": Way.STANDARDIZE}) == ["a", "b", "c", "d"]
 

@@ -24,6 +24,7 @@ def test_normal_limits_follow_from_the_error():
         for row in analysis["estimates"]
         if row.get("made_by", row["method"]) in ("wald", "mantel_haenszel", "logistic", "cox")
         and "lower" in row
+        and row["method"] != "other_limits"  # Score and MOVER limits rest on no standard error.
     ]
     assert len(normal) > 50
     for row in normal:

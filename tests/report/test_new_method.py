@@ -78,7 +78,7 @@ def test_its_part_says_which_cautions_reach_the_first_page(tmp_path, use):
     class Part(ReportPart):
         grave_in_answer = frozenset({"made_up"})
 
-    use(Method("stand_in", fixed_ratio, Part()))
+    use(Method("stand_in", fixed_ratio, Part))
     for answer, is_grave in (("m", True), ("flow", False)):
         page = first_page(run_tables(tmp_path, STRATA, models=[MODEL], answer=answer))
         assert ("It is made up." in page) == is_grave

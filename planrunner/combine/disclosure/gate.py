@@ -20,10 +20,7 @@ from planrunner.combine.disclosure.rounding import (
     withheld,
 )
 from planrunner.core.estimates import Estimate
-from planrunner.core.findings import Findings
-from planrunner.data.sample import Sample
-from planrunner.methods.cross_table import CrossTable
-from planrunner.methods.method import Setting
+from planrunner.methods.method import Setting, TableMethod
 from planrunner.methods.set_patterns import SetPattern
 from planrunner.stats.measures import estimator_of
 from planrunner.stats.numeric import Array, Normal, quietly
@@ -31,16 +28,6 @@ from planrunner.stats.tables import Tables
 
 _TEST_STEP = 0.04
 """A p-value of one digit fixes the root of a chi-square to about this, at best."""
-
-
-@dataclass(frozen=True)
-class TableMethod:
-    """How to estimate from a table of counts. It is handed in, so that no method is known here."""
-
-    run: Callable[[Setting, Sample, Sequence[str]], Findings]
-    """It analyses a sample on some measures, over the strata of the setting's analysis."""
-    summarize: Callable[[Setting, CrossTable, int, str, str], Estimate]
-    """It gives one summary of a table, for a level, a measure and an estimator, and is quick."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 from planrunner.combine.answer import chosen_in
 from planrunner.combine.disclosure.cells import Cells, raw_patterns
-from planrunner.combine.disclosure.gate import Gate, MatchedGate, TableMethod
+from planrunner.combine.disclosure.gate import Gate, MatchedGate
 from planrunner.combine.disclosure.models import ModelPeople, ModelRelease
 from planrunner.combine.disclosure.protecting import rounded_sets
 from planrunner.combine.disclosure.rounding import blank, is_from_raw, withheld
@@ -18,7 +18,7 @@ from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Caution, Cautions, Findings
 from planrunner.document.answered import main_rows
 from planrunner.messages import Message
-from planrunner.methods.method import Context
+from planrunner.methods.method import Context, TableMethod
 from planrunner.methods.model_rows import contributing
 from planrunner.plan.audit_blocks import Disclosure
 from planrunner.plan.regression import regressions_of

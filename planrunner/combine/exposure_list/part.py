@@ -8,7 +8,7 @@ from planrunner.combine.exposure_list.ranking import Ranked, ranked
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import names, values
-from planrunner.document.contributions import Headline, Scope
+from planrunner.document.contributions import CautionScope, Headline
 from planrunner.document.elements import Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.forest import Line, forest
 from planrunner.document.parts import Analysed, Planned, ReportPart
@@ -23,6 +23,7 @@ class ExposureListPart(ReportPart):
 
     def __init__(self, parts_of: Callable[[Analysis], Sequence[ReportPart]]) -> None:
         """Take a function that gives the parts which a member would have in its own report."""
+        super().__init__("exposure_list")
         self._parts_of = parts_of
 
     def answers(self, subject: Analysed) -> Iterator[Sequence[Phrase]]:
@@ -85,7 +86,7 @@ class ExposureListPart(ReportPart):
             else:
                 yield section("modifiers", words("section.modifier", modifier=name), [table])
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield the members' cautions. Each is worded here, where its own exposure is known."""
         shared = set(subject.result.cautions.where(source=""))
         for member in subject.members:

@@ -10,7 +10,7 @@ from planrunner.core.formatting import NOTHING
 from planrunner.core.keys import Key
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import Scope
+from planrunner.document.contributions import CautionScope
 from planrunner.document.elements import (
     Element,
     Figure,
@@ -103,9 +103,9 @@ def _is_only_described(subject: Analysed) -> bool:
 class SubgroupsPart(ReportPart):
     """The account of each modifier, around what the method's own part says of each subgroup."""
 
-    source = SUBGROUPS_SOURCE
-
     def __init__(self, method: Method) -> None:
+        """Take the method that ran in each subgroup."""
+        super().__init__(SUBGROUPS_SOURCE)
         self.method = method
 
     def _within(self, subject: Analysed, modifier: _Modifier, level: str) -> Analysed:
@@ -207,7 +207,7 @@ class SubgroupsPart(ReportPart):
         if modifiers and subject.shows("modifiers") and not _is_only_described(subject):
             yield _decisions_table(subject, modifiers)
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield the method's cautions in each subgroup, unless its estimates there go unshown."""
         for modifier in _modifiers(subject):
             for level in () if modifier.details.splits_sets else modifier.details.subgroups:

@@ -82,11 +82,7 @@ def flow_diagram(words: Wording, flow: Flow[Any], routes: Sequence[Mapping[str, 
 
     A route gives the branch that was taken at each step that forks.
     """
-    steps = [
-        step
-        for step in flow.steps.values()
-        if not (step.is_working or is_out_of_place(words, step.id))
-    ]
+    steps = [step for step in flow.steps.values() if not is_out_of_place(words, step.id)]
     edges = _edges(words, steps)
     paths = [[name for name in flow.path(route) if flow.steps[name] in steps] for route in routes]
     path = [step.id for step in steps if any(step.id in each for each in paths)]

@@ -112,4 +112,4 @@ def _strata_not_followed(context: Context) -> Iterator[Caution]:
         yield caution("strata_not_followed", strata=lost.sum(), share=share)
 
 
-FOLLOW_UP = Method(SOURCE, account_for_follow_up, FollowUpPart())
+FOLLOW_UP = Method(SOURCE, account_for_follow_up, FollowUpPart)

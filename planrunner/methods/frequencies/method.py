@@ -23,4 +23,4 @@ def describe(context: Context) -> Findings:
     return Findings(Estimates(rows), details=FrequencyDetails(groups=tuple(counted.values())))
 
 
-FREQUENCIES = Method(SOURCE, describe, FrequencyPart())
+FREQUENCIES = Method(SOURCE, describe, FrequencyPart, stands_beside_answer=True)

@@ -115,4 +115,4 @@ def _past_the_table(expected: Expected, time: float) -> Iterator[Caution]:
             yield caution("past_the_rates", variable=band.variable, share=share, **edges)
 
 
-INDIRECT = Method(SOURCE, compare_with_outside_rates, IndirectPart())
+INDIRECT = Method(SOURCE, compare_with_outside_rates, IndirectPart)

@@ -58,4 +58,4 @@ def _in_place_of_subgroups(effect: ModifiedEffect, modelled: Estimates) -> list[
     ]
 
 
-INTERACTION = Method(INTERACTION_SOURCE, _run, InteractionPart())
+INTERACTION = Method(INTERACTION_SOURCE, _run, InteractionPart)

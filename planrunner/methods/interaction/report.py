@@ -8,7 +8,7 @@ from planrunner.core.findings import Caution, StepTaken
 from planrunner.core.keys import term_of
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import OnModifier, Scope
+from planrunner.document.contributions import OnModifier, CautionScope
 from planrunner.document.elements import (
     Cell,
     Element,
@@ -84,7 +84,7 @@ class InteractionPart(ReportPart):
             elements = [element for step in readings for element in _ladder(subject, step)]
             yield section("modifiers", subject.words("section.ladder"), elements)
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         for scope, caution in () if subject.answer_model else super().cautions(subject):
             place = Message("name.interaction", modifier=caution.adjusted_for[0])
             yield replace(scope, place=place, comparison=None), caution

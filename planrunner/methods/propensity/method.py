@@ -135,4 +135,4 @@ def _score_ranges(state: Scoring) -> Iterator[Estimate]:
             yield row.keyed(step="score_range", level=level)
 
 
-PROPENSITY_SCORES = Method(SOURCE, _run, PropensityPart(), _check)
+PROPENSITY_SCORES = Method(SOURCE, _run, PropensityPart, _check)

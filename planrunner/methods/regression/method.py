@@ -1,7 +1,5 @@
 """Regression as a method: the steps that each model of the plan goes through."""
 
-from functools import cache
-
 from planrunner.core.engine import END, Flow, Step, always
 from planrunner.core.estimates import Estimates
 from planrunner.core.findings import Cautions, Findings, joined
@@ -43,16 +41,11 @@ MODEL_FLOW: Flow[Modelling] = Flow(
 def run_regressions(context: Context) -> Findings:
     """Fit each regression of the plan, hold it against the tables, and check it."""
     analysis, answers_rows = context.analysis, context.on_answers_rows
-
-    @cache  # Models that differ only in their covariates are held against the same tables.
-    def tables(measure: str | None, is_on_answers_rows: bool) -> Estimates:
-        people = answers_rows if answers_rows and is_on_answers_rows else context
-        return Estimates(agreement.from_tables(people, measure) if measure else ())
-
     parts, details = [], {}
     for model in regressions_of(analysis):
-        has_own_rows = bool(answers_rows) and model == analysis.answer_model
-        beside = tables(agreement.tabled_measure(model, analysis), has_own_rows)
+        people = answers_rows if answers_rows and model == analysis.answer_model else context
+        measure = agreement.tabled_measure(model, analysis)
+        beside = Estimates(agreement.from_tables(people, measure) if measure else ())
         findings, details[model.id] = _run_model(context, model, beside)
         parts.append(findings)
     return joined(parts, RegressionDetails(models=details))
@@ -68,4 +61,4 @@ def _run_model(context: Context, model: Model, beside: Estimates) -> tuple[Findi
     return findings, ModelDetails.model_validate(state.details)
 
 
-REGRESSION = Method(SOURCE, run_regressions, RegressionPart(), doubts=event_doubts)
+REGRESSION = Method(SOURCE, run_regressions, RegressionPart, doubts=event_doubts)

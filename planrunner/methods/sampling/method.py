@@ -107,4 +107,4 @@ def _is_too_wide(basis: str, row: Estimate) -> bool:
     return basis == "risk" and (width >= _WIDE or is_relatively_wide)
 
 
-SAMPLING = Method("sampling", judge_precision, SamplingPart())
+SAMPLING = Method("sampling", judge_precision, SamplingPart)

@@ -8,7 +8,7 @@ from planrunner.core.participants import SampleDesign
 from planrunner.core.record import AnalysisResult
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import Scope
+from planrunner.document.contributions import CautionScope
 from planrunner.document.elements import (
     Cell,
     Footnote,
@@ -56,11 +56,11 @@ class SamplingPart(ReportPart):
             said.append(words("sampling.weights", total=design.weighted_size))
         yield section("estimates", words("section.sampling"), [Paragraph(said), _table(subject)])
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield one caution that names every group whose value is too imprecise to publish."""
         imprecise = (row for row in _group_values(subject) if row.remarks)
         if groups := list(dict.fromkeys(_name(subject.words, row).message for row in imprecise)):
-            yield Scope(is_grave=True), caution("imprecise", groups=groups)
+            yield CautionScope(is_grave=True), caution("imprecise", groups=groups)
 
     def methods(self, planned: Planned) -> Iterator[Phrase]:
         """Yield the sentences on the design's variance, and on each rule that departs from it."""

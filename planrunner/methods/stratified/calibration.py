@@ -75,13 +75,15 @@ def like(comparison: Comparison, tested: Tables | None = None) -> Simulated:
         max(k for k in grid if k <= strata),
         min((k for k in grid if k >= strata), default=max(grid)),
     }
-    found = []
+    similar = []
     for count in nearest:
         rows = grid[count]
         gaps = [abs(math.log(float(row["expected_cell"]) / cell)) for row in rows]
-        found += [row for row, gap in zip(rows, gaps, strict=True) if gap <= max(min(gaps), _NEAR)]
-    smallest = min(float(row["expected_cell"]) for row in found)
-    return Simulated(found, strata <= max(grid) and cell >= smallest / 1.5)
+        similar += [
+            row for row, gap in zip(rows, gaps, strict=True) if gap <= max(min(gaps), _NEAR)
+        ]
+    smallest = min(float(row["expected_cell"]) for row in similar)
+    return Simulated(similar, strata <= max(grid) and cell >= smallest / 1.5)
 
 
 def rejection_cautions(comparison: Comparison, tested: Tables, test: str) -> list[Caution]:

@@ -11,7 +11,7 @@ from planrunner.core.findings import Cautions, Findings, joined
 from planrunner.data.sample import Factor, Sample
 from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable, arms_of, cross_tabulate
-from planrunner.methods.method import Context, Method, Setting
+from planrunner.methods.method import Context, Method, Setting, TableMethod
 from planrunner.methods.recording import as_test
 from planrunner.methods.stratified.comparison import Comparison
 from planrunner.methods.stratified.confounding import confounder_profile
@@ -21,7 +21,6 @@ from planrunner.methods.stratified.pooling import POOLINGS, pooled, subgroup_row
 from planrunner.methods.stratified.report.part import StratifiedPart, SubgroupFlowPart
 from planrunner.methods.stratified.running import FlowRun, matched_sets, run_jointly, run_singly
 from planrunner.methods.stratified.standardizing import standardized
-from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 from planrunner.plan.defaults import with_defaults
 from planrunner.plan.measures import MEASURES
 
@@ -119,36 +118,34 @@ def _check(context: Context) -> Findings:
     return Findings(cautions=Cautions(c for each in every for c in foreseen_cautions(each)))
 
 
-STRATIFIED = Method(STRATIFIED_SOURCE, _in_everyone, StratifiedPart(STRATIFIED_FLOW), check=_check)
-STRATIFIED_SUBGROUP = Method(STRATIFIED_SOURCE, _in_a_subgroup, SubgroupFlowPart(STRATIFIED_FLOW))
-
-
 def joint_flow(setting: Setting, sample: Sample, measures: Sequence[str] | None = None) -> Findings:
     """Return the flow over all the strata together, on any measures or else on the plan's."""
     analysis = setting.analysis
     runs: list[FlowRun] = []
     for measure in analysis.flow_measures if measures is None else measures:
-        # The plan's rules may name no test or standard for a measure that it does not list.
-        for_it = with_defaults(analysis.model_copy(update={"measures": (measure,)}))
-        runs += map(run_jointly, comparisons(replace(setting, analysis=for_it), sample, [measure]))
+        runs += setting.once(_joint_runs, sample, measure)
     groups = arms_of(sample, analysis.exposure)
     details = FlowDetails(groups=groups, joint=tuple(run for _, run in runs))
     findings = joined((findings for findings, _ in runs), details)
     return findings.keyed(exposure=analysis.exposure.variable)
 
 
-def flow_on(*measures: str) -> Method:
-    """Return `joint_flow` on some measures as a method, for a combinator to run."""
+def _joint_runs(setting: Setting, sample: Sample, measure: str) -> list[FlowRun]:
+    """Run the flow over all the strata together, for each exposed level on one measure."""
+    # The plan's rules may name no test or standard for a measure that it does not list.
+    analysis = with_defaults(setting.analysis.model_copy(update={"measures": (measure,)}))
+    every = comparisons(replace(setting, analysis=analysis), sample, [measure])
+    return list(map(run_jointly, every))
 
-    def run(context: Context) -> Findings:
-        return joint_flow(context.setting, context.data.sample, measures)
 
-    return replace(STRATIFIED, run=run)
-
-
-def summarize(
+def _summarize(
     setting: Setting, strata: CrossTable, level: int, measure: str, estimator: str
 ) -> Estimate:
     """Return one summary of the strata, by a pooling method or a standard, and decide nothing."""
     comparison = Comparison(setting, strata, level, measure)
     return (pooled if estimator in POOLINGS else standardized)(comparison, estimator).shown
+
+
+STRATIFIED = Method(STRATIFIED_SOURCE, _in_everyone, StratifiedPart, check=_check)
+STRATIFIED_SUBGROUP = Method(STRATIFIED_SOURCE, _in_a_subgroup, SubgroupFlowPart)
+STRATIFIED_TABLES = TableMethod(STRATIFIED_SOURCE, joint_flow, _summarize)

@@ -282,7 +282,7 @@ def keep_crude(comparison: Comparison, crude: Estimate) -> Done:
     )
 
 
-_POOL = Step("pool", pool, {Summarizing.POOL: "judge_confounding"}, name="summarise")
+_POOL = Step("pool", pool, {Summarizing.POOL: "judge_confounding"})
 
 STRATIFIED_FLOW: Flow[Deciding] = Flow(
     Step("stratify", stratify, always(Sparseness, "test_homogeneity")),
@@ -298,9 +298,7 @@ STRATIFIED_FLOW: Flow[Deciding] = Flow(
             Verdict.ASSUMED_UNIFORM: "pool",
         },
     ),
-    Step(
-        "standardize", standardize, {Summarizing.STANDARDIZE: "judge_confounding"}, name="summarise"
-    ),
+    Step("standardize", standardize, {Summarizing.STANDARDIZE: "judge_confounding"}),
     _POOL,
     Step("judge_confounding", judge_confounding, always(Judgement, END)),
 )

@@ -26,8 +26,9 @@ def rows_of(stored: Iterable[Json | None], **key: Unpack[Key]) -> Estimates:
 
 
 def trail_of(stored: Iterable[Json]) -> Trail:
-    """Return stored steps as rows."""
-    return Trail(map(StepTaken.model_validate, stored))
+    """Return stored steps as rows, less two fields that say no more than a step's id does."""
+    steps = (without(without(step, "name"), "is_working") for step in stored)
+    return Trail(map(StepTaken.model_validate, steps))
 
 
 def cautions_of(stored: Iterable[Json]) -> Cautions:

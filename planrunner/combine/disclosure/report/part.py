@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from planrunner.combine.disclosure.details import DISCLOSURE
 from planrunner.combine.disclosure.report import counts, tables
 from planrunner.core.estimates import Estimate
 from planrunner.core.wording import Phrase
@@ -20,8 +19,6 @@ from planrunner.plan.method_blocks import Model
 class ProtectedPart(ReportPart):
     """Stands beside the methods' parts where their estimates come from the protected counts."""
 
-    source = DISCLOSURE
-
     def people(self, subject: Analysed) -> People:
         """Return the protected table."""
         return counts.protected_people(subject)
@@ -33,7 +30,6 @@ class ReleasedPart(ReportPart):
     Those parts would need their details, which stay inside. The frame words the answer as usual.
     """
 
-    source = DISCLOSURE
     grave = frozenset(
         {
             "answer_in_doubt",
@@ -95,7 +91,7 @@ class ReleasedPart(ReportPart):
 
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
         """Yield the answer, the summaries of the tables, and each model's own effect."""
-        for row in sorted(self.main_rows(subject), key=lambda row: bool(row.model)):
+        for row in sorted(subject.main_rows(self.source), key=lambda row: bool(row.model)):
             if subject.is_answer(row) or _stands_beside_answer(subject, row):
                 yield self.headline(subject, row)
 

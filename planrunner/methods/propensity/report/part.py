@@ -7,7 +7,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import Description, Headline, Scope
+from planrunner.document.contributions import Description, Headline, CautionScope
 from planrunner.document.elements import Element, Paragraph, Section, Table, section
 from planrunner.document.figures.survival import curves_figure
 from planrunner.document.models import weighed
@@ -59,7 +59,7 @@ class PropensityPart(ReportPart):
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
         """Yield each model's estimates on the plan's own measures."""
         planned = (
-            row for row in self.main_rows(subject) if row.measure in subject.analysis.measures
+            row for row in subject.main_rows(self.source) if row.measure in subject.analysis.measures
         )
         # A remark gives any note on the limits in full, so no footnote need point to it.
         for line in (replace(self.headline(subject, row), footnotes=()) for row in planned):
@@ -101,7 +101,7 @@ class PropensityPart(ReportPart):
                 ]
                 yield trail(inside, words("score.strata_trail", model=score.model.id), runs)
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield each model's own cautions, and then those of the flow in its strata."""
         for model in scores_of(subject.analysis):
             score, is_a_check = _score(subject, model.id), model != subject.answer_model

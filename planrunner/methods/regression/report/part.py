@@ -7,7 +7,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import comparison, values
-from planrunner.document.contributions import Check, Description, Headline, Scope
+from planrunner.document.contributions import Check, Description, Headline, CautionScope
 from planrunner.document.elements import Cell, Element, Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response, own_scale, weighed
 from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
@@ -129,7 +129,7 @@ class RegressionPart(ReportPart):
         blocks = [(words("head.model_named", model=fit.model.id), fit.trail) for fit in fits]
         yield trail(words, words("models.trail"), blocks)
 
-    def scope(self, subject: Analysed, caution: Caution) -> Scope:
+    def scope(self, subject: Analysed, caution: Caution) -> CautionScope:
         """Return a caution's model, and whether it could change the reading."""
         scope = super().scope(subject, caution)
         # Standardized risks owe nothing to what is said of the model's own odds ratio.

@@ -1,9 +1,7 @@
 """The path that the flow took, drawn and told, and which of its cautions could change it."""
 
 from collections.abc import Collection, Iterator, Sequence
-from typing import Any
 
-from planrunner.core.engine import Flow
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution, StepTaken
 from planrunner.core.wording import Phrase, Wording
@@ -13,13 +11,14 @@ from planrunner.document.figures.flow_diagram import flow_diagram
 from planrunner.document.parts import Analysed
 from planrunner.document.tables import Block, shown_steps, trail
 from planrunner.methods.stratified.report.view import FlowView, RunView, name_of_test
+from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Rules
 
 # A step → the section that tells all that it found.
 _TOLD_IN = {"select_rows": "participants", "judge_confounding": "confounding"}
 # The steps of these sources concern the whole analysis, and have no table but the flow's.
-_OF_THE_WHOLE = ("", "frequencies", "sampling")
+_OF_THE_WHOLE = ("", "sampling")
 # A p-value within this factor of alpha might have fallen on its other side.
 _NEAR = 4
 
@@ -42,8 +41,8 @@ def _tested(words: Wording, run: RunView) -> Phrase:
     )
 
 
-def decisions_section(subject: Analysed, flow: FlowView, steps: Flow[Any]) -> Section:
-    """Return the diagram of `steps` with the paths taken, and the table of every step."""
+def decisions_section(subject: Analysed, flow: FlowView) -> Section:
+    """Return the diagram of the flow with the paths taken, and the table of every step."""
 
     def is_untold(step: StepTaken) -> bool:
         return step.id not in _TOLD_IN or not subject.shows(_TOLD_IN[step.id])
@@ -51,7 +50,7 @@ def decisions_section(subject: Analysed, flow: FlowView, steps: Flow[Any]) -> Se
     words = subject.words
     blocks = [(title, list(filter(is_untold, taken))) for title, taken in _blocks(subject, flow)]
     table = trail(words, words("trail.caption"), blocks)
-    elements = [_diagram(words, flow, steps), table if table.rows else None]
+    elements = [_diagram(words, flow), table if table.rows else None]
     return section("decisions", words("section.decisions"), elements)
 
 
@@ -65,7 +64,7 @@ def _blocks(subject: Analysed, flow: FlowView) -> Iterator[Block]:
         yield title, run.trail
 
 
-def _diagram(words: Wording, flow: FlowView, steps: Flow[Any]) -> Figure | None:
+def _diagram(words: Wording, flow: FlowView) -> Figure | None:
     by_verdict: dict[str, list[Phrase]] = {}
     for run in flow.runs:
         if run.details.strata:
@@ -82,7 +81,7 @@ def _diagram(words: Wording, flow: FlowView, steps: Flow[Any]) -> Figure | None:
         ]
         caption = words("diagram.paths", paths=paths)
     routes = [{"test_homogeneity": verdict} for verdict in by_verdict]
-    return Figure([caption], [flow_diagram(words, steps, routes)], "decisions")
+    return Figure([caption], [flow_diagram(words, STRATIFIED_FLOW, routes)], "decisions")
 
 
 def changed_decisions(

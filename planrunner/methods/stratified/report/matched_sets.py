@@ -50,6 +50,7 @@ def _pairs(words: Wording, matching: MatchedSets) -> Table:
     discordant = [Footnote("‡", words("pairs.discordant"))]
 
     def cell(case: int, control: int) -> Cell:
+        """Count the pairs with so many exposed cases and controls, each 0 or 1."""
         return Cell(
             values.amount(words, sets.get((case, control), 0)),
             discordant if case != control else (),

@@ -2,13 +2,11 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
-from planrunner.core.engine import Flow
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
-from planrunner.document.contributions import Description, Headline, Scope
+from planrunner.document.contributions import CautionScope, Description, Headline
 from planrunner.document.elements import Element, Figure, Paragraph, Section, Table, section
 from planrunner.document.figures.flow_diagram import flow_diagram
 from planrunner.document.parts import Analysed, Planned, ReportPart
@@ -24,6 +22,7 @@ from planrunner.methods.stratified.report import (
     tables,
 )
 from planrunner.methods.stratified.report.view import FlowView
+from planrunner.methods.stratified.steps import STRATIFIED_FLOW
 
 
 def _flow(subject: Analysed) -> FlowView:
@@ -43,10 +42,6 @@ class StratifiedPart(ReportPart):
         }
     )
     general = frozenset({"test_chose_branch", "non_collapsible", "continuous_confounder"})
-
-    def __init__(self, steps: Flow[Any]) -> None:
-        """Keep the steps of the stratified flow, which its diagram draws."""
-        self.steps = steps
 
     def describe(self, subject: Analysed, row: Estimate) -> Description:
         return answers.description(subject.words, _flow(subject).run(row.level, row.measure))
@@ -83,7 +78,7 @@ class StratifiedPart(ReportPart):
         )
         title = words("section.estimates" if is_result else "section.check")
         yield section("estimates", title, [section("counts", None, counts), *figures])
-        yield decisions.decisions_section(subject, flow, self.steps)
+        yield decisions.decisions_section(subject, flow)
         if analysis.design != "trial":
             yield confounding.confounding_section(words, flow)
 
@@ -105,7 +100,7 @@ class StratifiedPart(ReportPart):
         if subject.shows("counts"):
             yield from tables.appendix_tables(subject.words, _flow(subject))
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield the cautions on the results. On a mere check of a model, none is grave."""
         rules = subject.analysis.rules
         for caution, matters in decisions.weighed_cautions(_flow(subject), rules, is_brief=False):
@@ -129,7 +124,9 @@ class StratifiedPart(ReportPart):
         words, analysis = planned.words, planned.analysis
         if analysis.matched_set or not analysis.confounders:
             return None
-        return Figure([words("diagram.planned")], [flow_diagram(words, self.steps)], "decisions")
+        return Figure(
+            [words("diagram.planned")], [flow_diagram(words, STRATIFIED_FLOW)], "decisions"
+        )
 
     def shells(self, planned: Planned) -> Iterator[Table]:
         if planned.analysis.matched_set:
@@ -154,7 +151,7 @@ class SubgroupFlowPart(StratifiedPart):
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
         return (answers.headline(subject.words, run, True) for run in _flow(subject).runs)
 
-    def cautions(self, subject: Analysed) -> Iterator[tuple[Scope, Caution]]:
+    def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         rules = subject.analysis.rules
         for caution, matters in decisions.weighed_cautions(_flow(subject), rules, is_brief=True):
             yield replace(self.scope(subject, caution), matters=matters), caution

@@ -166,14 +166,14 @@ class FlowView:
         ]
 
     def _view(self, run: RunDetails) -> RunView:
-        found, groups = self.findings, self.details.groups
+        findings, groups = self.findings, self.details.groups
         key: Key = {"level": run.level, "measure": run.measure, "adjusted_for": run.adjusted_for}
         return RunView(
             details=run,
-            rows=found.estimates.where(**key),
-            crude=found.estimates.where(level=run.level, measure=run.measure, step="crude"),
-            trail=found.trail.where(**key),
-            cautions=found.cautions.where(**key),
+            rows=findings.estimates.where(**key),
+            crude=findings.estimates.where(level=run.level, measure=run.measure, step="crude"),
+            trail=findings.trail.where(**key),
+            cautions=findings.cautions.where(**key),
             arms=(groups[run.level], next(iter(groups.values()))),
         )
 
