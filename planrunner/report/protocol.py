@@ -8,9 +8,9 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
 from planrunner.document.elements import (
     Bullets,
-    Document,
     Element,
     Paragraph,
+    ReportDocument,
     Section,
     Table,
     Text,
@@ -20,6 +20,7 @@ from planrunner.document.elements import (
 )
 from planrunner.document.parts import Planned
 from planrunner.document.tables import shell
+from planrunner.plan.counted_people import counted_person
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import Role
 from planrunner.report import repeats
@@ -31,7 +32,9 @@ from planrunner.report.sources import rates_source, sampling_source
 from planrunner.report.table_one import column_names, head
 
 
-def protocol_document(study: Study, protocol: Protocol | None, appearance: Appearance) -> Document:
+def protocol_document(
+    study: Study, protocol: Protocol | None, appearance: Appearance
+) -> ReportDocument:
     """Return the whole protocol of a plan, before any format."""
     own_messages = appearance.messages(study.report.templates)
     wordings = Wording.of(study, study.analyses[0], {}, {}).for_document(study, own_messages)
@@ -57,7 +60,7 @@ def protocol_document(study: Study, protocol: Protocol | None, appearance: Appea
                 variables_table(study, words, every=True),
             ],
         ),
-        *(_analysis(Planned(study, each)) for each in wordings),
+        *(_analysis(_as_it_will_run(study, each)) for each in wordings),
         graph_section(study, words),
     ]
     _draw_each_flow_once(body)
@@ -70,7 +73,13 @@ def protocol_document(study: Study, protocol: Protocol | None, appearance: Appea
         from planrunner.report.authors_text import in_protocol
 
         body = in_protocol(study, words, body)
-    return Document(words, body, prune(appendices, set()))
+    return ReportDocument(words, body, prune(appendices, set()))
+
+
+def _as_it_will_run(study: Study, words: Wording) -> Planned:
+    """Return an analysis with its errors clustered by person, where the plan alone settles that."""
+    person = counted_person(study.data, words.analysis)
+    return Planned(study, words.about(words.analysis.clustered_by(person)))
 
 
 def _draw_each_flow_once(body: list[Section]) -> None:

@@ -198,3 +198,19 @@ def test_sources_are_numbered_as_they_are_first_cited(name):
     cited = re.findall(r"\[([\d, ]+)\]", text_of(example(name)))
     numbers = list(dict.fromkeys(int(n) for group in cited for n in group.split(",")))
     assert numbers == list(range(1, len(numbers) + 1))
+
+
+@pytest.mark.parametrize("id_column", ["person", None])
+def test_a_protocol_foresees_errors_clustered_by_counted_people(cli, tmp_path, id_column):
+    rows = [("person", "x", "events", "t")]
+    rows += [(k, "yes" if k % 2 else "no", k * 7 % 5, 1 + k % 3) for k in range(80)]
+    keys = {
+        "data": {"path": "data.csv"} | ({"id": id_column} if id_column else {}),
+        "outcome": {"case_count": "events"},
+        "person_time": {"variable": "t"},
+        "measures": ["rate_ratio"],
+    }
+    cli("protocol", write_plan(tmp_path, rows, **keys), "--format", "html")
+    page = (tmp_path / "reports/plan/protocol.html").read_text(encoding="utf-8")
+    assert ("Taylor linearization" in page) == bool(id_column)
+    assert ("Taylor linearization" in text_of(run(tmp_path, rows, **keys))) == bool(id_column)
