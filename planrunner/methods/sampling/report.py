@@ -144,7 +144,9 @@ def _name(words: Wording, row: Estimate) -> Phrase:
 def _table(subject: Analysed) -> Table | None:
     words, every, rows = subject.words, _group_values(subject), []
     for measure in dict.fromkeys(row.measure for row in every):
-        rows.append(heading_row(names.measure_with_unit(words, measure)))
+        # This name has the time of a risk at a time, which `measure_with_unit` leaves out.
+        name = words("name.comparison", measure=measure, level=None)
+        rows.append(heading_row(words("name.with_unit", name=name, measure=measure)))
         rows += (_table_row(subject, row) for row in every.where(measure=measure))
     columns = ("people", "estimate", "design_effect", "effective")
     head = [words("head.group"), *(words(f"precision.head.{column}") for column in columns)]
