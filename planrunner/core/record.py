@@ -97,6 +97,11 @@ class RunRecord(Record):
     analyses: tuple[AnalysisResult, ...]
     appearance: Appearance = Field(default_factory=Appearance)
 
+    @property
+    def is_of_early_release(self) -> bool:
+        """Whether it was migrated from before release 1.3.0, whose rules and words were others."""
+        return not all(result.has_small_sample_rules for result in self.analyses)
+
     def wording(self, analysis: Analysis) -> Wording:
         """Return the built-in English, with the names, units and rounding of one analysis."""
         short = ShortLabels.of(self.plan, self.labels, self.level_labels)

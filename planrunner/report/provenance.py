@@ -140,6 +140,9 @@ def first_page_notices(record: RunRecord, words: Wording) -> Iterator[Phrase]:
     """Yield what a reader should know of the provenance before the answer."""
     if notice := template_notice(record.plan, words, record.appearance):
         yield notice
+    if record.is_of_early_release:
+        release = record.provenance.software["planrunner"]
+        yield words.built_in("provenance.early_release", release=release)
     if record.protocol and record.protocol.relabelled:
         yield words("history.labels_changed", count=len(record.protocol.relabelled))
     if record.protocol:

@@ -163,6 +163,8 @@ def _ties(confounder: Json) -> Iterator[Estimate]:
         for entry in confounder["levels"]:
             levels = {confounder["variable"]: entry["level"]}
             stored = entry[f"with_{tie}"] | {"parts": list(levels.items())}
+            if stored["method"] == "reference":
+                stored |= {"notes": [], "remarks": [Message("note.is_reference")]}
             yield row_of(stored, step=f"tie_to_{tie}", measure=measure, term=term_of(levels))
 
 
