@@ -203,7 +203,7 @@ def test_sources_are_numbered_as_they_are_first_cited(name):
 @pytest.mark.parametrize("id_column", ["person", None])
 def test_a_protocol_foresees_errors_clustered_by_counted_people(cli, tmp_path, id_column):
     rows = [("person", "x", "events", "t")]
-    rows += [(k, "yes" if k % 2 else "no", k * 7 % 5, 1 + k % 3) for k in range(80)]
+    rows += [(k, "yes" if k % 2 else "no", 1 + k % 3, 2) for k in range(80)]
     keys = {
         "data": {"path": "data.csv"} | ({"id": id_column} if id_column else {}),
         "outcome": {"case_count": "events"},

@@ -8,7 +8,7 @@ from planrunner.core.findings import Caution, StepTaken
 from planrunner.core.keys import term_of
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import OnModifier, CautionScope
+from planrunner.document.contributions import CautionScope, OnModifier
 from planrunner.document.elements import (
     Cell,
     Element,

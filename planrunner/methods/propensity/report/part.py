@@ -7,7 +7,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names, values
-from planrunner.document.contributions import Description, Headline, CautionScope
+from planrunner.document.contributions import CautionScope, Description, Headline
 from planrunner.document.elements import Element, Paragraph, Section, Table, section
 from planrunner.document.figures.survival import curves_figure
 from planrunner.document.models import weighed
@@ -59,7 +59,9 @@ class PropensityPart(ReportPart):
     def headlines(self, subject: Analysed) -> Iterator[Headline]:
         """Yield each model's estimates on the plan's own measures."""
         planned = (
-            row for row in subject.main_rows(self.source) if row.measure in subject.analysis.measures
+            row
+            for row in subject.main_rows(self.source)
+            if row.measure in subject.analysis.measures
         )
         # A remark gives any note on the limits in full, so no footnote need point to it.
         for line in (replace(self.headline(subject, row), footnotes=()) for row in planned):

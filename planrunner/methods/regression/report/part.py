@@ -7,7 +7,7 @@ from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import comparison, values
-from planrunner.document.contributions import Check, Description, Headline, CautionScope
+from planrunner.document.contributions import CautionScope, Check, Description, Headline
 from planrunner.document.elements import Cell, Element, Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response, own_scale, weighed
 from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
