@@ -269,4 +269,3 @@ class ReportDocument:
 
 
 Document = ReportDocument  # TRANSITIONAL
-Span = StyledText  # TRANSITIONAL

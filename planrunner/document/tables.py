@@ -1,13 +1,22 @@
-"""Tables that several methods share: the decision trail, and a protocol's empty tables."""
+"""Shared tables: the decision trail, a protocol's empty tables, a modifier's section."""
 
 from collections.abc import Iterable, Sequence
 
 from planrunner.core.findings import StepTaken
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
-from planrunner.document.elements import Table, TableKind, TableRow, Text, heading_row
+from planrunner.document.elements import (
+    Paragraph,
+    Section,
+    Table,
+    TableKind,
+    TableRow,
+    Text,
+    heading_row,
+    section,
+)
 from planrunner.document.figures.flow_diagram import is_out_of_place
-from planrunner.document.parts import Planned
+from planrunner.document.parts import Analysed, Planned
 from planrunner.messages import Message
 from planrunner.messages.catalog import english
 
@@ -81,3 +90,14 @@ def planned_levels(planned: Planned, name: str) -> list[Phrase]:
     if not known:
         return [words("name.each_level", variable=name)]
     return [words("name.level", variable=name, level=level) for level in known]
+
+
+def modifier_section(subject: Analysed, modifier: str, table: Table) -> Section:
+    """Return the section of a modifier that has only a table. Beside a model it is untested."""
+    words = subject.words
+    if not (model := subject.answer_model):
+        return section("modifiers", words("section.modifier", modifier=modifier), [table])
+    title = words("section.untested_subgroups", modifier=modifier)
+    return section(
+        "modifiers", title, [Paragraph([words("subgroups.untested", model=model.id)]), table]
+    )

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 from planrunner.core.estimates import Estimate
 from planrunner.core.findings import Findings
 from planrunner.data.analysis_data import AnalysisData
-from planrunner.data.sample import Sample
+from planrunner.data.sample import Factor, Sample
 from planrunner.document.parts import ReportPart
 from planrunner.doubts import Doubt
 from planrunner.methods.cross_table import CrossTable
@@ -57,6 +59,12 @@ class Setting:
     def trend_scores(self) -> list[int]:
         """The rank of each level of the exposure, the reference first."""
         return [self.graded_levels.index(level) for level in self.analysis.exposure.levels]
+
+    def graded(self, sample: Sample) -> Sample:
+        """Return a sample with the exposure's levels in the order in which a trend scores them."""
+        exposure = self.analysis.exposure.variable
+        ranks = np.array(self.trend_scores)[sample.factors[exposure].codes]
+        return sample.with_factor(exposure, Factor(self.graded_levels, ranks))
 
 
 @dataclass(frozen=True)

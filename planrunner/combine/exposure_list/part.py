@@ -9,10 +9,10 @@ from planrunner.core.findings import Caution
 from planrunner.core.wording import Phrase
 from planrunner.document import names, values
 from planrunner.document.contributions import CautionScope, Headline
-from planrunner.document.elements import Figure, Paragraph, Section, Table, section
+from planrunner.document.elements import Figure, Section, Table, section
 from planrunner.document.figures.forest import Line, forest
 from planrunner.document.parts import Analysed, Planned, ReportPart
-from planrunner.document.tables import shell
+from planrunner.document.tables import modifier_section, shell
 from planrunner.messages import Message, verbatim
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.study import Analysis
@@ -78,13 +78,7 @@ class ExposureListPart(ReportPart):
         for part in subject.members[0].parts:
             yield from part.across_list(subject, subject.members)
         for name in subject.analysis.modifiers:
-            table = tables.subgroups_table(words, every, name)
-            if model := subject.answer_model:
-                title = words("section.untested_subgroups", modifier=name)
-                said = Paragraph([words("subgroups.untested", model=model.id)])
-                yield section("modifiers", title, [said, table])
-            else:
-                yield section("modifiers", words("section.modifier", modifier=name), [table])
+            yield modifier_section(subject, name, tables.subgroups_table(words, every, name))
 
     def cautions(self, subject: Analysed) -> Iterator[tuple[CautionScope, Caution]]:
         """Yield the members' cautions. Each is worded here, where its own exposure is known."""

@@ -11,7 +11,7 @@ import numpy as np
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Caution, Cautions, Findings, caution
 from planrunner.data.analysis_data import Expected
-from planrunner.data.sample import Factor, Sample
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.frequencies.groups import Frequency, every_group
@@ -85,8 +85,7 @@ def _tests(setting: Setting, expected: Expected) -> Iterator[Estimate]:
     """Yield the tests over the levels of the exposure, and over those of each modifier."""
     exposure, sample = setting.analysis.exposure, expected.sample
     if exposure.exposed:
-        ranks = np.array(setting.trend_scores)[sample.factors[exposure.variable].codes]
-        sample = sample.with_factor(exposure.variable, Factor(setting.graded_levels, ranks))
+        sample = setting.graded(sample)
     for name in (*exposure.names, *setting.analysis.modifiers):
         is_exposure = name == exposure.variable
         for test in _tests_over(sample, name, is_exposure or name in expected.ordered):

@@ -4,11 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
-import numpy as np
-
 from planrunner.core.estimates import Estimate, Estimates
 from planrunner.core.findings import Cautions, Findings, joined
-from planrunner.data.sample import Factor, Sample
+from planrunner.data.sample import Sample
 from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable, arms_of, cross_tabulate
 from planrunner.methods.method import Context, Method, Setting, TableMethod
@@ -66,8 +64,7 @@ def _trends(setting: Setting, sample: Sample, alone: Sequence[str]) -> Iterator[
     analysis, exposure = setting.analysis, setting.analysis.exposure
     if len(exposure.exposed) < 2:
         return
-    ranks = np.array(setting.trend_scores)[sample.factors[exposure.variable].codes]
-    graded = sample.with_factor(exposure.variable, Factor(setting.graded_levels, ranks))
+    graded = setting.graded(sample)
     every = [analysis.stratifiers, *((name,) for name in alone)]
     tables = [cross_tabulate(graded, exposure.variable, variables) for variables in every]
     for measure, strata in product(analysis.flow_measures, tables):

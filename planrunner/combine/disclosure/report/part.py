@@ -11,7 +11,7 @@ from planrunner.document.contributions import Check, Description, Headline, Peop
 from planrunner.document.elements import Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response
 from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
-from planrunner.document.tables import trail
+from planrunner.document.tables import modifier_section, trail
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.method_blocks import Model
 
@@ -126,13 +126,7 @@ class ReleasedPart(ReportPart):
         taken = trail(words, words("trail.caption"), [(None, steps)])
         yield section("decisions", words("section.decisions"), [taken])
         for name in subject.analysis.modifiers:
-            table = tables.subgroups_table(subject, name)
-            if model:
-                title = words("section.untested_subgroups", modifier=name)
-                untested = Paragraph([words("subgroups.untested", model=model.id)])
-                yield section("modifiers", title, [untested, table])
-            else:
-                yield section("modifiers", words("section.modifier", modifier=name), [table])
+            yield modifier_section(subject, name, tables.subgroups_table(subject, name))
         yield section("models", words("section.models"), [tables.models_table(subject)])
 
     def shells(self, planned: Planned) -> Iterator[Table]:
