@@ -12,7 +12,6 @@ from planrunner.audit.answer_changes import answer_changes
 from planrunner.audit.discrepancy import Discrepancy
 from planrunner.audit.locking import LockedPlan, LockFile, parse_lock
 from planrunner.audit.plan_changes import is_of_the_answer, plan_changes
-from planrunner.audit.stored_record import ONLY_NOISE
 from planrunner.audit.table_changes import row_changes, table_of
 from planrunner.core.provenance import LockEntry, Protocol
 from planrunner.core.record import RunRecord
@@ -74,7 +73,7 @@ def _of_records(old: RunRecord, new: RunRecord) -> Iterator[Discrepancy]:
     changes = row_changes(table_of(old), table_of(new))
     yield from record_changes.number_discrepancies(old, new, changes)
     if not changes and set(rows_of(old)) != set(rows_of(new)):
-        yield ONLY_NOISE
+        yield record_changes.ONLY_NOISE
     yield from record_changes.software_discrepancies(old, new)
 
 

@@ -18,6 +18,7 @@ PROTECTION_CHANGED = Discrepancy(
     ("disclosure changed; nothing else is compared, as that could show hidden counts",),
 )
 ONLY_LINE_ENDS = Discrepancy("the data differ only in line ends", fails=False)
+ONLY_NOISE = Discrepancy("no number differs by more than last-digit noise", fails=False)
 UNLIKE_HASHES = Discrepancy(
     "the SHA-256 of counts cannot be compared between releases, so only the numbers were",
     fails=False,

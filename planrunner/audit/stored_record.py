@@ -1,20 +1,29 @@
 """Holds a stored record against a fresh run of its plan.
 
-What is compared depends on the format of `results.json`, and never on the release that it names,
-which anyone can type. A record of today's format must equal the fresh one throughout. One of an
-earlier format must keep every number, but may lack what was added since.
+A record of today's format must equal the fresh one throughout, whatever release it names. One of
+format 1 must keep every number and give the same report, but may lack what was added since.
+
+Before release 1.3.0 the rules and their words were others, so those reports differ and may pass.
+Anyone can type that release into a file, which is why such a report says so on its first page.
 """
 
-from collections.abc import Iterator, Sequence
+import html
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from planrunner.audit import record_changes
 from planrunner.audit.discrepancy import Discrepancy, any_fails, first_few
 from planrunner.audit.plan_changes import with_written_answers
-from planrunner.audit.record_changes import CrlfDigests, number_discrepancies, release_of
+from planrunner.audit.record_changes import (
+    ONLY_NOISE,
+    CrlfDigests,
+    number_discrepancies,
+    release_of,
+)
 from planrunner.audit.table_changes import (
     CellsByKey,
     RowChange,
@@ -23,18 +32,32 @@ from planrunner.audit.table_changes import (
     table_in,
     value_changes,
 )
-from planrunner.core.provenance import Protocol
+from planrunner.core.provenance import Appearance, JoinedFile, Protocol, Provenance
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import english_of
+from planrunner.errors import PlanError
+from planrunner.messages import Message
 from planrunner.stored import files
 from planrunner.stored.estimates_file import row_of, rows_of, to_csv
+from planrunner.stored.files import Rendered
 
-ONLY_NOISE = Discrepancy("no number differs by more than last-digit noise", fails=False)
+Render = Callable[[RunRecord, Collection[str]], Rendered]
+"""Gives a record's reports in those of the formats that this machine can write."""
+
+UNRENDERABLE = (PlanError, LookupError, ValueError)
+"""What rendering raises for an edited record, which need not hang together."""
+
+NUMBERS_HOLD = f"The numbers in {files.RESULTS} hold."
+
 _LOCK_CHANGED = Discrepancy(
     "the lock file changed since the outputs were written", ("Run the plan again.",)
 )
-_DOES_NOT_FOLLOW = f"{files.RESULTS} does not follow from the plan and data"
 _KEYED_PARTS = ("estimates", "trail", "cautions")
+# These notes come and go with a file's last line end, and with the files that lie beside it.
+_PASSING_NOTES = ("data.no_last_break", "data.unread_files")
+_MARKUP = re.compile(r"<style>.*?</style>|<[^>]*>", re.DOTALL)
+
+_OfAFile = TypeVar("_OfAFile", Provenance, JoinedFile)
 
 
 @dataclass(frozen=True)
@@ -48,6 +71,11 @@ class StoredRecord:
     is_as_listed: bool | None
     """Whether the file is as `checksums.txt` lists it, or None if that does not list it."""
 
+    @property
+    def is_of_another_release(self) -> bool:
+        """Whether the file says, by its format or in words, that this release did not make it."""
+        return self.is_migrated or release_of(self.stored) != release_of(self.fresh)
+
     @cached_property
     def changed_rows(self) -> list[RowChange]:
         """The rows in which the two tables differ."""
@@ -58,16 +86,14 @@ class StoredRecord:
         """The rows in which a stored number no longer holds, or one was taken out."""
         return [row for row in self.changed_rows if row.loses_a_number or _was_taken_out(row)]
 
-    def discrepancies(self, crlf: CrlfDigests) -> list[Discrepancy]:
+    def discrepancies(self, crlf: CrlfDigests, render: Render) -> list[Discrepancy]:
         """Return what changed among the inputs or, if nothing did, in the record itself."""
         stored, fresh = self.stored, self.fresh
         inputs = list(self._of_the_inputs(crlf))
-        if any_fails(inputs):
-            results = number_discrepancies(stored, fresh, self.lost_rows)
-        elif self.is_migrated:
-            results = self._of_an_earlier_format()
-        else:
-            results = self._of_this_format()
+        results = list(number_discrepancies(stored, fresh, self.lost_rows))
+        if not any_fails(inputs):
+            is_other = self.is_of_another_release
+            results += self._of_another_release(render) if is_other else self._of_this_release()
         return [
             *inputs,
             *results,
@@ -93,84 +119,117 @@ class StoredRecord:
     def _has_unlike_hashes(self) -> bool:
         return self.is_migrated and record_changes.hashes_are_unlike(self.stored, self.fresh)
 
-    def _of_this_format(self) -> Iterator[Discrepancy]:
+    def _of_this_release(self) -> Iterator[Discrepancy]:
         """Yield whatever differs: with the same plan and data, it did not come from them."""
         stored, fresh = self.stored, self.fresh
         if stored.protocol != fresh.protocol:
             yield _LOCK_CHANGED
-        yield from number_discrepancies(stored, fresh, self.lost_rows)
         if not self.changed_rows and rows_of(stored) != rows_of(fresh):
             yield ONLY_NOISE
-        old, new = (
-            self._steady_parts(record) | record.model_dump(mode="json", include={"analyses"})
-            for record in (stored, fresh)
-        )
-        if edits := [str(change) for change in value_changes(old, new)]:
-            yield self._does_not_follow(edits)
-
-    def _steady_parts(self, record: RunRecord) -> dict[str, Any]:
-        """Return the labels, and the provenance that the same plan and data always give."""
-        parts = record.model_dump(mode="json", include={"labels", "level_labels", "provenance"})
-        provenance = parts["provenance"]
-        unsteady = ["software", "plan_sha256"]
-        if self.is_as_listed is not False:
-            # Line ends, the plan's ending, other files beside the data or a frame change these.
-            unsteady += ["data_sha256", "plan_file", "notes"]
-            if self.stored.provenance.detected.get("format") == "data frame":
-                unsteady += ["data_name", "detected"]
-            for file in (*provenance["joined"], *provenance["rate_tables"]):
-                del file["sha256"], file["notes"]
-        for name in unsteady:
-            del provenance[name]
-        return parts
-
-    def _does_not_follow(self, edits: Sequence[str]) -> Discrepancy:
-        stored, fresh = self.stored, self.fresh
-        if self.is_migrated or release_of(stored) != release_of(fresh):
-            headline = (
-                f"stored results no longer hold; another release ({release_of(stored)}) made them,"
-                f" and this one ({release_of(fresh)}) gives others"
-            )
-            advice = (
-                "docs/upgrading.md says what changed. If nothing there applies, the data changed"
-                " or the results were edited by hand.",
-                "Run the plan again, and correct whatever quotes the stored numbers.",
-            )
-            return Discrepancy(headline, (*first_few(edits), *advice))
+        if not (places := self._changed_places("labels", "level_labels", "provenance", "analyses")):
+            return
         cause = "it was edited by hand"
         if self.is_as_listed:
             cause += f", and {files.CHECKSUMS} with it"
         has_other_software = stored.provenance.software != fresh.provenance.software
         if has_other_software and self.is_as_listed is not False:
             cause += ", or other versions of the libraries changed it"
-        return Discrepancy(f"{_DOES_NOT_FOLLOW}: {cause}", first_few(edits))
+        headline = f"{files.RESULTS} does not follow from the plan and data: {cause}"
+        yield Discrepancy(headline, first_few(places))
 
-    def _of_an_earlier_format(self) -> Iterator[Discrepancy]:
-        """Yield the numbers and names that no longer hold, or else notes on all that is new."""
+    def _of_another_release(self, render: Render) -> Iterator[Discrepancy]:
+        """Yield the numbers that no longer hold or, if all do, the words that are others now."""
         stored, fresh = self.stored, self.fresh
-        if _standing(stored.protocol) != _standing(fresh.protocol):
+        changes = list(value_changes(_unkeyed_parts(self._steadied), _unkeyed_parts(fresh)))
+        contradicted = [str(change) for change in changes if _is_contradicted(change)]
+        is_locked_alike = _standing(stored.protocol) == _standing(fresh.protocol)
+        if not is_locked_alike:
             yield _LOCK_CHANGED
-        yield from number_discrepancies(stored, fresh, self.lost_rows)
-        changes = list(value_changes(_unkeyed_parts(stored), _unkeyed_parts(fresh)))
-        lost = [str(change) for change in changes if _is_contradicted(change)]
-        if lost or self.lost_rows:
-            yield self._does_not_follow([] if self.lost_rows else lost)
+        if self.lost_rows or contradicted:
+            yield self._no_longer_holds([] if self.lost_rows else contradicted)
+        elif is_locked_alike and self.is_migrated:
+            yield from self._of_format_1(render, changes)
+        elif is_locked_alike and (
+            places := self._changed_places("provenance", "protocol", "analyses")
+        ):
+            yield self._says_otherwise(places)
+
+    def _of_format_1(self, render: Render, changes: Sequence[ValueChange]) -> Iterator[Discrepancy]:
+        """Yield what its report and table say otherwise, and notes on what neither shows."""
+        steadied, fresh = self._steadied, self.fresh
+        try:
+            words = _changed_words(_page_of(steadied, render), _page_of(fresh, render))
+        except UNRENDERABLE:
+            yield self._says_otherwise(["no report can be made of it"])
+            return
+        renoted = [row for row in self.changed_rows if row.loses("note")]
+        words += map(str, renoted)
+        is_excused = steadied.is_of_early_release and self.is_as_listed is not False
+        if words and not is_excused:
+            yield self._says_otherwise(words)
             return
         notes = {
-            "this release gives rows, values or notes that the stored results lack": [
-                str(row) for row in self.changed_rows if row.columns != ("standard_error",)
+            "the words of a release before 1.3.0 cannot be checked, as their report says;"
+            " to have today's, run the plan again": words,
+            "this release gives rows or values that the stored results lack": [
+                str(row)
+                for row in self.changed_rows
+                if row.columns != ("standard_error",) and row not in renoted
             ],
             "a new run would not store these as they are, so they were not checked": [
                 change.place for change in changes if not _is_empty(change.old)
             ],
-            "the stored results have sentences that a new run does not": _sentences_beyond(
-                stored, fresh
-            ),
-            "a new run has cautions that the stored results lack": _cautions_beyond(fresh, stored),
         }
         for headline, lines in notes.items():
             if lines:
                 yield Discrepancy(headline, first_few(lines), fails=False)
+
+    def _no_longer_holds(self, places: Sequence[str]) -> Discrepancy:
+        headline = (
+            f"stored results no longer hold; another release ({release_of(self.stored)}) made them,"
+            f" and this one ({release_of(self.fresh)}) gives others"
+        )
+        advice = (
+            "docs/upgrading.md says what changed. If nothing there applies, the data changed"
+            " or the results were edited by hand.",
+            "Run the plan again, and correct whatever quotes the stored numbers.",
+        )
+        return Discrepancy(headline, (*first_few(places), *advice))
+
+    def _says_otherwise(self, differences: Sequence[str]) -> Discrepancy:
+        release = release_of(self.stored)
+        cause = f"another release ({release}) wrote it, and docs/upgrading.md says what changed"
+        if self.is_as_listed is False:
+            cause = "it was edited by hand"
+        headline = f"{files.RESULTS} has other words or rows than a new run: {cause}"
+        advice = f"{NUMBERS_HOLD} Run the plan again to renew the rest."
+        return Discrepancy(headline, (*first_few(differences), advice))
+
+    def _changed_places(self, *parts: str) -> list[str]:
+        """Return every place at which these parts of the two records differ."""
+        old, new = (
+            record.model_dump(mode="json", include=set(parts))
+            for record in (self._steadied, self.fresh)
+        )
+        return list(map(str, value_changes(old, new)))
+
+    @cached_property
+    def _steadied(self) -> RunRecord:
+        """The stored record, with the fresh one's provenance wherever that may rightly differ."""
+        old, new = self.stored.provenance, self.fresh.provenance
+        names = ["software", "plan_sha256"]
+        if self.is_as_listed is not False:
+            # Line ends, the plan's ending or a frame change these. `_of_the_inputs` checks hashes.
+            names += ["data_sha256", "plan_file"]
+            if old.detected.get("format") == "data frame":
+                names += ["data_name", "detected", "notes"]
+            further = {
+                name: _steadied_files(getattr(old, name), getattr(new, name))
+                for name in ("joined", "rate_tables")
+            }
+            old = _with_passing_notes(old, new).model_copy(update=further)
+        provenance = old.model_copy(update={name: getattr(new, name) for name in names})
+        return self.stored.model_copy(update={"provenance": provenance})
 
     def _of_the_files(self) -> Iterator[Discrepancy]:
         """Yield notes on what the record says of its plan and data, where that may differ."""
@@ -184,6 +243,47 @@ class StoredRecord:
         if (data := self.stored.plan.data) != data.without_rows():
             headline = f"{files.RESULTS} holds what a new run would leave out"
             yield Discrepancy(headline, ("the typed-in table, whole",), fails=False)
+
+
+def _with_passing_notes(stored: _OfAFile, fresh: _OfAFile) -> _OfAFile:
+    """Return the stored account of a file with the fresh notes, if only passing ones differ."""
+
+    def lasting(notes: Sequence[Message]) -> list[Message]:
+        return [note for note in notes if note.id not in _PASSING_NOTES]
+
+    is_alike = lasting(stored.notes) == lasting(fresh.notes)
+    return stored.model_copy(update={"notes": fresh.notes}) if is_alike else stored
+
+
+def _steadied_files(
+    stored: tuple[JoinedFile, ...], fresh: tuple[JoinedFile, ...]
+) -> tuple[JoinedFile, ...]:
+    """Return the stored further files, without what their line ends or neighbours changed."""
+    if len(stored) != len(fresh):
+        return stored
+    return tuple(
+        _with_passing_notes(old, new).model_copy(update={"sha256": new.sha256})
+        for old, new in zip(stored, fresh, strict=True)
+    )
+
+
+def _page_of(record: RunRecord, render: Render) -> str:
+    """Return a record's report without the plan's templates, which could hide what Word shows."""
+    plain = record.model_copy(update={"appearance": Appearance()})
+    return render(plain, ["html"]).contents[files.HTML].decode()
+
+
+def _changed_words(stored_page: str, fresh_page: str) -> list[str]:
+    """Return each passage that only one of two pages has. The list is empty if they are equal."""
+    if stored_page == fresh_page:
+        return []
+    old, new = (
+        dict.fromkeys(" ".join(html.unescape(text).split()) for text in _MARKUP.split(page))
+        for page in (stored_page, fresh_page)
+    )
+    lines = [f"only the stored report says: {text}" for text in old if text not in new]
+    lines += [f"only a new report says: {text}" for text in new if text not in old]
+    return lines or ["the reports differ in a drawing, or in where their words stand"]
 
 
 def _is_always_given(step: str, method: str, term: str) -> bool:
@@ -250,40 +350,6 @@ def _without_sentences(value: Any) -> Any:
     if isinstance(value, list):
         return [_without_sentences(item) for item in value if not _is_sentence(item)]
     return value
-
-
-def _sentences_in(value: Any) -> Iterator[str]:
-    """Yield the sentences in some JSON, except those of steps that no report shows."""
-    if _is_sentence(value):
-        yield value["english"]
-    elif isinstance(value, dict) and not value.get("is_working"):
-        yield from _sentences_in(list(value.values()))
-    elif isinstance(value, list):
-        for item in value:
-            yield from _sentences_in(item)
-
-
-def _sentences_beyond(record: RunRecord, other: RunRecord) -> list[str]:
-    """Return the sentences that one record holds and the other does not."""
-    said, also_said = (
-        dict.fromkeys(_sentences_in(run.model_dump(mode="json", include={"analyses", "protocol"})))
-        for run in (record, other)
-    )
-    return [sentence for sentence in said if sentence not in also_said]
-
-
-def _cautions_beyond(record: RunRecord, other: RunRecord) -> list[str]:
-    """Return the kinds of caution that an analysis has in one record and not in the other."""
-    raised, also_raised = (
-        {
-            (result.id, caution.code): caution.message.english or caution.code
-            for result in run.analyses
-            for part in (result, *result.exposures.values())
-            for caution in part.cautions
-        }
-        for run in (record, other)
-    )
-    return [sentence for key, sentence in raised.items() if key not in also_raised]
 
 
 def _is_empty(value: Any) -> bool:

@@ -72,11 +72,14 @@ class RowChange:
     columns: tuple[str, ...]
     """Those that differ. A row or column that is absent counts as empty."""
 
+    def loses(self, column: str) -> bool:
+        """Return True if the old row has a cell that the new table lacks, or gives otherwise."""
+        return column in self.columns and bool((self.old or {}).get(column))
+
     @property
     def loses_a_number(self) -> bool:
-        """Whether the old row has a number that the new table lacks, or gives otherwise."""
-        old = self.old or {}
-        return any(old.get(column) for column in self.columns if column != "note")
+        """Whether it loses any cell but its note."""
+        return any(self.loses(column) for column in self.columns if column != "note")
 
     def __str__(self) -> str:
         name = " ".join(filter(None, self.key))

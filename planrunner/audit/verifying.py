@@ -4,7 +4,7 @@ The stored record must follow from the plan and data, and every other file from 
 """
 
 import json
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 
 from planrunner.audit.discrepancy import Discrepancy, any_fails, first_few
@@ -15,7 +15,7 @@ from planrunner.audit.record_changes import (
     release_of,
 )
 from planrunner.audit.same_content import Likeness, likeness
-from planrunner.audit.stored_record import StoredRecord
+from planrunner.audit.stored_record import NUMBERS_HOLD, UNRENDERABLE, Render, StoredRecord
 from planrunner.audit.table_changes import row_changes, table_in, table_of
 from planrunner.core.formatting import counted, listed
 from planrunner.core.record import RESULTS_FORMAT, RunRecord
@@ -23,11 +23,7 @@ from planrunner.core.wording import english_of
 from planrunner.errors import PlanError
 from planrunner.stored import files
 from planrunner.stored.checksums import Checksums, read_checksums
-from planrunner.stored.files import Rendered
 from planrunner.stored.results_file import from_json, laid_out
-
-Render = Callable[[RunRecord, Collection[str]], Rendered]
-"""Gives a record's reports in those of the formats that this machine can write."""
 
 
 class StoredFolder:
@@ -114,7 +110,8 @@ def _of_the_list(folder: StoredFolder) -> Iterator[Discrepancy]:
         advice = "'planrunner run' writes the outputs; see too --out."
         yield Discrepancy("missing file", (*absent, advice))
     if folder.has_foreign_list:
-        yield Discrepancy(f"{files.CHECKSUMS} is damaged or was edited by hand")
+        advice = "Restore it from git, or remove it and run the plan again."
+        yield Discrepancy(f"{files.CHECKSUMS} is damaged or was edited by hand", (advice,))
 
 
 def _of_the_outputs(
@@ -136,7 +133,7 @@ def _of_the_outputs(
         is_migrated=json.loads(content).get("version", RESULTS_FORMAT) < RESULTS_FORMAT,
         is_as_listed=folder.results_are_as_listed,
     )
-    of_the_record = record.discrepancies(crlf)
+    of_the_record = record.discrepancies(crlf, render)
     yield from of_the_record
     yield from _of_what_it_renders(folder, record, render, holds=not any_fails(of_the_record))
     if templates := stored.appearance.templates:
@@ -157,22 +154,19 @@ def _of_what_it_renders(
             pages[name] = Likeness.DIFFERENT  # no checksum vouches for what could not be compared
     different = [name for name, like in pages.items() if like is Likeness.DIFFERENT]
 
-    is_of_another_release = record.is_migrated or release_of(record.stored) != release_of(
-        record.fresh
-    )
-    may_lack_rows = is_of_another_release and not folder.is_edited(files.ESTIMATES)
+    may_lack_rows = record.is_of_another_release and not folder.is_edited(files.ESTIMATES)
     edits, gaps = _table_changes(folder, record)
     if edits or (gaps and not may_lack_rows):
         yield Discrepancy(f"{files.ESTIMATES} was edited by hand", first_few([*edits, *gaps]))
     elif gaps:
         different.insert(0, files.ESTIMATES)
 
-    if different and is_of_another_release:
+    if different and record.is_of_another_release:
         yield _of_another_release(folder, different, record, holds)
-    else:
-        for name in different:
-            cause = "one of them was edited by hand"
-            yield Discrepancy(f"{name} is not what {files.RESULTS} renders to: {cause}")
+        return
+    for name in different:
+        cause = "one of them was edited by hand"
+        yield Discrepancy(f"{name} is not what {files.RESULTS} renders to: {cause}")
     yield from _partly_checked(pages)
 
 
@@ -207,7 +201,7 @@ def _likenesses(
         """Return the likenesses to what one record renders to."""
         try:
             rebuilt = render(source, files.formats_of(names))
-        except (PlanError, LookupError, ValueError):  # an edited record need not hang together
+        except UNRENDERABLE:
             return dict.fromkeys(names, Likeness.DIFFERENT)
         return {name: likeness(name, folder.read(name), rebuilt) for name in names}
 
@@ -231,10 +225,9 @@ def _of_another_release(
     if not holds:
         return Discrepancy(headline, ("Run the plan again.",))
     formats = ",".join(files.formats_of(folder.pages)) or "none"
-    command = f"planrunner render {folder.path} --format {formats}"
-    return Discrepancy(
-        headline, (f"The numbers in {files.RESULTS} hold.", f"'{command}' renews these files.")
-    )
+    path = f'"{folder.path}"' if " " in str(folder.path) else folder.path
+    command = f"planrunner render {path} --format {formats}"
+    return Discrepancy(headline, (NUMBERS_HOLD, f"'{command}' renews these files."))
 
 
 def _partly_checked(pages: Mapping[str, Likeness]) -> Iterator[Discrepancy]:

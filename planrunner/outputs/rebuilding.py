@@ -7,6 +7,7 @@ from pathlib import Path
 
 from planrunner.audit.discrepancy import Discrepancy, first_few
 from planrunner.audit.same_content import Likeness, likeness
+from planrunner.audit.stored_record import UNRENDERABLE
 from planrunner.audit.verifying import StoredFolder, verify
 from planrunner.core.record import RunRecord
 from planrunner.data.sources.fingerprints import crlf_digests
@@ -78,8 +79,12 @@ def _of_the_bundle(fresh: RunRecord, path: Path) -> Iterator[Discrepancy]:
 
 
 def _of_the_protocol(plan: Plan, folder: StoredFolder) -> Iterator[Discrepancy]:
-    """Yield notes alone: a protocol may rightly be kept as it was when it was registered."""
-    if names := [name for name in files.PROTOCOLS if folder.has(name)]:
+    """Yield an edited protocol. One that is merely older may be kept as it was registered."""
+    present = [name for name in files.PROTOCOLS if folder.has(name)]
+    edited = [name for name in present if folder.is_edited(name)]
+    advice = "Give your version another name, and run 'planrunner protocol' again."
+    yield from (Discrepancy(f"{name} was edited by hand", (advice,)) for name in edited)
+    if names := [name for name in present if name not in edited]:
         due = _as_far_as_possible(partial(protocol_of_plan, plan), files.formats_of(names))
         for name in names:
             if likeness(name, folder.read(name), due) is Likeness.DIFFERENT:
@@ -97,13 +102,13 @@ def verify_index(out: Path, plans: Sequence[Path]) -> Iterator[Discrepancy]:
             runs[stem] = from_json((out / stem / files.RESULTS).read_bytes(), stem)
     stored = folder.read(files.INDEX)
     formats = [name for name in files.DOCUMENT_FORMATS if f'/report.{name}"'.encode() in stored]
-    with contextlib.suppress(PlanError, LookupError, ValueError):  # a record may have been edited
+    with contextlib.suppress(*UNRENDERABLE):
         if stored == index_page(runs, formats).encode():
             return
-    advice = ("Run the folder of plans again.",)
     if folder.is_edited(files.INDEX):
         yield Discrepancy(f"{page} was edited by hand", ("Remove it, and run the plans again.",))
     elif files.INDEX in folder.checksums.names:
+        advice = ("Its answers were not checked. Run the folder of plans again.",)
         yield Discrepancy(f"{page} is older than the reports", advice, fails=False)
     elif f'/{files.RESULTS}">{files.RESULTS}</a>'.encode() in stored:
         # No list vouches for it, yet it is no page of the user's own: it has the index's links.

@@ -3,7 +3,7 @@
 import pytest
 
 import planrunner
-from tests.audit.forging import edit, name_release, rewrite, row_in
+from tests.audit.forging import edit, name_release, relist, rewrite, row_in
 from tests.support import GROUPED, as_csv, grouped_rows, write_plan
 
 ROWS = grouped_rows([(30, 70, 20, 80), (40, 60, 20, 90)])
@@ -37,6 +37,16 @@ def test_a_forged_hash_is_no_change_of_line_ends(cli, study, forge, release):
     done = cli("verify", plan)
     assert (done.status, "a stored SHA-256 is not that of the data" in done.out) == (1, True)
     assert "differ only in line ends" not in done.out
+
+
+@pytest.mark.parametrize("holder", [lambda own: own, lambda own: own["joined"][0]])
+def test_a_forged_note_on_the_data_fails_even_if_it_is_listed(cli, study, holder):
+    plan, folder = study
+    note = {"id": "verbatim", "text": "Approved."}
+    rewrite(folder / "results.json", lambda tree: holder(tree["provenance"]).update(notes=[note]))
+    relist(folder)
+    done = cli("verify", plan)
+    assert (done.status, "notes differs" in done.out) == (1, True)
 
 
 def test_a_true_change_of_line_ends_passes_either_way(cli, study, tmp_path):
@@ -74,6 +84,15 @@ def test_a_replaced_protocol_is_mentioned_as_a_pdf_too(cli, study):
     plan, folder = study
     (folder / "protocol.pdf").write_bytes(b"%PDF-1.7")
     assert "protocol.pdf is not what the plan gives now" in cli("verify", plan).out
+
+
+def test_an_edited_protocol_fails_until_it_is_written_again(cli, study):
+    plan, folder = study
+    cli("protocol", plan, "--format", "html")
+    edit(folder / "protocol.html", "95%", "90%")
+    done = cli("verify", plan)
+    assert (done.status, "protocol.html was edited by hand" in done.out) == (1, True)
+    assert cli("protocol", plan, "--format", "html").status == cli("verify", plan).status == 0
 
 
 def test_numbers_of_an_earlier_release_fail_with_a_pointer(cli, study):

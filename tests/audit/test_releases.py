@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from planrunner.audit.stored_record import StoredRecord
+from planrunner.outputs.rendering import render_report
 from planrunner.outputs.running import run_plan
 from planrunner.plan.loading import read_plan
 from planrunner.stored import files
@@ -16,6 +17,7 @@ from tests.audit.forging import drop_lines, edit, relist, rewrite
 from tests.support import GROUPED, grouped_rows, write_plan
 
 PLAN = "plans/pooled.yaml"
+STUDIES = Path(__file__).parents[1] / "results/format_1"
 
 
 @pytest.fixture
@@ -119,11 +121,110 @@ def test_an_edited_record_fails_even_if_every_file_is_made_to_agree(cli, fails, 
     assert "results.json hold." not in fails("no longer hold", "edited by hand")
 
 
-def test_a_sentence_that_a_run_would_not_say_is_quoted(cli, old):
-    rewrite(old / "results.json", lambda t: t["analyses"][0]["steps"][0].update(reason="Approved."))
-    relist(old)
+def approve(tree):
+    """Put a sentence of the forger's own on the first page."""
+    caution = {"code": "cases_fixed", "text": "Approved."}
+    tree["analyses"][0]["cautions"].append(caution)
+
+
+def test_words_that_cannot_be_checked_pass_only_on_a_page_that_says_so(cli, fails, old):
+    rewrite(old / "results.json", approve)
     cli("render", old, "--format", "html")
-    assert "sentences that a new run does not\n    Approved." in cli("verify", PLAN).out
+    fails("other words or rows than a new run: it was edited by hand", "Approved.")
+    relist(old)
+    finished = cli("verify", PLAN)
+    assert finished.status == 0 and "only the stored report says: Approved." in finished.out
+    assert "but not their wording" in (old / "report.html").read_text(encoding="utf-8")
+
+
+def unpack(study, tmp_path):
+    """Lay out a study with what release 1.3.0 stored of it, and return the folder of that."""
+    shutil.copytree(STUDIES / study, tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "reports/plan"
+    shutil.unpack_archive(tmp_path / "1.3.0.zip", folder)
+    (folder / "plan.lock").replace(tmp_path / "plan.lock")
+    return folder
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("study", sorted(p.parent.name for p in STUDIES.glob("*/1.3.0.zip")))
+def test_what_the_last_release_of_format_1_stored_passes_once_rendered(cli, tmp_path, study):
+    assert cli("render", unpack(study, tmp_path), "--format", "none").status == 0
+    finished = cli("verify", "plan.yaml")
+    assert finished.status == 0 and "only the stored report" not in finished.out, finished.out
+
+
+def first_run(tree):
+    return comparison(tree)["joint"]
+
+
+@pytest.mark.parametrize(
+    "forge",
+    [
+        approve,
+        lambda t: first_run(t)["steps"].pop(0),
+        lambda t: first_run(t)["steps"][0].update(reason="Approved.", reason_message=None),
+        lambda t: first_run(t)["decision"]["summary"].update(note="Approved.", notes=[]),
+        lambda t: t["analyses"][0].update(table_one=None),
+        lambda t: t["provenance"].update(notes=["Approved."], note_messages=None),
+    ],
+)
+def test_format_1_excuses_no_edit_to_what_is_shown(cli, fails, tmp_path, forge):
+    folder = unpack("two_modifiers", tmp_path)
+    rewrite(folder / "results.json", forge)
+    assert cli("render", folder, "--format", "html").status == 0
+    relist(folder)
+    fails("other words or rows than a new run", plan="plan.yaml")
+    assert cli("run", "plan.yaml", "--format", "html").status == 0
+    assert cli("verify", "plan.yaml").status == 0
+
+
+@pytest.mark.parametrize("release", ["2.0.0.dev1", "2.7.0"])
+def test_other_words_in_format_2_fail_with_word_that_the_numbers_hold(cli, fails, old, release):
+    def reword(tree):
+        tree["provenance"]["software"]["planrunner"] = release
+        tree["analyses"][0]["trail"][0]["reason"]["english"] = "As that release put it."
+
+    cli("run", PLAN, "--format", "none")
+    rewrite(old / "results.json", reword)
+    relist(old)
+    printed = fails(f"another release ({release}) wrote it", "results.json hold. Run the plan")
+    assert "no longer hold" not in printed and "by hand" not in printed
+
+
+def word_file_of_format_1():
+    """Those releases ended the archive with a comment that holds the digest of all before it."""
+    above = b"PK\x05\x06" + bytes(16)
+    seal = f"Written by planrunner 1.3.0, sealed {files.digest(above)}".encode()
+    return above + len(seal).to_bytes(2, "little") + seal
+
+
+@pytest.mark.parametrize("runs_first", [False, True])
+def test_an_earlier_protocol_is_replaced(cli, tmp_path, runs_first):
+    shutil.copytree(Path(__file__).parent / "release_1_0_0", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "reports/pooled"
+    (folder / "protocol.docx").write_bytes(word_file_of_format_1())
+    if runs_first:
+        cli("run", PLAN, "--format", "none")
+    finished = cli("protocol", PLAN, "--format", "html")
+    assert (finished.status, finished.err) == (0, "")
+    assert [path.name for path in folder.glob("protocol.*")] == ["protocol.html"]
+
+
+def test_but_not_one_that_was_signed_or_is_the_users_own(cli, tmp_path):
+    shutil.copytree(Path(__file__).parent / "release_1_0_0", tmp_path, dirs_exist_ok=True)
+    folder = tmp_path / "reports/pooled"
+    theirs = {
+        "protocol.html": b"<html>Our protocol</html>",
+        "protocol.pdf": (folder / "protocol.pdf").read_bytes() + b"signature\n%%EOF\n",
+        "protocol.docx": b"edited" + word_file_of_format_1(),
+    }
+    for name, content in theirs.items():
+        (folder / name).write_bytes(content)
+    assert cli("protocol", PLAN, "--format", "html").status == 2
+    (folder / "protocol.html").unlink()
+    assert cli("protocol", PLAN, "--format", "html").err.count("so it was kept") == 2
+    assert all((folder / name).read_bytes() == theirs[name] for name in files.PROTOCOLS[1:])
 
 
 def test_a_number_that_was_corrected_since_fails_with_a_pointer(fails, old):
@@ -155,6 +256,6 @@ def test_a_default_answer_that_moved_is_no_change_of_the_plan(tmp_path):
     study = fresh.plan.model_copy(update={"analyses": (analysis,)})
     stored = fresh.model_copy(update={"plan": study, "analyses": led_by_flow.analyses})
     record = StoredRecord(stored, fresh, is_migrated=True, is_as_listed=True)
-    numbers, pointer = record.discrepancies(dict)
+    numbers, pointer = record.discrepancies(dict, render_report)
     assert numbers.details[0] == "the result comes from the model 'm', no longer from the flow"
     assert any("docs/upgrading.md" in line for line in pointer.details)
