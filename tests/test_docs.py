@@ -5,6 +5,7 @@ Any other YAML is laid over the page's `plan.yaml` and run or, on a page without
 example plan and validated. A `text` block must appear in the last command's output.
 """
 
+import csv
 import re
 import shlex
 import shutil
@@ -127,6 +128,17 @@ def test_the_gallery_has_every_example_and_every_kind_of_starter():
     gallery = (ROOT / "docs/gallery.md").read_text(encoding="utf-8")
     assert set(re.findall(r"\| `(\w+)` \|$", gallery, re.M)) == set(KINDS)
     assert set(re.findall(r"\.\./plans/(\w+)", gallery)) == {p.stem for p in PLANS.glob("*.yaml")}
+
+
+def test_every_step_of_the_examples_is_in_the_table_of_steps():
+    page = (ROOT / "docs/outputs.md").read_text(encoding="utf-8")
+    first_cells = re.findall(r"^\| (.*?) \|", page.partition("## `estimates.csv`")[2], re.M)
+    steps = {
+        row["step"]
+        for table in ROOT.glob("reports/*/estimates.csv")
+        for row in csv.DictReader(table.read_text(encoding="utf-8-sig").splitlines())
+    }
+    assert steps and steps <= set(re.findall(r"`(\w+)`", " ".join(first_cells)))
 
 
 def test_every_key_function_and_command_is_in_the_manual():
