@@ -1,10 +1,12 @@
 """HTML → PDF, by WeasyPrint, in planrunner's own fonts so that any machine can rebuild it."""
 
+import base64
 import contextlib
 import io
 import logging
 import os
 import re
+import unicodedata
 from collections.abc import Iterator
 from types import ModuleType
 from typing import Any
@@ -36,6 +38,11 @@ _FONT_STYLES = "code { font-family: planrunner-mono, planrunner-other }" + "".jo
     f"@font-face {{ font-family: {family}; font-weight: {weight}; font-style: {style};"
     f' src: url("{file.as_uri()}") }}'
     for family, weight, style, file in _FACES
+)
+
+_DRAWING = re.compile(
+    r'(<svg [^>]*? width="([1-9]\d*)" height="([1-9]\d*)" role="img" aria-label="[^>]*>).*?</svg>',
+    re.DOTALL,
 )
 
 
@@ -79,6 +86,26 @@ def _font_configuration() -> Iterator[Any]:
         fonts.__del__()
 
 
+def _needs_shaping(letter: str) -> bool:
+    """Return True for a letter that runs from right to left, or is a mark on its neighbour."""
+    is_mark = unicodedata.category(letter).startswith("M")
+    return is_mark or unicodedata.bidirectional(letter) in ("R", "AL")
+
+
+def _legible(drawing: re.Match[str]) -> str:
+    """Return a drawing as it is, or as a picture if WeasyPrint would garble its text.
+
+    It sets the text of an SVG letter by letter from the left, which turns Arabic and Hebrew round.
+    """
+    if not any(map(_needs_shaping, set(drawing[0]))):
+        return drawing[0]
+    from planrunner.render.png import picture_of
+
+    opening, width, height = drawing.groups()
+    uri = f"data:image/png;base64,{base64.b64encode(picture_of(drawing[0]).png).decode()}"
+    return f'{opening}<image width="{width}" height="{height}" href="{uri}"/></svg>'
+
+
 def to_pdf(page: str) -> bytes:
     """Return the page as a PDF. Nothing is fetched.
 
@@ -86,6 +113,7 @@ def to_pdf(page: str) -> bytes:
     lack, or a template names other fonts.
     """
     weasyprint = load()
+    page = _DRAWING.sub(_legible, page)
     html = weasyprint.HTML(
         string=_READERS_FONTS.sub(r"planrunner-sans, planrunner-other, \g<0>", page),
         url_fetcher=weasyprint.URLFetcher(allowed_protocols={"data"}),

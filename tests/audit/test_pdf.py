@@ -91,3 +91,12 @@ def test_no_copy_of_a_font_is_left_behind(tmp_path, monkeypatch):
     (tmp_path / "scratch").mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "scratch"))
     assert to_pdf("<p>A page</p>").startswith(b"%PDF") and not any((tmp_path / "scratch").iterdir())
+
+
+def test_a_figure_with_right_to_left_text_is_a_picture(tmp_path):
+    assert not any(page.images for page in pypdf.PdfReader(PDF).pages)
+    variables = {"x": {"level_labels": {"yes": "أكل", "no": "لم يأكل"}}}
+    rows = grouped_rows([(30, 70, 20, 80), (40, 60, 20, 90)])
+    plan = write_plan(tmp_path, rows, **GROUPED, variables=variables)
+    planrunner.run(plan).write(OUT, ["pdf"])
+    assert any(page.images for page in pypdf.PdfReader(PDF).pages)
