@@ -266,6 +266,3 @@ class ReportDocument:
     def elements(self) -> Iterator[Element]:
         """Yield every element, in reading order."""
         return walk([*self.body, *self.appendices])
-
-
-Document = ReportDocument  # TRANSITIONAL

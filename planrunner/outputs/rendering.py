@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from planrunner.core.provenance import Appearance, Protocol
 from planrunner.core.record import RunRecord
-from planrunner.document.elements import Document, Figure, Text
+from planrunner.document.elements import Figure, ReportDocument, Text
 from planrunner.errors import Problem
 from planrunner.plan.study import Study
 from planrunner.render import html, pdf
@@ -77,14 +77,14 @@ def _page_files(
 
 
 def _word_file(
-    study: Study, document: Document, appearance: Appearance, kind: Text | None = None
+    study: Study, document: ReportDocument, appearance: Appearance, kind: Text | None = None
 ) -> bytes:
     from planrunner.render.word.writer import word_file
 
     return word_file(study, document, appearance, kind=kind)
 
 
-def _drawings(document: Document) -> dict[str, str]:
+def _drawings(document: ReportDocument) -> dict[str, str]:
     """Return the SVG of each figure, by the name of its file without the ending."""
     drawings = {}
     for figure in document.elements():

@@ -15,7 +15,7 @@ from planrunner._version import __version__
 from planrunner.core.provenance import Appearance
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import in_plain_english
-from planrunner.document.elements import Document, Table, TableKind, joined, texts_of
+from planrunner.document.elements import ReportDocument, Table, TableKind, joined, texts_of
 from planrunner.document.figures.svg import showable
 from planrunner.errors import PlanError, Problem, suggest
 from planrunner.messages import Message
@@ -78,7 +78,7 @@ def _require_known_blocks(environment: jinja2.Environment, source: str, file: st
             raise jinja2.TemplateSyntaxError(message, node.lineno)
 
 
-def _has_long_words(study: Study, document: Document) -> bool:
+def _has_long_words(study: Study, document: ReportDocument) -> bool:
     """Return True if text that the page must wrap has a word too long for a line.
 
     Drawings and tables of facts see to their own.
@@ -91,7 +91,7 @@ def _has_long_words(study: Study, document: Document) -> bool:
 
 
 def _page(
-    name: str, study: Study, document: Document, appearance: Appearance, **context: Any
+    name: str, study: Study, document: ReportDocument, appearance: Appearance, **context: Any
 ) -> str:
     context |= {
         "title": study.title,
@@ -141,13 +141,13 @@ def _with_notice(page: str, notice: str) -> str:
     return f'{body}<p class="notes">{shown}</p>\n{end}{rest}'
 
 
-def report_page(record: RunRecord, document: Document) -> str:
+def report_page(record: RunRecord, document: ReportDocument) -> str:
     """Return the report as one self-contained page."""
     results = record.model_dump(mode="json") if record.appearance.templates else {}
     return _page("report.html.j2", record.plan, document, record.appearance, results=results)
 
 
-def protocol_page(study: Study, document: Document, appearance: Appearance) -> str:
+def protocol_page(study: Study, document: ReportDocument, appearance: Appearance) -> str:
     """Return the protocol as one self-contained page."""
     return _page(
         "protocol.html.j2", study, document, appearance, plan=study.model_dump(mode="json")

@@ -136,7 +136,7 @@ class Outline:
     appendices: list[HtmlSection]
 
     @classmethod
-    def of(cls, whole: elements.Document) -> "Outline":
+    def of(cls, whole: elements.ReportDocument) -> "Outline":
         """Return the outline of a document."""
         return cls(list(map(_section, whole.body)), list(map(_section, whole.appendices)))
 

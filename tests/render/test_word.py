@@ -15,9 +15,9 @@ from planrunner.core.provenance import Appearance
 from planrunner.core.wording import Wording
 from planrunner.document.elements import (
     Cell,
-    Document,
     Footnote,
     Paragraph,
+    ReportDocument,
     RowKind,
     Table,
     TableRow,
@@ -47,7 +47,9 @@ def doctors():
 def of_elements(*elements):
     study = read_plan(PLANS / "oswego.yaml").study
     wording = Wording.of(study, study.analyses[0], {}, {})
-    return word_file(study, Document(wording, [section("a", "A", elements)], []), Appearance())
+    return word_file(
+        study, ReportDocument(wording, [section("a", "A", elements)], []), Appearance()
+    )
 
 
 def estimates_table(columns):

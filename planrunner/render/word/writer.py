@@ -10,12 +10,12 @@ from docx.text.paragraph import Paragraph as WordParagraph
 from planrunner.core.provenance import Appearance
 from planrunner.document.elements import (
     Bullets,
-    Document,
     Element,
     Figure,
     Paragraph,
     Prose,
     ProseList,
+    ReportDocument,
     Section,
     Table,
     Text,
@@ -49,7 +49,7 @@ _LIST_INDENT = 397
 class _Writer:
     """Appends to one Word file, and remembers which way its page lies."""
 
-    def __init__(self, study: Study, document: Document) -> None:
+    def __init__(self, study: Study, document: ReportDocument) -> None:
         self.file = package.empty_file(study, document.words.text("page.language"))
         self._paper = Paper.named(study.report.paper)
         self._words = document.words
@@ -184,7 +184,7 @@ class _Writer:
 
 
 def word_file(
-    study: Study, document: Document, appearance: Appearance, *, kind: Text | None = None
+    study: Study, document: ReportDocument, appearance: Appearance, *, kind: Text | None = None
 ) -> bytes:
     """Return a document as a Word file. `kind` stands above the title."""
     writer, words = _Writer(study, document), document.words
