@@ -64,4 +64,5 @@ def read_people_of_answer(
             people = people.adding(source, read_flow(population, analysis))
     if tables["frequencies"]:
         people = people.adding("frequencies", read_frequencies(tables, analysis))
-    return people, ("stratified", "frequencies")
+        return people, ("stratified", "frequencies")
+    return people, ("stratified",)
