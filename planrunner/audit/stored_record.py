@@ -52,7 +52,7 @@ NUMBERS_HOLD = f"The numbers in {files.RESULTS} hold."
 _LOCK_CHANGED = Discrepancy(
     "the lock file changed since the outputs were written", ("Run the plan again.",)
 )
-_KEYED_PARTS = ("estimates", "trail", "cautions")
+_COMPARED_OTHERWISE = ("estimates", "trail", "cautions", "has_small_sample_rules")
 # These notes come and go with a file's last line end, and with the files that lie beside it.
 _PASSING_NOTES = ("data.no_last_break", "data.unread_files")
 _MARKUP = re.compile(r"<style>.*?</style>|<[^>]*>", re.DOTALL)
@@ -156,15 +156,14 @@ class StoredRecord:
 
     def _of_format_1(self, render: Render, changes: Sequence[ValueChange]) -> Iterator[Discrepancy]:
         """Yield what its report and table say otherwise, and notes on what neither shows."""
-        steadied, fresh = self._steadied, self.fresh
         try:
-            words = _changed_words(_page_of(steadied, render), _page_of(fresh, render))
+            pages = [self._page_of(record, render) for record in (self._steadied, self.fresh)]
         except UNRENDERABLE:
             yield self._says_otherwise(["no report can be made of it"])
             return
         renoted = [row for row in self.changed_rows if row.loses("note")]
-        words += map(str, renoted)
-        is_excused = steadied.is_of_early_release and self.is_as_listed is not False
+        words = [*_changed_words(*pages), *map(str, renoted)]
+        is_excused = self.stored.is_of_early_release and self.is_as_listed is not False
         if words and not is_excused:
             yield self._says_otherwise(words)
             return
@@ -183,6 +182,16 @@ class StoredRecord:
         for headline, lines in notes.items():
             if lines:
                 yield Discrepancy(headline, first_few(lines), fails=False)
+
+    def _page_of(self, record: RunRecord, render: Render) -> str:
+        """Return a record's report, naming the stored software.
+
+        The plan's templates are left out, since they could hide what the Word file shows.
+        """
+        software = {"software": self.stored.provenance.software}
+        provenance = record.provenance.model_copy(update=software)
+        plain = record.model_copy(update={"provenance": provenance, "appearance": Appearance()})
+        return render(plain, ["html"]).contents[files.HTML].decode()
 
     def _no_longer_holds(self, places: Sequence[str]) -> Discrepancy:
         headline = (
@@ -267,12 +276,6 @@ def _steadied_files(
     )
 
 
-def _page_of(record: RunRecord, render: Render) -> str:
-    """Return a record's report without the plan's templates, which could hide what Word shows."""
-    plain = record.model_copy(update={"appearance": Appearance()})
-    return render(plain, ["html"]).contents[files.HTML].decode()
-
-
 def _changed_words(stored_page: str, fresh_page: str) -> list[str]:
     """Return each passage that only one of two pages has. The list is empty if they are equal."""
     if stored_page == fresh_page:
@@ -325,7 +328,8 @@ def _without_keyed_rows(result: dict[str, Any]) -> dict[str, Any]:
         "exposures": {name: _without_keyed_rows(one) for name, one in result["exposures"].items()},
         "of_answer": result["of_answer"] and _without_keyed_rows(result["of_answer"]),
     }
-    return {name: part for name, part in result.items() if name not in _KEYED_PARTS} | nested
+    kept = {name: part for name, part in result.items() if name not in _COMPARED_OTHERWISE}
+    return kept | nested
 
 
 def _whole_table(record: RunRecord) -> CellsByKey:

@@ -25,7 +25,7 @@ from planrunner.stored import files
 from planrunner.stored.checksums import Checksums, read_checksums
 from planrunner.stored.files import Rendered
 
-_MOVE = "Nothing was changed. Move, rename or delete it, or write to another folder."
+MOVE_IT = "Nothing was changed. Move, rename or delete it, or write to another folder."
 _PARTIAL = ".planrunner.partial"
 
 # These files only show the results, so an edit to one is lost in the next run. The text shows that
@@ -91,7 +91,7 @@ def write_files(
 
     Raises PlanError if a file of the user's is in the way, and SetupError if the system refuses.
     """
-    with _explained(folder, "cannot be examined, so it will not be replaced", _MOVE):
+    with _explained(folder, "cannot be examined, so it will not be replaced", MOVE_IT):
         listed = read_checksums(folder)
         _require_no_obstacle(folder, new.contents, listed, inputs)
         listed = listed or Checksums()
@@ -116,7 +116,7 @@ def write_files(
 def write_unlisted(path: Path, content: bytes) -> None:
     """Write a file that becomes the user's to keep, such as a lock, whole or not at all."""
     if path.is_symlink():
-        raise PlanError(Problem(_why_not_ours(path, is_listed=False), str(path), hint=_MOVE))
+        raise PlanError(Problem(_why_not_ours(path, is_listed=False), str(path), hint=MOVE_IT))
     with _explained(path, "cannot be written"):
         _require_writable(path.parent, [path.name])
         with _staged(path, content, like=path) as stage:
@@ -154,7 +154,7 @@ def _require_no_obstacle(
     """Raise PlanError for each input, and each file of the user's, that an output would replace."""
     if listed is None:
         path = folder / files.CHECKSUMS
-        raise PlanError(Problem(_why_not_ours(path, is_listed=False), str(path), hint=_MOVE))
+        raise PlanError(Problem(_why_not_ours(path, is_listed=False), str(path), hint=MOVE_IT))
     problems = []
     for name, content in contents.items():
         path = folder / name
@@ -166,7 +166,7 @@ def _require_no_obstacle(
             _holds(path, content) or _is_ours(folder, name, listed)
         ):
             problems.append(
-                Problem(_why_not_ours(path, name in listed.names), str(path), hint=_MOVE)
+                Problem(_why_not_ours(path, name in listed.names), str(path), hint=MOVE_IT)
             )
     if problems:
         raise PlanError(*problems)
@@ -193,7 +193,7 @@ def _require_writable(folder: Path, names: Collection[str]) -> None:
         nearest = next(p for p in (parent, *parent.absolute().parents) if os.path.lexists(p))
         if not nearest.is_dir() or (nearest.is_symlink() and folder in nearest.parents):
             message = "the outputs need a folder here, and this is a file or a link"
-            raise SetupError(Problem(message, str(nearest), hint=_MOVE))
+            raise SetupError(Problem(message, str(nearest), hint=MOVE_IT))
     paths = [folder if folder.exists() else folder.parent]
     paths += [path for name in names for path in ((folder / name).parent, folder / name)]
     if locked := next((path for path in paths if path.exists() and _is_read_only(path)), None):

@@ -7,7 +7,7 @@ from pathlib import Path
 from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs.appearance import appearance_of
-from planrunner.outputs.folder import Inputs, Written, inputs_of, write_files
+from planrunner.outputs.folder import MOVE_IT, Inputs, Written, inputs_of, write_files
 from planrunner.outputs.rendering import render_protocol, render_report
 from planrunner.outputs.running import protocol_status
 from planrunner.plan.loading import Plan
@@ -90,8 +90,8 @@ def write_script(plan: Plan, folder: Path) -> None:
 def write_bundle(folder: Path, contents: Mapping[str, bytes], inputs: Inputs) -> Written:
     """Replace an earlier request for release, which has a folder to itself."""
     if (folder / files.RESULTS).exists():
-        hint = "Nothing was changed. Move, rename or delete it, or write to another folder."
-        raise PlanError(Problem("this folder holds the outputs of a run", str(folder), hint=hint))
+        message = "this folder holds the outputs of a run"
+        raise PlanError(Problem(message, str(folder), hint=MOVE_IT))
     return write_files(folder, Rendered(contents), inputs, lambda name: True)
 
 
