@@ -97,12 +97,17 @@ def _legible(drawing: re.Match[str]) -> str:
 
     It sets the text of an SVG letter by letter from the left, which turns Arabic and Hebrew round.
     """
-    if not any(map(_needs_shaping, set(drawing[0]))):
+    # No figure of ours links to anything, and a template's must not bring in the machine's files.
+    if "href" in drawing[0] or not any(map(_needs_shaping, set(drawing[0]))):
         return drawing[0]
     from planrunner.render.png import picture_of
 
+    try:
+        png = picture_of(drawing[0]).png
+    except ValueError:  # a template's drawing need not be valid XML
+        return drawing[0]
     opening, width, height = drawing.groups()
-    uri = f"data:image/png;base64,{base64.b64encode(picture_of(drawing[0]).png).decode()}"
+    uri = f"data:image/png;base64,{base64.b64encode(png).decode()}"
     return f'{opening}<image width="{width}" height="{height}" href="{uri}"/></svg>'
 
 

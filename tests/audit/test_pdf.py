@@ -1,5 +1,6 @@
 """A PDF is set in planrunner's own fonts, and `verify` rebuilds it."""
 
+import io
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 
 import pypdf
 import pytest
+from PIL import Image
 
 import planrunner
 from planrunner.render.pdf import to_pdf
@@ -100,3 +102,13 @@ def test_a_figure_with_right_to_left_text_is_a_picture(tmp_path):
     plan = write_plan(tmp_path, rows, **GROUPED, variables=variables)
     planrunner.run(plan).write(OUT, ["pdf"])
     assert any(page.images for page in pypdf.PdfReader(PDF).pages)
+
+
+@pytest.mark.parametrize("shape", ['<image width="9" height="9" href="{}"/>', "<g>"])
+def test_a_templates_drawing_that_links_or_is_broken_is_not_made_one(tmp_path, shape):
+    Image.new("RGB", (9, 9)).save(tmp_path / "private.png")
+    page = (
+        '<svg xmlns="http://www.w3.org/2000/svg" width="90" height="90" role="img" aria-label="">'
+        f'<text y="20">أكل</text>{shape.format(tmp_path / "private.png")}</svg>'
+    )
+    assert not pypdf.PdfReader(io.BytesIO(to_pdf(page))).pages[0].images
