@@ -15,6 +15,14 @@ RUN = ("run", "plan.yaml", "--format", "html")
 FOLDER = Path("reports/plan")
 
 
+@pytest.fixture(autouse=True)
+def hearing_ctrl_c():
+    """A shell starts its background jobs deaf to Ctrl-C, and their children inherit that."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
 @pytest.fixture
 def before(cli, tmp_path):
     """The outputs of a run, after which the plan changed so that one figure is no longer drawn."""
