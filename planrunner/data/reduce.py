@@ -1,8 +1,6 @@
 """Reduces a plan's data to the samples of every analysis.
 
 One pass over the rows serves them all, but for those whose follow-up is split.
-
-One pass over the rows serves them all, but for those whose follow-up is split.
 """
 
 from collections.abc import Iterator, Mapping

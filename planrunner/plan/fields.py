@@ -32,6 +32,8 @@ class Block(BaseModel):
         extra="forbid",
         allow_inf_nan=False,
         serialize_by_alias=True,
+        # A block's schema is then built once, within the whole plan's, and not by itself too.
+        defer_build=True,
     )
 
 

@@ -157,7 +157,8 @@ class IdentifierSample:
         for column in (c for c in self._columns if c not in self.fewest_values):
             # Only DuckDB reads large files. Trimming each cell would cost more than hashing it.
             hashed = query.let(f"hash({query.column(column)})")
-            keys[column] = query.key(f"case when {hashed} % {_ONE_IN} = 0 then {hashed} else 1 end")
+            is_drawn = f"{hashed} < {2**64 // _ONE_IN}::ubigint"
+            keys[column] = query.key(f"case when {is_drawn} then {hashed} else 1::ubigint end")
         return keys
 
     def collect(self, answer: QueryAnswer, keys: Mapping[Column, str]) -> None:
