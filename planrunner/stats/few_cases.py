@@ -74,8 +74,13 @@ def is_thin(risks: Risks, weights: Array) -> bool:
     keep, shares = weights > 0, weights / total(weights)
     staying, known, people = (total(n, keep) for n in (risks.staying, risks.known, risks.people))
     is_faded = has_faded(staying, known, people)
-    in_a_stratum = _worth(shares, risks.known) * total(shares**2)
-    return bool((is_faded | (keep.sum() > 1) & (in_a_stratum < FEW_CASES - 1e-9)).any())
+    has_small_strata = (keep.sum() > 1) & (_known_in_a_stratum(risks, shares) < FEW_CASES - 1e-9)
+    return bool((is_faded | has_small_strata).any())
+
+
+def _known_in_a_stratum(risks: Risks, weights: Array) -> Array:
+    """Return the people of known outcome in a typical stratum: their harmonic mean, by weights²."""
+    return np.asarray(_worth(weights, risks.known) * total(weights**2))
 
 
 def is_sparse(t: Tables) -> Array:
@@ -210,6 +215,19 @@ def _decided(risks: Risks, weights: Array) -> Array:
     return _worth(weights, risks.known) / _worth(weights, risks.worth)
 
 
+def _shortfall(risks: Risks, weights: Array) -> Array:
+    """Return the factor 1 + 1/n for the variance of a group that lost most of its people, else 1.
+
+    A variance that is estimated from n people is short by about one part in n. The late steps of
+    such a curve carry most of it, and rest on few: n is those still followed or, if they are fewer,
+    those of known outcome in a typical stratum. It is at least 1.
+    """
+    keep = weights > 0
+    staying, known, people = (total(n, keep) for n in (risks.staying, risks.known, risks.people))
+    fewest = np.maximum(np.minimum(staying, _known_in_a_stratum(risks, weights)), 1)
+    return np.where(2 * known < people, 1 + 1 / fewest, 1.0)
+
+
 def _under_design(
     t: SurveyTables, measure: Estimator, weights: Array, standard: str | None
 ) -> _Averages:
@@ -219,6 +237,8 @@ def _under_design(
     cases, sizes = _seen(t, weights > 0)
     least, risks = _least_variances(values, cases, sizes, t.on_time), _risks_at_a_time(t)
     variances = np.maximum(np.diag(covariance), least * (_decided(risks, weights) if risks else 1))
+    if risks:
+        variances = variances * _shortfall(risks, weights)
     people = risks.worth if risks else np.array(t.counts.columns[2:])
     worth = _worth(weights / total(weights), people)
     # A ratio's limits take the groups as independent, and its test must agree with them.

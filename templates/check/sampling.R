@@ -191,6 +191,7 @@ weighted_difference.sampled <- function(t, weights, standard, usual, measure, pl
   if (!is.null(measure$risk_at)) least <- least * c(if_decided(timed_arm(t, "1"), squares), if_decided(timed_arm(t, "0"), squares))
   varies <- is.finite(least)
   variances <- pmax(found$errors[1:2]^2, least)
+  if (!is.null(measure$risk_at)) variances <- variances * c(if_most_lost(timed_arm(t, "1"), squares), if_most_lost(timed_arm(t, "0"), squares))
   effect <- max((variances * sizes / spread)[varies], 1)
   sizes <- ifelse(varies, spread / variances, sizes / effect)
   own <- Map(score_ends, values, sizes, is_rate, plan$confidence, found$df[3])

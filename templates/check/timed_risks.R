@@ -77,6 +77,10 @@ averaged_risk <- function(own, weights, plan) { # with score limits at its effec
   score_ends(risk, size, FALSE, plan$confidence)
 }
 if_decided <- function(own, squares) sum(squares / own$worth) / sum(squares / own$known) # above 1 if the last few decided a risk
+if_most_lost <- function(own, squares) { # a variance that rests on n people is short by one part in n
+  if (2 * sum(own$known) >= sum(own$people)) return(1)
+  1 + 1 / max(min(sum(own$staying), sum(squares) / sum(squares / own$known)), 1)
+}
 # As `averaged_risk`, for a `risk` with its `error` under a sampling design, but never below that of the counts.
 sampled_thin_risk <- function(risk, error, own, weights, plan) {
   spread <- max(risk * (1 - risk), 0)

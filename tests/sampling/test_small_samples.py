@@ -272,14 +272,9 @@ def test_a_rate_needs_ten_cases_whatever_its_relative_error(tmp_path, cases, is_
     assert rate["standard_error"] > 0.3 and ("note.imprecise" in str(rate)) == is_imprecise
 
 
-def test_every_simulated_answer_covers_about_92_percent():
+def test_every_simulated_answer_covers_92_percent():
     path = Path(__file__).parents[2] / "benchmarks" / "calibration_sampling.csv"
     with path.open(encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert len(rows) > 100
-    short = [row for row in rows if float(row["coverage"]) < 0.92]
-    # The manual names these two, in which most of a weighted sample is lost.
-    assert [(row["kind"], row["source"]) for row in short] == [
-        ("Risk at a time in a sample", "adjusted")
-    ] * 2
-    assert all(float(row["coverage"]) > 0.915 for row in short)
+    assert [row for row in rows if float(row["coverage"]) < 0.92] == []

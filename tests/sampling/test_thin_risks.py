@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import stats
 
@@ -43,6 +44,23 @@ def test_where_most_were_lost_a_risk_and_its_ratio_have_score_limits(tmp_path):
     assert risk - ratio * 0.1 == pytest.approx(margin)
     text = text_of(results)
     assert "Only 5 people were still followed" in text and "its risk has score limits" in text
+
+
+@pytest.mark.parametrize(("lost", "factor"), [(40, 1 + 1 / 5), (8, 1)], ids=["most", "half"])
+def test_a_sampled_group_that_lost_most_has_a_larger_variance(tmp_path, lost, factor):
+    """Equal weights give the binomial variance of those known, times n/(n − 1) of all n drawn."""
+    cells = [(1, 0, 1, lost), (1, 1, 2, 3), (1, 0, 6, 5), *STEADY]
+    people = [{"x": x, "y": y, "t": t, "w": 2} for x, y, t, n in cells for _ in range(n)]
+    results = survey(tmp_path, people, **AT_FIVE | {"sampling": {"weight": "w"}})
+    df = len(people) - 1
+
+    def margins(risk, known):
+        pull = stats.t.ppf(0.975, df) ** 2 / (known * df / len(people))
+        return abs(np.sort(np.roots([1 + pull, -2 * risk - pull, risk**2])) - risk)
+
+    below, above = np.hypot(margins(3 / 8, 8 / factor), margins(0.1, 300)[::-1])
+    answer = one(results, "answer", measure="risk_difference")
+    assert limits(answer) == pytest.approx((0.275, 0.275 - below, 0.275 + above))
 
 
 def test_a_risk_that_the_last_person_decides_is_worth_little(tmp_path):
