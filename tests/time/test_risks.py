@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from planrunner.stats.regression.fine_gray import fine_gray
 from planrunner.stats.survival import Incidence, Spells
@@ -86,6 +87,21 @@ def test_without_censoring_risks_at_a_time_are_plain_ones(tmp_path):
             compared += 1
             assert (ours.lower, ours.statistic) == pytest.approx((theirs.lower, theirs.statistic))
     assert compared > 10
+
+
+def test_a_confounders_tie_to_the_outcome_allows_for_censoring(tmp_path):
+    """All losses precede all cases, so Greenwood's variance is the binomial one of those left."""
+    cells = {"a": (60, 10, 30), "b": (50, 25, 25), "c": (20, 0, 0)}  # lost, cases, followed
+    rows = [["x", "s", "y", "entry", "exit"]]
+    for level, counts in cells.items():
+        for (y, end), people in zip([(0, 1), (1, 2), (0, 6)], counts, strict=True):
+            rows += [[x, level, y, 0, end] for x in (0, 1)] * people
+    results = run(tmp_path, rows, **AT_FIVE, confounders=["s"])
+    margin = np.exp(norm.ppf(0.975) * np.sqrt(1 / 10 - 1 / 40 + 1 / 25 - 1 / 50))
+    tie = one(results, "tie_to_outcome", term="s=b")
+    assert limits(tie) == pytest.approx((2, 2 / margin, 2 * margin))
+    unknown = one(results, "tie_to_outcome", term="s=c")
+    assert unknown.estimate is None and "ends before" in unknown.note
 
 
 def test_a_stratum_that_ends_too_soon_is_left_out_and_named(tmp_path):

@@ -223,11 +223,12 @@ def confounder_profile(
 
 def _against_first(strata: CrossTable, measure: str, t: Tables, confidence: float) -> Estimates:
     """Return a row for each level of one variable, from its table against the first level."""
-    limits = estimator_of(measure).wald(t).limits(confidence)
-    why = Message("note.group_of_one" if isinstance(t, MeanTables) else "note.empty_cell")
+    limits = t.wald(estimator_of(measure)).limits(confidence)
+    lack = Message("note.group_of_one" if isinstance(t, MeanTables) else "note.empty_cell")
     (factor,) = strata.factors.values()
     rows = []
     for k in range(len(factor.codes)):
+        why = Message("note.not_followed_so_long") if t.not_followed[k] else lack
         row = as_effect("wald", limits.at(k), why=why)
         if k == 0:
             row = reference_row(measure)
