@@ -1,9 +1,11 @@
 """Risks at a time under a sampling design. risks_at_a_time.R makes the expected values."""
 
 import csv
+from xml.etree import ElementTree
 
 import pytest
 
+from tests.report.reading import analyses_of, figures
 from tests.sampling.support import FOLDER, PEOPLE, TWO_ARMS, survey, villages
 from tests.support import one, text_of
 
@@ -137,3 +139,19 @@ def test_no_fraction_follows_where_only_a_stratum_has_a_risk(tmp_path, sampling)
     assert one(results, "decision").estimate == pytest.approx(1 / 0.3)
     fraction = one(results, "impact", "population_attributable_fraction")
     assert fraction.estimate is None and "follow-up ends before" in fraction.note
+
+
+def test_every_bar_of_a_curve_ends_below_the_highest_tick(tmp_path):
+    """With three clusters in an arm, the upper limits are over twice the risks."""
+    people = [p | {"t": 6, "y": 0} if p["t"] > 6 else p for p in villages((3, 7))]
+    plan = {"exposure": TWO_ARMS, "person_time": {"variable": "t", "risk_at": 4}}
+    results = survey(tmp_path, people, sampling={"cluster": "village"}, **plan)
+    (figure,) = (each for each in figures(analyses_of(results)) if each.name == "survival")
+    lines = ElementTree.fromstring(figure.drawings[0]).findall(".//{*}polyline")
+
+    def top(width):
+        drawn = (line.get("points") for line in lines if line.get("stroke-width") == width)
+        return min(float(point.split(",")[1]) for points in drawn for point in points.split())
+
+    grid, bars = top("0.5"), top("0.8")
+    assert grid < bars  # heights are counted downwards

@@ -1,5 +1,6 @@
 """Curves of survival or of risk over time, and the figure that draws them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -74,11 +75,19 @@ class _Frame:
 
     @classmethod
     def of(cls, curves: Sequence[SurvivalCurve], as_risks: bool) -> "_Frame":
-        """Return a frame in which limits take at most half as much room again as the curves."""
+        """Return a frame that holds the curves, and every bar below a labelled tick.
+
+        A band may take half as much room again as the curves, and is then seen to run off the plot.
+        A bar that was cut would seem to end there.
+        """
         times = [time or 0.0 for curve in curves for time in curve.times]
         highest = max(100 - 100 * (share or 0.0) for curve in curves for share in curve.survival)
         limits = (100 - 100 * (low or 0.0) for curve in curves for _, low, _ in curve.limits)
-        most = max(0.1, 1.1 * highest, min(max(limits, default=0.0), 1.5 * highest))
+        reach, most = max(limits, default=0.0), max(0.1, 1.1 * highest)
+        if curves[0].has_band:
+            most = max(most, min(reach, 1.5 * highest))
+        elif reach > round_ticks(0.0, most)[-1]:
+            most = _next_tick(max(most, reach))
         first, last = min(times), max(times)
         last = last if last > first else first + 1
         return cls(first, last, min(most, 100.0), as_risks, has_steps=not curves[0].spacing)
@@ -97,6 +106,12 @@ class _Frame:
         for (_, before), (time, after) in pairwise(points):
             corners += [self.place(time, before), self.place(time, after)]
         return corners
+
+
+def _next_tick(risk: float) -> float:
+    """Return the first tick at or above a risk, of an axis that starts at zero."""
+    step = round_ticks(0.0, risk)[1]
+    return step * math.ceil(risk / step - 1e-9)
 
 
 def survival_plot(
