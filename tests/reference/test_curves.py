@@ -14,7 +14,7 @@ def test_curves_and_their_limits():
     curves = {
         (analysis["id"], curve["level"]): curve
         for analysis in planrunner.run(PLAN).to_dict()["analyses"]
-        for curve in analysis["follow_up"]["curves"]
+        for curve in analysis["details"]["follow_up"]["curves"]
     }
     with PLAN.with_suffix(".curves.csv").open(encoding="utf-8") as file:
         expected = list(csv.DictReader(file))
