@@ -26,7 +26,7 @@ __all__ = ["Plan", "Results", "Row", "load_plan", "load_results", "run"]
 class Plan:
     """A validated analysis plan, from `load_plan`."""
 
-    def __init__(self, _plan: loading.Plan) -> None:
+    def __init__(self, _plan: loading.PlanFile) -> None:
         self._plan = _plan
 
     @property

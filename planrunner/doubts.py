@@ -6,8 +6,8 @@ Whatever sees such a sign makes a `Doubt`. `analysis.doubting` decides what foll
 from dataclasses import dataclass
 
 from planrunner.messages import Message
-from planrunner.plan.doubt_ids import DoubtId
 from planrunner.plan.source import KeyPath
+from planrunner.plan.vocabulary import DoubtId
 
 
 @dataclass(frozen=True, kw_only=True)

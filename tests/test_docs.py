@@ -17,8 +17,8 @@ import yaml
 
 from planrunner.cli import KINDS, program
 from planrunner.plan.formula_syntax import FUNCTIONS
-from planrunner.plan.json_schema import plan_schema
 from planrunner.plan.loading import parse_plan
+from planrunner.plan.structure import plan_schema
 from tests.support import PLANS, ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

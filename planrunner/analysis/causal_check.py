@@ -8,8 +8,8 @@ from itertools import combinations
 from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.messages import Message
-from planrunner.plan.dag_bias import CausalModel, Downstream, GraphVerdict, OpenPath
-from planrunner.plan.dag_conditions import Condition, of_rules, of_variable
+from planrunner.plan.graph.bias import CausalModel, Downstream, GraphVerdict, OpenPath
+from planrunner.plan.graph.conditions import Condition, of_rules, of_variable
 from planrunner.plan.study import Analysis, Study
 
 

@@ -8,9 +8,9 @@ from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import measure_of_model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.regression import error_rule
 from planrunner.plan.study import FLOW, Analysis, Study

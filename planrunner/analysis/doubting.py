@@ -12,7 +12,7 @@ from planrunner.errors import Problem
 from planrunner.messages import Message
 from planrunner.methods.catalogue import methods_of
 from planrunner.plan.levels import same_level
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Analysis, Study
 
 Finder = Callable[[Study, Analysis, AnalysisData], Iterable[Doubt]]
@@ -35,7 +35,7 @@ def open_doubts(study: Study, analysis: Analysis, data: AnalysisData) -> list[Do
     return [doubt for doubt in doubts if doubt.id not in analysis.confirm]
 
 
-def doubt_problems(plan: Plan, analysis: Analysis, doubts: Iterable[Doubt]) -> list[Problem]:
+def doubt_problems(plan: PlanFile, analysis: Analysis, doubts: Iterable[Doubt]) -> list[Problem]:
     """Return an error for each of an analysis's open doubts on which its answer rests."""
     return [_problem(plan, analysis, d) for d in doubts if _bears_on_the_answer(d, analysis)]
 
@@ -63,7 +63,7 @@ def _bears_on_the_answer(doubt: Doubt, analysis: Analysis) -> bool:
     return doubt.sources is None or analysis.answer_source in doubt.sources
 
 
-def _problem(plan: Plan, analysis: Analysis, doubt: Doubt) -> Problem:
+def _problem(plan: PlanFile, analysis: Analysis, doubt: Doubt) -> Problem:
     lines = [
         "" if plan.study.disclosure else doubt.evidence,
         doubt.mend,

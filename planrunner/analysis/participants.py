@@ -10,8 +10,8 @@ from planrunner.core.participants import QuantileGroup, size_rows
 from planrunner.core.record import AnalysisResult
 from planrunner.data.analysis_data import Band
 from planrunner.methods.cross_table import arms_of
-from planrunner.plan.audit_blocks import Disclosure
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.readers import Disclosure
 
 
 def participants(prepared: Prepared, rule: Disclosure | None) -> AnalysisResult:

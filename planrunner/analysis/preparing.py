@@ -20,7 +20,7 @@ from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.methods.method import Setting
 from planrunner.methods.standards import fit_standards, refit_standards
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Analysis
 
 
@@ -44,7 +44,7 @@ class Prepared:
     """Each exposure of a list. The rest is then of everyone with an outcome."""
 
 
-def prepare(plan: Plan, source: StudyData) -> list[Prepared]:
+def prepare(plan: PlanFile, source: StudyData) -> list[Prepared]:
     """Prepare every analysis.
 
     Raises one DataError with all open doubts on which an answer rests.
@@ -74,7 +74,7 @@ def _with_parts(analysis: Analysis, data: AnalysisData) -> list[tuple[Analysis, 
 
 
 def _prepare(
-    plan: Plan, analysis: Analysis, data: AnalysisData, doubts: Sequence[Doubt]
+    plan: PlanFile, analysis: Analysis, data: AnalysisData, doubts: Sequence[Doubt]
 ) -> Prepared:
     """Fit the standards, protect the counts, and take the steps that need no estimate."""
     study, analysis = plan.study, analysis.clustered_by(data.clustered_by)

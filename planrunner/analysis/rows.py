@@ -8,7 +8,7 @@ from planrunner.core.engine import Done
 from planrunner.core.findings import Caution, caution
 from planrunner.core.participants import Exclusion, Rows
 from planrunner.data.analysis_data import AnalysisData
-from planrunner.data.sources.identifiers import is_name_of_an_identifier
+from planrunner.data.sources.column_names import is_name_of_an_identifier
 from planrunner.messages import Message
 from planrunner.plan.study import Analysis, Study
 

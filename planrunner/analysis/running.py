@@ -12,7 +12,7 @@ from planrunner.core.record import AnalysisResult
 from planrunner.document.answered import ANSWER
 from planrunner.methods.catalogue import method_within_subgroups, methods_of, table_method
 from planrunner.methods.method import Context
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 
 _UNLISTED = "beside"
 """The source of the tables' rows on a measure that only a model's check needs."""

@@ -11,7 +11,7 @@ from planrunner.core.participants import SampleDesign
 from planrunner.data.analysis_data import AnalysisData
 from planrunner.data.sample import Sample
 from planrunner.messages import Message
-from planrunner.plan.sampling_block import Sampling
+from planrunner.plan.blocks.people import Sampling
 from planrunner.plan.study import Analysis
 from planrunner.stats.few_clusters import Placement
 

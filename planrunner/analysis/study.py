@@ -18,16 +18,15 @@ from planrunner.core.record import AnalysisResult, RunRecord
 from planrunner.core.wording import Wording, in_plain_english
 from planrunner.data.analysis_data import StudyData
 from planrunner.data.origin import Origin
-from planrunner.plan.audit_blocks import Disclosure
-from planrunner.plan.loading import Plan
-from planrunner.plan.reference_block import ReferenceRates
-from planrunner.plan.source_blocks import Join
+from planrunner.plan.blocks.readers import Disclosure
+from planrunner.plan.blocks.sources import Join, ReferenceRates
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Study
 
 _LIBRARIES = ("duckdb", "numpy", "scipy", "sqlglot")
 
 
-def run_study(plan: Plan, data: StudyData) -> RunRecord:
+def run_study(plan: PlanFile, data: StudyData) -> RunRecord:
     """Run every analysis of the plan, and return the record."""
     study = plan.study
     words = Wording.of(study, study.analyses[0], data.labels, data.level_labels)
@@ -94,7 +93,7 @@ def _file(block: Join | ReferenceRates, origin: Origin) -> JoinedFile:
     )
 
 
-def _provenance(plan: Plan, origin: Origin, analyses: tuple[AnalysisResult, ...]) -> Provenance:
+def _provenance(plan: PlanFile, origin: Origin, analyses: tuple[AnalysisResult, ...]) -> Provenance:
     """Return what identifies the plan, the data and the software."""
     study = plan.study
     provenance = Provenance(

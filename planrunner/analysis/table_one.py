@@ -21,7 +21,7 @@ from planrunner.stats.numeric import Array
 _QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
-class _Column(NamedTuple):
+class _Membership(NamedTuple):
     """How much of each row belongs in one column. The two differ only under sampling weights."""
 
     counts: Array
@@ -41,7 +41,7 @@ def _shares(counts: Array, weights: Array) -> list[TableOneCell]:
     return [TableOneCell(count=n, share=share) for n, share in zip(counts, shares, strict=True)]
 
 
-def _categorical(name: str, factor: Factor, columns: Sequence[_Column]) -> TableOneVariable:
+def _categorical(name: str, factor: Factor, columns: Sequence[_Membership]) -> TableOneVariable:
     def tally(amounts: Iterable[Array]) -> Array:
         return np.array([np.bincount(factor.codes + 1, a, len(factor.levels) + 1) for a in amounts])
 
@@ -101,7 +101,7 @@ def _numeric(
     )
 
 
-def _moments(values: Array, column: _Column) -> Moments:
+def _moments(values: Array, column: _Membership) -> Moments:
     known = ~np.isnan(values)
     size, missing = float(column.counts[known].sum()), float(column.counts[~known].sum())
     if not size:
@@ -111,7 +111,7 @@ def _moments(values: Array, column: _Column) -> Moments:
     return Moments(size, missing, mean, spread * size / (size - 1) if size > 1 else math.nan)
 
 
-def _quartiles(values: Array, column: _Column, is_weighted: bool) -> tuple[float, ...]:
+def _quartiles(values: Array, column: _Membership, is_weighted: bool) -> tuple[float, ...]:
     if not (keep := ~np.isnan(values) & (column.counts > 0)).any():
         return ()
     method = weighted_quantiles if is_weighted else quantiles
@@ -120,14 +120,16 @@ def _quartiles(values: Array, column: _Column, is_weighted: bool) -> tuple[float
 
 def _described(analysis: Analysis, sample: Sample, name: str) -> TableOneVariable:
     """Describe one variable of a sample. A number of only zeros and ones counts as a category."""
-    columns = list(map(_Column, _columns(analysis, sample), _columns(analysis, sample.weighted)))
+    columns = list(
+        map(_Membership, _columns(analysis, sample), _columns(analysis, sample.weighted))
+    )
     if name not in sample.numbers:
         return _categorical(name, sample.factors[name], columns)
     values = sample.numbers[name]
     if name not in analysis.medians and np.isin(values[~np.isnan(values)], (0, 1)).all():
         codes = np.nan_to_num(values, nan=MISSING).astype(np.int64)
         return _categorical(name, Factor(("0", "1"), codes), columns)
-    columns.append(_Column(sample.sizes, sample.weighted.sizes))
+    columns.append(_Membership(sample.sizes, sample.weighted.sizes))
     is_weighted = bool(analysis.sampling and analysis.sampling.weight)
     return _numeric(
         name,

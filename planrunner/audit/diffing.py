@@ -17,8 +17,8 @@ from planrunner.core.provenance import LockEntry, Protocol
 from planrunner.core.record import RunRecord
 from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem, SetupError
+from planrunner.plan.blocks.sources import Reading
 from planrunner.plan.loading import parse_plan
-from planrunner.plan.source_blocks import Reading
 from planrunner.plan.study import Study
 from planrunner.stored import files
 from planrunner.stored.estimates_file import rows_of

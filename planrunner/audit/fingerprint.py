@@ -7,10 +7,10 @@ import hashlib
 import json
 from typing import Any
 
-from planrunner.plan.fields import moment_tree
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.sources import DEFAULT_MISSING, Reading
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Name, Node
-from planrunner.plan.source_blocks import DEFAULT_MISSING, Reading
 from planrunner.plan.study import Analysis, Study
 
 # Keys that change how results are shown, or that hold data rather than the plan for them.

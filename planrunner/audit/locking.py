@@ -14,7 +14,7 @@ from planrunner.core.provenance import LockEntry, Protocol
 from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem
 from planrunner.messages import Message
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Analysis, Study
 from planrunner.stored.results_file import laid_out
 
@@ -64,13 +64,13 @@ def parse_lock(raw: bytes, file: str) -> LockFile:
     return lock
 
 
-def read_lock(plan: Plan) -> LockFile:
+def read_lock(plan: PlanFile) -> LockFile:
     """Return the plan's lock, which has no history if there is no such file."""
     path = plan.lock_path
     return parse_lock(path.read_bytes(), str(path)) if path.exists() else LockFile()
 
 
-def lockable(plan: Plan) -> Study:
+def lockable(plan: PlanFile) -> Study:
     """Return the plan as a lock holds it: without its typed-in data or any path of the machine."""
     study = plan.study.for_outputs()
     if not study.data.holds_counts:
@@ -79,7 +79,7 @@ def lockable(plan: Plan) -> Study:
     return study.model_copy(update={"data": data})
 
 
-def unlocked_keys(plan: Plan) -> list[str]:
+def unlocked_keys(plan: PlanFile) -> list[str]:
     """Return the keys of the data block that a lock does not hold in full."""
     held = lockable(plan).data
     return [
@@ -117,7 +117,7 @@ def relock(lock: LockFile, study: Study, today: datetime.date) -> tuple[LockFile
     return LockFile(history=(*lock.history, entry)), []
 
 
-def protocol_of(plan: Plan) -> Protocol | None:
+def protocol_of(plan: PlanFile) -> Protocol | None:
     """Return how the plan stands to its lock, or None if it has none."""
     lock, study = read_lock(plan), lockable(plan)
     if not lock.history:

@@ -6,7 +6,7 @@ from typing import Any
 from planrunner.audit.fingerprint import formula_form, meaning_of, moment_form, with_one_spelling
 from planrunner.core.formatting import plain
 from planrunner.messages import Message
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Study
 

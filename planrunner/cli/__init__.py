@@ -155,7 +155,7 @@ def schema(results: bool) -> int:
     """Print the JSON Schema of a plan, for editors."""
     import json
 
-    from planrunner.plan.json_schema import plan_schema
+    from planrunner.plan.structure import plan_schema
     from planrunner.stored.results_file import results_schema
 
     click.echo(json.dumps(results_schema() if results else plan_schema(), indent=1))

@@ -14,7 +14,7 @@ from planrunner.cli.batch import for_each, plan_files
 from planrunner.core.wording import in_plain_english
 from planrunner.errors import Problem
 from planrunner.outputs.folder import write_unlisted
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 
 _DIFFERENCE = 1
 
@@ -24,7 +24,7 @@ def verify_plans(arguments: Sequence[Path], out: Path) -> int:
     from planrunner.outputs.rebuilding import verify_index, verify_outputs
     from planrunner.outputs.running import run_plan
 
-    def verify(plan: Plan) -> int:
+    def verify(plan: PlanFile) -> int:
         folder = out / plan.path.stem
         with terminal.progress(str(plan.path)) as announce:
             fresh = run_plan(plan, announce=announce)
@@ -70,7 +70,7 @@ def lock_plans(arguments: Sequence[Path]) -> int:
     return for_each(plan_files(arguments, share_folder=False), _lock)
 
 
-def _lock(plan: Plan) -> int:
+def _lock(plan: PlanFile) -> int:
     before = locking.read_lock(plan)
     after, obstacles = locking.relock(before, locking.lockable(plan), datetime.date.today())
     if obstacles:

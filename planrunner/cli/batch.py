@@ -6,7 +6,7 @@ from pathlib import Path
 
 from planrunner.cli import terminal
 from planrunner.errors import PlanError, Problem
-from planrunner.plan.loading import Plan, read_plan
+from planrunner.plan.loading import PlanFile, read_plan
 
 
 def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Path]:
@@ -39,7 +39,7 @@ def plan_files(arguments: Sequence[Path], share_folder: bool = True) -> list[Pat
     return list(plans.values())
 
 
-def for_each(paths: Sequence[Path], work: Callable[[Plan], int]) -> int:
+def for_each(paths: Sequence[Path], work: Callable[[PlanFile], int]) -> int:
     """Do the work on each plan, and return the highest exit status."""
 
     def one(path: Path) -> int:

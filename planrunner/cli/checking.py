@@ -22,8 +22,8 @@ from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.method import Context
 from planrunner.outputs.appearance import appearance_of
 from planrunner.outputs.running import protocol_status
-from planrunner.plan.loading import Plan
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Study
 from planrunner.report.advice import advice_on, on_answer, on_labels
 from planrunner.report.sources import join_account
@@ -42,7 +42,7 @@ def check_plans(arguments: Sequence[Path]) -> int:
     return for_each(plan_files(arguments, share_folder=False), _check)
 
 
-def _check(plan: Plan) -> int:
+def _check(plan: PlanFile) -> int:
     study, protocol = plan.study, protocol_status(plan)
     appearance_of(plan)  # for its errors
     with terminal.progress(str(plan.path)) as announce:

@@ -15,7 +15,7 @@ from planrunner.core.formatting import counted
 from planrunner.data.describe import ColumnDescription, FileDescription, describe
 from planrunner.errors import PlanError, Problem, printable
 from planrunner.outputs.folder import write_unlisted
-from planrunner.plan.source_blocks import Data
+from planrunner.plan.blocks.sources import Data
 from planrunner.resources import TEMPLATES
 
 _BLANK = "FILL_IN"

@@ -15,7 +15,7 @@ from planrunner.outputs import writing
 from planrunner.outputs.folder import Inputs, Written, inputs_of
 from planrunner.outputs.rendering import chosen_formats
 from planrunner.outputs.running import run_plan
-from planrunner.plan.loading import Plan, read_plan
+from planrunner.plan.loading import PlanFile, read_plan
 from planrunner.report.answers import summary_lines
 from planrunner.stored import files
 from planrunner.stored.results_file import blaming_damage, from_json
@@ -26,7 +26,7 @@ def run_plans(arguments: Sequence[Path], out: Path, asked: list[str] | None) -> 
     paths, formats = plan_files(arguments), _formats_when_needed(asked)
     records: dict[str, RunRecord | None] = dict.fromkeys(path.stem for path in paths)
 
-    def run(plan: Plan) -> int:
+    def run(plan: PlanFile) -> int:
         folder = out / plan.path.stem
         with terminal.progress(str(plan.path)) as announce:
             record = run_plan(plan, announce=announce)
@@ -87,7 +87,7 @@ def write_protocols(arguments: Sequence[Path], out: Path, asked: list[str] | Non
         terminal.warn(Problem("a protocol's figures are not saved as PNG; those of a report are"))
     formats = _formats_when_needed(asked)
 
-    def write(plan: Plan) -> int:
+    def write(plan: PlanFile) -> int:
         terminal.say(plan.study.title)
         _say_written(writing.write_protocol(plan, out / plan.path.stem, formats()))
         return 0
@@ -98,7 +98,7 @@ def write_protocols(arguments: Sequence[Path], out: Path, asked: list[str] | Non
 def export_scripts(arguments: Sequence[Path], out: Path) -> int:
     """Write the script with which R checks each plan."""
 
-    def export(plan: Plan) -> int:
+    def export(plan: PlanFile) -> int:
         folder = out / plan.path.stem
         writing.write_script(plan, folder)
         terminal.say(f"wrote {folder / files.SCRIPT}; after 'planrunner run', run it with Rscript")
@@ -112,7 +112,7 @@ def export_bundles(arguments: Sequence[Path], out: Path) -> int:
     from planrunner.outputs import opensafely
     from planrunner.outputs.release_request import differencing_warnings
 
-    def export(plan: Plan) -> int:
+    def export(plan: PlanFile) -> int:
         opensafely.require_protection(plan)
         with terminal.progress(str(plan.path)) as announce:
             record = run_plan(plan, announce=announce)
@@ -136,7 +136,7 @@ def _formats_when_needed(asked: list[str] | None) -> Callable[[], list[str]]:
     return cache(partial(chosen_formats, asked, terminal.warn))
 
 
-def _say_results(plan: Plan, record: RunRecord) -> None:
+def _say_results(plan: PlanFile, record: RunRecord) -> None:
     for line in summary_lines(record):
         terminal.say(line, wrap=True)
     if record.protocol and record.protocol.deviations:

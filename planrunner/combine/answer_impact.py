@@ -10,8 +10,8 @@ from planrunner.methods.cross_table import cross_tabulate
 from planrunner.methods.impact import e_values, fractions, obstacle_to_impact
 from planrunner.methods.method import Context
 from planrunner.methods.recording import no_effect
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.stats.impact import COMMON_ABOVE, as_risk_ratio
 from planrunner.stats.measures import RATE_RATIO, RISK_RATIO
 

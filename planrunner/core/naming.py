@@ -11,9 +11,9 @@ from planrunner.core import formatting
 from planrunner.core.formatting import quoted
 from planrunner.messages import Message
 from planrunner.messages.catalog import english
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.levels import label_of
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import Analysis, Study
 from planrunner.plan.vocabulary import BUILT_IN_STANDARDS

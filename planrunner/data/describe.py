@@ -25,8 +25,8 @@ from planrunner.data.sources.opening import open_files
 from planrunner.data.sql.query import Evidence, Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
 from planrunner.errors import DataError, Problem
+from planrunner.plan.blocks.sources import Data
 from planrunner.plan.levels import natural_order, spelled
-from planrunner.plan.source_blocks import Data
 
 MOST_LISTED = 20
 

@@ -20,7 +20,7 @@ from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError, Problem
 from planrunner.messages import Message
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 
 MOST_GROUPS = 20_000_000
 MOST_REMOTE_GROUPS = 1_000_000
@@ -30,7 +30,7 @@ _PREVIEW_ROWS = 30_000
 class Passes:
     """Runs the passes of one plan. What one learns of the table serves the next."""
 
-    def __init__(self, plan: Plan, table: SourceTable) -> None:
+    def __init__(self, plan: PlanFile, table: SourceTable) -> None:
         self.plan, self.table = plan, table
         self.reader = Reader(Query(table), Styles(table, plan.study.data))
         self.notes: set[Message] = set()

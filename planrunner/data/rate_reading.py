@@ -17,9 +17,9 @@ from planrunner.data.sources.opening import open_path
 from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError
+from planrunner.plan.blocks.sources import ReferenceRates
 from planrunner.plan.levels import is_plain_number, same_level
-from planrunner.plan.loading import Plan
-from planrunner.plan.reference_block import ReferenceRates
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 
@@ -29,7 +29,7 @@ _KEY = "reference_rates"
 _EXPONENT = re.compile(r"[eE][-+]\d\d$")  # as in R's 1e+05; a code such as 1E5 has no sign
 
 
-def read_rates(plan: Plan, analysis: Analysis, stack: ExitStack) -> RateTable:
+def read_rates(plan: PlanFile, analysis: Analysis, stack: ExitStack) -> RateTable:
     """Return the outside rates of an analysis, with one rate for each cell."""
     rates = analysis.reference_rates
     assert rates is not None
@@ -42,7 +42,9 @@ def read_rates(plan: Plan, analysis: Analysis, stack: ExitStack) -> RateTable:
     return _read(without_variables, bare, rates, table)
 
 
-def _read(plan: Plan, analysis: Analysis, rates: ReferenceRates, table: SourceTable) -> RateTable:
+def _read(
+    plan: PlanFile, analysis: Analysis, rates: ReferenceRates, table: SourceTable
+) -> RateTable:
     """Query the table until its numbers and levels are understood, as `Passes` does the data."""
     reader = Reader(Query(table), Styles(table, rates))
     while True:

@@ -25,16 +25,15 @@ from planrunner.data.sql.table import Column, SourceTable
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError
 from planrunner.messages import Message
-from planrunner.plan.counted_people import counted_person
-from planrunner.plan.loading import Plan
-from planrunner.plan.reference_block import ReferenceRates
+from planrunner.plan.blocks.sources import Data, FurtherFile, Reading, ReferenceRates
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import Data, FurtherFile, Reading
+from planrunner.plan.study import counted_person
 
 RateTables = Mapping[ReferenceRates | None, RateTable]
 
 
-def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
+def reduce_data(plan: PlanFile, frame: Any = None) -> StudyData:
     """Read the plan's data, or `frame` in their place."""
     with ExitStack() as stack:
         table = open_source(plan, stack, frame)
@@ -47,7 +46,7 @@ def reduce_data(plan: Plan, frame: Any = None) -> StudyData:
         return _reduce(plan, table, rates, is_frame=frame is not None)
 
 
-def _rate_tables(plan: Plan, stack: ExitStack) -> RateTables:
+def _rate_tables(plan: PlanFile, stack: ExitStack) -> RateTables:
     """Read each table of outside rates once, however many analyses use it."""
     tables: dict[ReferenceRates | None, RateTable] = {}
     for analysis in plan.study.analyses:
@@ -59,7 +58,7 @@ def _rate_tables(plan: Plan, stack: ExitStack) -> RateTables:
     return tables
 
 
-def _reduce(plan: Plan, table: SourceTable, rates: RateTables, is_frame: bool) -> StudyData:
+def _reduce(plan: PlanFile, table: SourceTable, rates: RateTables, is_frame: bool) -> StudyData:
     passes, data = Passes(plan, table), plan.study.data
     analyses, styles = _analyses(passes, rates), passes.reader.styles
     origin = table.origin()
@@ -127,13 +126,13 @@ def _join_doubts(table: SourceTable, data: Data) -> tuple[Doubt | Message, ...]:
     return tuple(join_doubts(table, data))
 
 
-def _unread(plan: Plan, source: Reading) -> tuple[Message, ...]:
+def _unread(plan: PlanFile, source: Reading) -> tuple[Message, ...]:
     """Return a note on the files beside a source that look like part of it, but are not read."""
     unread = unread_files(source.path, plan.path.parent)
     return (Message("data.unread_files", files=unread[:20]),) if unread else ()
 
 
-def _joined(plan: Plan, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin]:
+def _joined(plan: PlanFile, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin]:
     """Yield each joined file's origin, held against its pin, with what its values showed."""
     for index, (joined, file) in enumerate(zip(origin.joined, styles.table.joined, strict=True)):
         join, of_file = plan.study.data.join[index], joined.origin
@@ -143,7 +142,7 @@ def _joined(plan: Plan, origin: Origin, styles: Styles) -> Iterator[JoinedOrigin
         yield replace(joined, origin=replace(of_file, detected=detected, notes=notes))
 
 
-def _require_pin(plan: Plan, key: KeyPath, source: Reading, origin: Origin) -> None:
+def _require_pin(plan: PlanFile, key: KeyPath, source: Reading, origin: Origin) -> None:
     """Refuse data whose SHA-256 is not the one that the plan pins."""
     pinned = source.sha256
     if pinned and pinned not in (origin.sha256, origin.text_sha256):

@@ -10,8 +10,8 @@ from planrunner.document.contributions import Check
 from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRow, heading_row
 from planrunner.document.parts import Analysed
 from planrunner.document.values import cases_behind
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 
 _Modelled = tuple[Model, Estimate]
 _Sizes = tuple[int | None, int | None]

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from planrunner.core.wording import Phrase, Wording
-from planrunner.plan.authors_text import Style
+from planrunner.plan.blocks.readers import Style
 
 Text = Phrase | str
 """A `str` is a user's text, or a symbol."""

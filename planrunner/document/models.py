@@ -9,9 +9,9 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document.contributions import CautionScope
 from planrunner.document.parts import Analysed
 from planrunner.messages import Message
-from planrunner.plan.fields import moment_tree
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.formula_tree import Call, Constant, Name
-from planrunner.plan.method_blocks import Model
 
 _FEW_ROWS = 0.02
 

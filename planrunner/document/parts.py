@@ -22,8 +22,8 @@ from planrunner.document.contributions import (
 )
 from planrunner.document.elements import Element, Figure, Section, Table
 from planrunner.messages import Message
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis, Study
 
 

@@ -16,17 +16,16 @@ from planrunner.data.sources.column_names import is_named
 from planrunner.data.sources.files import find_files
 from planrunner.data.sources.opening import typed_table, wanted_names
 from planrunner.errors import PlanError
+from planrunner.plan.blocks.sources import SEPARATORS, Reading, ReferenceRates
 from planrunner.plan.levels import same_level
-from planrunner.plan.loading import Plan
-from planrunner.plan.reference_block import ReferenceRates
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import SEPARATORS, Reading
 
 _R_ENCODINGS = {"utf-8": "UTF-8-BOM", "utf-8-sig": "UTF-8-BOM", "mac-roman": "MACINTOSH"}
 _RESPELT = {"iso8859": "iso-8859", "-le": "le", "-be": "be", "euc_": "euc-"}
 
 
-def not_text(plan: Plan, key: KeyPath) -> PlanError:
+def not_text(plan: PlanFile, key: KeyPath) -> PlanError:
     """Return the error for data that the script cannot read."""
     message = "the R script starts from CSV or from a table in the plan, and these data are neither"
     return PlanError(
@@ -36,7 +35,7 @@ def not_text(plan: Plan, key: KeyPath) -> PlanError:
     )
 
 
-def layouts(plan: Plan, origin: Origin, folder: Path) -> list[dict[str, Any]]:
+def layouts(plan: PlanFile, origin: Origin, folder: Path) -> list[dict[str, Any]]:
     """Return the layout of the first file and of each joined one, for a script in `folder`."""
     data = plan.study.data
     described = [_layout(plan, ("data",), data, origin.detected, folder)]
@@ -49,7 +48,9 @@ def layouts(plan: Plan, origin: Origin, folder: Path) -> list[dict[str, Any]]:
     return [layout | {"tag": tag} for layout, tag in zip(described, file_tags(data), strict=True)]
 
 
-def rate_layouts(plan: Plan, origin: Origin, folder: Path) -> dict[ReferenceRates, dict[str, Any]]:
+def rate_layouts(
+    plan: PlanFile, origin: Origin, folder: Path
+) -> dict[ReferenceRates, dict[str, Any]]:
     """Return the layout of each table of outside rates."""
     study = plan.study
     keys = {a.reference_rates: plan.key_of(a, "reference_rates") for a in study.analyses}
@@ -59,7 +60,7 @@ def rate_layouts(plan: Plan, origin: Origin, folder: Path) -> dict[ReferenceRate
     }
 
 
-def _encoding(plan: Plan, key: KeyPath, detected: str) -> str:
+def _encoding(plan: PlanFile, key: KeyPath, detected: str) -> str:
     """Return an encoding by the name that R knows, which is often not Python's."""
     if ", " in detected:
         message = f"the R script reads files of one encoding, and these are in {detected}"
@@ -71,7 +72,7 @@ def _encoding(plan: Plan, key: KeyPath, detected: str) -> str:
 
 
 def _layout(
-    plan: Plan, key: KeyPath, source: Reading, detected: Mapping[str, str], folder: Path
+    plan: PlanFile, key: KeyPath, source: Reading, detected: Mapping[str, str], folder: Path
 ) -> dict[str, Any]:
     """Return the arguments with which R reads one source, from what our own reading detected."""
     if "separator" not in detected:
@@ -91,7 +92,7 @@ def _layout(
     }
 
 
-def _typed_lines(plan: Plan) -> list[str]:
+def _typed_lines(plan: PlanFile) -> list[str]:
     """Return a table that is typed into the plan, cut down to the columns that the plan names."""
     data, wanted = plan.study.data, wanted_names(plan)
     anonymous = data.model_copy(update={"id": None, "person": None})
@@ -112,7 +113,7 @@ def _typed_lines(plan: Plan) -> list[str]:
     return text.getvalue().removesuffix("\n").split("\n")
 
 
-def _join_keys(plan: Plan) -> list[str]:
+def _join_keys(plan: PlanFile) -> list[str]:
     return [name for join in plan.study.data.join for name in join.by]
 
 

@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 from typing import TypeGuard
 
 from planrunner.data.parsing.codes import is_code
-from planrunner.plan.data_blocks import Variable
-from planrunner.plan.fields import moment_tree
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.people import Variable
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name, Node
 from planrunner.plan.study import Study

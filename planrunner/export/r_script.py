@@ -14,12 +14,11 @@ from planrunner.export.r_files import layouts, not_text, rate_layouts
 from planrunner.export.r_formulas import block, date_test, formula, literal, moment, spelling
 from planrunner.export.r_settings import Settings, changing_variables, clock_cuts, settings_of
 from planrunner.methods.standards import fit_standards
-from planrunner.plan.counted_people import counted_person
-from planrunner.plan.data_blocks import DAYS_IN
+from planrunner.plan.blocks.people import DAYS_IN
 from planrunner.plan.families import FAMILIES
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.study import Analysis, Study
+from planrunner.plan.study import Analysis, Study, counted_person
 from planrunner.resources import TEMPLATES
 
 # The files of templates/check, in the script's order. A plan gets each file for which it has any
@@ -52,7 +51,7 @@ _PACKAGES = {
 }
 
 
-def r_script(plan: Plan, folder: Path) -> str:
+def r_script(plan: PlanFile, folder: Path) -> str:
     """Return the script, for a place in `folder`. It holds no count or estimate of ours."""
     study = plan.study
     _require_exportable(plan)
@@ -72,7 +71,7 @@ def r_script(plan: Plan, folder: Path) -> str:
     )
 
 
-def _require_exportable(plan: Plan) -> None:
+def _require_exportable(plan: PlanFile) -> None:
     if plan.study.disclosure:
         message = (
             "a plan with disclosure control cannot be exported to R: that would give raw results"
@@ -143,7 +142,7 @@ def _formulas(study: Study) -> Iterator[str]:
     yield from (moment(model.origin) for a in analyses for model in a.models if model.origin)
 
 
-def _analyses(plan: Plan, data: StudyData) -> Iterator[tuple[Analysis, bool, Settings]]:
+def _analyses(plan: PlanFile, data: StudyData) -> Iterator[tuple[Analysis, bool, Settings]]:
     """Yield each analysis, whether it is of one exposure in a list, and its settings."""
     for whole in plan.study.analyses:
         of_whole = data.analyses[whole.id]

@@ -4,16 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from planrunner.core.keys import term_of
-from planrunner.plan.counted_people import counted_person
-from planrunner.plan.data_blocks import DAYS_IN
+from planrunner.plan.blocks.methods import Model, Standard
+from planrunner.plan.blocks.people import DAYS_IN, DESIGN_WALD
 from planrunner.plan.defaults import with_defaults
 from planrunner.plan.families import FAMILIES, risk_difference_for
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model, Standard
 from planrunner.plan.propensity import PROPENSITY, in_strata, measures_given
 from planrunner.plan.regression import error_rule, marginal_measures, own_measure
-from planrunner.plan.sampling_block import DESIGN_WALD
-from planrunner.plan.study import FLOW, Analysis, Study
+from planrunner.plan.study import FLOW, Analysis, Study, counted_person
 from planrunner.plan.vocabulary import applies
 from planrunner.stats.age_standards import POPULATIONS
 

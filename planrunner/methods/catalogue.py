@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from planrunner.methods.method import Method, TableMethod
+from planrunner.plan.blocks.sources import SMR
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.reference_block import SMR
 from planrunner.plan.study import Analysis
 
 

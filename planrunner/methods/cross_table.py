@@ -15,7 +15,7 @@ import numpy as np
 
 from planrunner.core.participants import Arm
 from planrunner.data.sample import Factor, Sample, combined_codes
-from planrunner.plan.question_blocks import Exposure
+from planrunner.plan.blocks.question import Exposure
 from planrunner.stats import association, survey, timed_risks
 from planrunner.stats.few_clusters import Placement
 from planrunner.stats.linearization import Totals

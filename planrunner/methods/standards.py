@@ -16,9 +16,9 @@ from planrunner.errors import DataError, PlanError, suggest
 from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import OutsideStandard
+from planrunner.plan.blocks.methods import Standard
 from planrunner.plan.levels import same_level
-from planrunner.plan.loading import Plan
-from planrunner.plan.method_blocks import Standard
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis
 from planrunner.stats import age_standards
@@ -71,7 +71,7 @@ class _MisfitError(Exception):
 
 
 def fit_standards(
-    plan: Plan, analysis: Analysis, data: AnalysisData
+    plan: PlanFile, analysis: Analysis, data: AnalysisData
 ) -> tuple[dict[str, OutsideStandard], list[Caution]]:
     """Return each outside standard by name, and a caution for each that has no confounder.
 
@@ -109,7 +109,7 @@ def refit_standards(
 
 
 def _fit(
-    plan: Plan, standard: Standard, names: list[str], data: AnalysisData, place: KeyPath
+    plan: PlanFile, standard: Standard, names: list[str], data: AnalysisData, place: KeyPath
 ) -> OutsideStandard:
     fits, misfits = [], []
     for name in names:
@@ -128,7 +128,7 @@ def _fit(
 
 
 def _candidates(
-    plan: Plan, analysis: Analysis, standard: Standard, data: AnalysisData
+    plan: PlanFile, analysis: Analysis, standard: Standard, data: AnalysisData
 ) -> list[str]:
     """Return the confounders that a standard may be meant for.
 
@@ -149,7 +149,7 @@ def _candidates(
     return sharing or (list(analysis.confounders) if len(plan.study.analyses) == 1 else [])
 
 
-def _ancestry(plan: Plan, name: str) -> str:
+def _ancestry(plan: PlanFile, name: str) -> str:
     """Return the names and labels of a variable and of all that it is made from."""
     names = [name]
     for earlier, variable in reversed(plan.study.variables.items()):

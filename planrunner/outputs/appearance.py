@@ -7,14 +7,14 @@ from planrunner.core.record import RunRecord
 from planrunner.core.wording import phrasebook
 from planrunner.errors import PlanError
 from planrunner.messages.phrasebook import require_known_messages
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 
 MOST_BYTES = 2_000_000
 PAGES = ("report.html.j2", "protocol.html.j2")
 _IMAGES = {b"\x89PNG": "image/png", b"\xff\xd8\xff": "image/jpeg"}
 
 
-def check_text(plan: Plan, record: RunRecord | None = None) -> None:
+def check_text(plan: PlanFile, record: RunRecord | None = None) -> None:
     """Raise PlanError for a mistake in the text's form or, given the results, its citations."""
     if plan.study.report.text.parts:
         from planrunner.outputs.authors_text import mistakes_in_text  # loads the Markdown parser
@@ -23,7 +23,7 @@ def check_text(plan: Plan, record: RunRecord | None = None) -> None:
             raise PlanError(*problems)
 
 
-def appearance_of(plan: Plan) -> Appearance:
+def appearance_of(plan: PlanFile) -> Appearance:
     """Return the plan's logo and templates. Raises PlanError for a mistake in them or its text."""
     check_text(plan)
     report = plan.study.report
@@ -39,12 +39,12 @@ def appearance_of(plan: Plan) -> Appearance:
 
 
 def _refusal(
-    plan: Plan, key: str, message: str, hint: str = "The path is relative to the plan."
+    plan: PlanFile, key: str, message: str, hint: str = "The path is relative to the plan."
 ) -> PlanError:
     return PlanError(plan.source.problem(("report", key), message, hint))
 
 
-def _logo(plan: Plan, name: str) -> str:
+def _logo(plan: PlanFile, name: str) -> str:
     """Return the logo as a data URI."""
     path = plan.path.parent / name
     if not path.is_file() or path.stat().st_size > MOST_BYTES:
@@ -60,7 +60,7 @@ def _logo(plan: Plan, name: str) -> str:
     return f"data:{kind};base64,{base64.b64encode(raw).decode()}"
 
 
-def _templates(plan: Plan, name: str) -> dict[str, str]:
+def _templates(plan: PlanFile, name: str) -> dict[str, str]:
     """Return the `.j2` files that truly lie in the folder, as they go into `results.json`."""
     folder = (plan.path.parent / name).resolve()
     templates = {}

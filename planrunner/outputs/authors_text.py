@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 from planrunner.core.record import RunRecord
 from planrunner.errors import Problem
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.markdown import TextError, citations_in, parse
 from planrunner.report import answers
 from planrunner.report.citations import Citable
 
 
-def mistakes_in_text(plan: Plan, record: RunRecord | None) -> list[Problem]:
+def mistakes_in_text(plan: PlanFile, record: RunRecord | None) -> list[Problem]:
     """Return the mistakes of its Markdown and, given the results, of its citations."""
     results = Citable(answers.in_order(record)) if record else None
     problems = (
@@ -37,7 +37,7 @@ def _errors_in(text: str, results: Citable | None) -> Iterator[TextError]:
             yield error
 
 
-def _located(plan: Plan, part: str, error: TextError) -> Problem:
+def _located(plan: PlanFile, part: str, error: TextError) -> Problem:
     """Return the mistake with its line or, if YAML folded or escaped the text, that of its key."""
     source = plan.source
     line = source.line_of(("report", "text", part))

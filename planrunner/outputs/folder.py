@@ -20,7 +20,7 @@ from pathlib import Path, PurePosixPath
 
 from planrunner.data.sources.files import find_files
 from planrunner.errors import PlanError, Problem, SetupError
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.stored import files
 from planrunner.stored.checksums import Checksums, read_checksums
 from planrunner.stored.files import Rendered
@@ -59,7 +59,7 @@ class Inputs:
         return "the data of these results" if is_data else None
 
 
-def inputs_of(plan: Plan) -> Inputs:
+def inputs_of(plan: PlanFile) -> Inputs:
     """Return the plan's own file, with its data, logo and templates."""
     folder, data, report = plan.path.parent, plan.study.data, plan.study.report
     paths = {plan.path: "the plan"}

@@ -11,7 +11,7 @@ from planrunner.core.record import RunRecord
 from planrunner.errors import PlanError, Problem, SetupError
 from planrunner.outputs import release_request
 from planrunner.outputs.release_request import Sheet
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.stored.estimates_file import table_text
 
 FOLDER = "opensafely"
@@ -21,7 +21,7 @@ _HIDE_UP_TO = 7
 _ROUND_TO = 5
 
 
-def require_protection(plan: Plan) -> None:
+def require_protection(plan: PlanFile) -> None:
     """Raise PlanError unless the plan's rule is at least as strict as OpenSAFELY's."""
     rule, hint = plan.study.disclosure, "Write 'disclosure: {preset: opensafely}'."
     if rule is None:

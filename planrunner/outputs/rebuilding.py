@@ -15,7 +15,7 @@ from planrunner.errors import PlanError
 from planrunner.outputs import opensafely
 from planrunner.outputs.rendering import render_report
 from planrunner.outputs.writing import protocol_of_plan
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.render.html import index_page
 from planrunner.render.pdf import NoPangoError
 from planrunner.stored import files
@@ -25,7 +25,7 @@ from planrunner.stored.results_file import from_json
 _CAUSES = "it is older, of another release, or was edited"
 
 
-def verify_outputs(plan: Plan, fresh: RunRecord, path: Path) -> list[Discrepancy]:
+def verify_outputs(plan: PlanFile, fresh: RunRecord, path: Path) -> list[Discrepancy]:
     """Return every difference between the files in a plan's folder and what it gives now."""
     folder = StoredFolder(path)
 
@@ -50,7 +50,7 @@ def _as_far_as_possible(
         return render({*formats, "html"} - {"pdf"})
 
 
-def _of_the_script(plan: Plan, folder: StoredFolder) -> Iterator[Discrepancy]:
+def _of_the_script(plan: PlanFile, folder: StoredFolder) -> Iterator[Discrepancy]:
     if not folder.has(files.SCRIPT):
         return
     if plan.study.disclosure:
@@ -78,7 +78,7 @@ def _of_the_bundle(fresh: RunRecord, path: Path) -> Iterator[Discrepancy]:
         yield Discrepancy(headline, (*first_few(different), advice))
 
 
-def _of_the_protocol(plan: Plan, folder: StoredFolder) -> Iterator[Discrepancy]:
+def _of_the_protocol(plan: PlanFile, folder: StoredFolder) -> Iterator[Discrepancy]:
     """Yield an edited protocol. One that is merely older may be kept as it was registered."""
     present = [name for name in files.PROTOCOLS if folder.has(name)]
     edited = [name for name in present if folder.is_edited(name)]

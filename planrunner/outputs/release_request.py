@@ -17,7 +17,7 @@ from planrunner.document.figures.forest import Line, forest
 from planrunner.document.models import adjustment
 from planrunner.document.parts import Analysed
 from planrunner.document.values import FROM_ROUNDED
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.measures import MEASURES
 from planrunner.report import answers
 from planrunner.report.assembling import analysed

@@ -6,10 +6,10 @@ from typing import Any
 from planrunner.core.provenance import Protocol
 from planrunner.core.record import RunRecord
 from planrunner.outputs.appearance import appearance_of, check_text
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 
 
-def protocol_status(plan: Plan) -> Protocol | None:
+def protocol_status(plan: PlanFile) -> Protocol | None:
     """Return how the plan stands to its lock file, or None if it has none."""
     if not plan.lock_path.exists():
         return None
@@ -18,7 +18,9 @@ def protocol_status(plan: Plan) -> Protocol | None:
     return protocol_of(plan)
 
 
-def run_plan(plan: Plan, frame: Any = None, announce: Callable[[str], object] = str) -> RunRecord:
+def run_plan(
+    plan: PlanFile, frame: Any = None, announce: Callable[[str], object] = str
+) -> RunRecord:
     """Run a plan on its data, or on `frame`. `announce` hears of each stage as it starts."""
     # These come first, so that a mistake in them shows before the data are read.
     context = {"protocol": protocol_status(plan), "appearance": appearance_of(plan)}

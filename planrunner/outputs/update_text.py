@@ -10,13 +10,13 @@ from planrunner.core.record import RunRecord
 from planrunner.core.wording import in_plain_english
 from planrunner.errors import PlanError, Problem
 from planrunner.outputs.appearance import check_text
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.stored import files
 
 _RUN_AGAIN = "Run the plan again."
 
 
-def update_text(plan: Plan, record: RunRecord, path: Path) -> RunRecord:
+def update_text(plan: PlanFile, record: RunRecord, path: Path) -> RunRecord:
     """Return the record that a run would give. Raises PlanError if more than the text changed."""
     _require_as_written(record, path)
     study = plan.study.for_outputs()

@@ -10,7 +10,7 @@ from planrunner.outputs.appearance import appearance_of
 from planrunner.outputs.folder import MOVE_IT, Inputs, Written, inputs_of, write_files
 from planrunner.outputs.rendering import render_protocol, render_report
 from planrunner.outputs.running import protocol_status
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.render.html import index_page
 from planrunner.stored import files
 from planrunner.stored.checksums import Checksums, read_checksums
@@ -68,18 +68,18 @@ def _renewed_table(record: RunRecord, results: Path, listed: Checksums) -> dict[
     return {files.ESTIMATES: table} if is_ours and stored != table else {}
 
 
-def protocol_of_plan(plan: Plan, formats: Collection[str]) -> Rendered:
+def protocol_of_plan(plan: PlanFile, formats: Collection[str]) -> Rendered:
     """Return the files of a plan's protocol."""
     return render_protocol(plan.study, protocol_status(plan), appearance_of(plan), formats)
 
 
-def write_protocol(plan: Plan, folder: Path, formats: Collection[str]) -> Written:
+def write_protocol(plan: PlanFile, folder: Path, formats: Collection[str]) -> Written:
     """Replace the protocol. An earlier one in another format goes."""
     protocol = protocol_of_plan(plan, formats)
     return write_files(folder, protocol, inputs_of(plan), lambda name: name in files.PROTOCOLS)
 
 
-def write_script(plan: Plan, folder: Path) -> None:
+def write_script(plan: PlanFile, folder: Path) -> None:
     """Replace the script with which R checks the results."""
     from planrunner.export.r_script import r_script
 

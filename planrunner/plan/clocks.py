@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
-from planrunner.plan.data_blocks import Variable
+from planrunner.plan.blocks.people import Variable
 
 MOST_BANDS = 200
 MOST_CLOCKS = 6

@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import DESIGN_WALD
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
-from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
 from planrunner.plan.vocabulary import applies
 

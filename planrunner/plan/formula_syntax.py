@@ -117,6 +117,7 @@ def _not(node: Node) -> Node:
 
 class _Converter:
     """Turns sqlglot's tree into ours, with one method for each kind of node that is allowed."""
+
     def __init__(self) -> None:
         self.count = 0
         self.special: dict[type, Callable[[Any, int], Node]] = {

@@ -27,8 +27,8 @@ _LISTS = {
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A validated analysis plan."""
+class PlanFile:
+    """A validated analysis plan, with the file and the lines that it came from."""
 
     path: Path
     sha256: str
@@ -54,7 +54,7 @@ def _inherited_rules(source: Source) -> int:
     return sum(path[0] == "include" and path[-1] == "where" for path in source.lines if path)
 
 
-def read_plan(path: Path) -> Plan:
+def read_plan(path: Path) -> PlanFile:
     """Read and validate a plan file. Raises PlanError with every mistake found."""
     try:
         with path.open("rb") as file:
@@ -64,7 +64,7 @@ def read_plan(path: Path) -> Plan:
     return parse_plan(raw, path)
 
 
-def parse_plan(raw: bytes, path: Path) -> Plan:
+def parse_plan(raw: bytes, path: Path) -> PlanFile:
     """Validate the bytes of a plan that lives, or is to be thought of as living, at `path`."""
     text = yaml_text.decode(raw, str(path))
     tree, source, problems = yaml_text.parse(text, str(path))
@@ -79,9 +79,9 @@ def parse_plan(raw: bytes, path: Path) -> Plan:
     problems += faults + check(document, broken, source)
     if problems:
         raise PlanError(*sorted(dict.fromkeys(problems), key=lambda problem: problem.line or 0))
-    plan = Plan(path, hashlib.sha256(raw).hexdigest(), resolve(document), source)
+    plan = PlanFile(path, hashlib.sha256(raw).hexdigest(), resolve(document), source)
     if plan.study.dag:
-        from planrunner.plan.dag import refusals  # networkx is slow to import
+        from planrunner.plan.graph.nodes import refusals  # networkx is slow to import
 
         if problems := refusals(plan.study, source):
             raise PlanError(*problems)

@@ -14,7 +14,7 @@ from markdown_it.rules_inline import StateInline, emphasis
 from markdown_it.tree import SyntaxTreeNode
 
 from planrunner.errors import suggest
-from planrunner.plan.authors_text import Style
+from planrunner.plan.blocks.readers import Style
 
 KEYS = ("step", "analysis", "exposure", "measure", "adjusted_for", "subgroup", "method", "term")
 _DEEPEST_LIST = 4
@@ -47,6 +47,7 @@ class Citation:
 @dataclass(frozen=True)
 class Piece:
     """Some words in one style, or a citation."""
+
     content: str | Citation
     style: Style
 
@@ -54,6 +55,7 @@ class Piece:
 @dataclass(frozen=True)
 class Passage:
     """A paragraph or a heading."""
+
     pieces: Sequence[Piece]
     heading_level: int | None = None
 
@@ -61,6 +63,7 @@ class Passage:
 @dataclass(frozen=True)
 class Listing:
     """A list with bullets or numbers."""
+
     items: "Sequence[Sequence[Passage | Listing]]"
     start: int | None
     """The first number. None for bullets."""
@@ -120,6 +123,7 @@ def _emphasis_rule(state: StateInline, silent: bool) -> bool:
 
 class _Parser(MarkdownIt):
     """A Markdown parser that leaves it to us to judge links."""
+
     def validateLink(self, url: str) -> bool:  # noqa: N802
         """Accept every link, so that an unsafe one is an error rather than odd text."""
         return True

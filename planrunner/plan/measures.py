@@ -168,7 +168,9 @@ def measures_of(design: str) -> list[str]:
 
 
 def other_scale(measure: str, design: str) -> str | None:
-    """Return the difference that goes with a ratio, or the reverse. Case-control designs have none.
+    """Return the difference that goes with a ratio, or the reverse.
+
+    Case-control designs have none.
     """
     own = MEASURES[measure]
     wanted = ("risk" if own.basis == "odds" else own.basis, not own.is_ratio)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.question import Outcome
 from planrunner.plan.defaults import with_defaults
 from planrunner.plan.families import FAMILIES, risk_difference_for
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
-from planrunner.plan.question_blocks import Outcome
 from planrunner.plan.study import Analysis
 
 PROPENSITY = "propensity"

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterable
 
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import PersonClusters
+from planrunner.plan.blocks.question import Exposure
 from planrunner.plan.families import (
     FAMILIES,
     ErrorRule,
@@ -10,10 +13,7 @@ from planrunner.plan.families import (
     risk_ratio_for,
 )
 from planrunner.plan.measures import measures_of
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.question_blocks import Exposure
-from planrunner.plan.sampling_block import PersonClusters
 from planrunner.plan.study import Analysis
 
 

@@ -1,4 +1,4 @@
-"""Checks a plan's tree against the format, and words pydantic's findings for an epidemiologist."""
+"""The format of a plan: its JSON Schema, and its check in words for an epidemiologist."""
 
 import copy
 import re
@@ -164,3 +164,17 @@ def _description(path: KeyPath) -> str:
         if field := _keys_at(path[: end - 1]).get(str(path[end - 1])):
             return f"'{path[end - 1]}': {field.description}"
     return ""
+
+
+def plan_schema() -> dict[str, Any]:
+    """Return the JSON Schema of a plan, for editors."""
+    schema = Document.model_json_schema()
+    schema["properties"]["data"].pop("default")
+    for name in ("version", "title"):
+        del schema["properties"][name]["default"]
+    return {
+        "$schema": "https://json-schema.org/draft/2020-12/schema",
+        **schema,
+        "title": "planrunner plan, format 1",
+        "required": ["version", "title", "data"],
+    }

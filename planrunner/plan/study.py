@@ -5,21 +5,25 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from planrunner.plan.audit_blocks import Amendment, Dag, Disclosure, Report
+from planrunner.plan.blocks.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
+from planrunner.plan.blocks.methods import Model, Rules, Standard
+from planrunner.plan.blocks.people import (
+    DESIGN_WALD,
+    Eligibility,
+    PersonClusters,
+    PersonTime,
+    Sampling,
+    Variable,
+)
+from planrunner.plan.blocks.question import Exposure, ExposureEntry, Outcome
+from planrunner.plan.blocks.readers import Amendment, Dag, Disclosure, Report
+from planrunner.plan.blocks.sources import Data, ReferenceRates, portable
 from planrunner.plan.clocks import Clocks
-from planrunner.plan.data_blocks import Eligibility, PersonTime, Variable
-from planrunner.plan.doubt_ids import DoubtId
-from planrunner.plan.fields import ANY_SCALAR, Block, Many, Maybe, OrBare, Text, key
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import names_in
 from planrunner.plan.measures import MEASURES, MeasureName, other_scale
-from planrunner.plan.method_blocks import Model, Rules, Standard
-from planrunner.plan.question_blocks import Exposure, ExposureEntry, Outcome
-from planrunner.plan.reference_block import ReferenceRates
-from planrunner.plan.sampling_block import DESIGN_WALD, PersonClusters, Sampling
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import Data, portable
-from planrunner.plan.vocabulary import Design, Role
+from planrunner.plan.vocabulary import Design, DoubtId, Role
 
 PLAN_FORMAT = 1
 FLOW = "flow"
@@ -140,7 +144,7 @@ class Analysis(Block):
     reference_rates: ReferenceRates | None = None
     confirm: dict[str, str] = Field(default_factory=dict)
     answered_by: str | None = None
-    """`FLOW` or a model's id, whether named or by default. Releases before 1.3.0 stored none."""
+    """`FLOW` or a model's id, whether named or by default. A stored plan may lack it."""
     has_implied_model: bool = False
     """Whether its one model is not written in the plan, and so is outside the fingerprint."""
 
@@ -370,3 +374,13 @@ def _portable(analysis: Analysis) -> Analysis:
         return analysis
     rates = rates.model_copy(update={"path": portable(rates.path)})
     return analysis.model_copy(update={"reference_rates": rates})
+
+
+def counted_person(data: Data | None, analysis: Analysis) -> str | None:
+    """Return the column of people, if `data.id` says that each row of counts is one.
+
+    People differ in their rates, so their counts vary more than Poisson's or the binomial law
+    allows. A design or matched sets name the independent units themselves.
+    """
+    is_open = analysis.outcome.case_count and not (analysis.sampling or analysis.matched_set)
+    return data.id if data and is_open else None

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from planrunner.document import elements
 from planrunner.document.elements import Footnote, RowKind, TableKind, Text, Tone, joined
-from planrunner.plan.authors_text import Style
+from planrunner.plan.blocks.readers import Style
 
 _CHARACTERS_ACROSS = 108
 _ROWS_KEPT_TOGETHER = 14

@@ -12,8 +12,8 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document.parts import Analysed
 from planrunner.messages import Message
 from planrunner.messages.catalog import english
-from planrunner.plan.default_answer import can_give
 from planrunner.plan.propensity import PROPENSITY
+from planrunner.plan.resolve import can_give
 
 # These speak of the plan's choice of a method, and so hold even where no result hangs on it.
 _OF_THE_METHOD = {"test_miscalibrated", "wald_on_differences"}

@@ -18,7 +18,7 @@ from planrunner.document.elements import (
     walk,
 )
 from planrunner.document.parts import Analysed, Planned
-from planrunner.plan.authors_text import AuthorsText
+from planrunner.plan.blocks.readers import AuthorsText
 from planrunner.plan.study import Study
 from planrunner.plan.vocabulary import SectionName
 from planrunner.report import answers, repeats

@@ -20,8 +20,7 @@ from planrunner.document.elements import (
 )
 from planrunner.document.parts import Planned
 from planrunner.document.tables import shell
-from planrunner.plan.counted_people import counted_person
-from planrunner.plan.study import Study
+from planrunner.plan.study import Study, counted_person
 from planrunner.plan.vocabulary import Role
 from planrunner.report import repeats
 from planrunner.report.assembling import planned_parts, shown_parts

@@ -16,7 +16,7 @@ from planrunner.document.elements import (
     Text,
 )
 from planrunner.messages import Message, verbatim
-from planrunner.plan.data_blocks import Variable
+from planrunner.plan.blocks.people import Variable
 from planrunner.plan.study import Analysis, Study
 from planrunner.report.sources import (
     exposure_source,

@@ -10,7 +10,7 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document import names
 from planrunner.document.elements import Element, Figure, Section, Table, texts_of, walk
 from planrunner.document.parts import Analysed
-from planrunner.plan.method_blocks import Rules
+from planrunner.plan.blocks.methods import Rules
 from planrunner.plan.study import Analysis
 
 # Each has a sentence of its own, or changes only how the analysis is shown.

@@ -8,8 +8,8 @@ from planrunner.core.record import RunRecord
 from planrunner.core.wording import Phrase, Wording
 from planrunner.document.elements import Paragraph, TableRow
 from planrunner.messages import Message
+from planrunner.plan.blocks.sources import Reading
 from planrunner.plan.levels import label_of
-from planrunner.plan.source_blocks import Reading
 from planrunner.plan.study import Analysis, Study
 
 

@@ -25,7 +25,7 @@ def _number(words: Wording, cell: TableOneCell, places: int) -> Text:
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _Arrangement:
     """The columns that are shown."""
 
     words: Wording
@@ -58,7 +58,7 @@ class _Layout:
         return TableRow([title, *cells, *last], RowKind.PLAIN if entry else RowKind.INDENTED)
 
 
-def _rows(layout: _Layout, entry: TableOneVariable) -> Iterator[TableRow]:
+def _rows(layout: _Arrangement, entry: TableOneVariable) -> Iterator[TableRow]:
     words = layout.words
     name = words("name.variables", variables=[entry.variable])
     lacking = TableOneCell(count=sum(cell.count or 0 for cell in entry.missing))
@@ -98,7 +98,7 @@ def head(words: Wording, columns: Sequence[Phrase], compares: bool) -> list[Phra
     return [words("table_one.head.characteristic"), *columns, *difference]
 
 
-def _notes(layout: _Layout, table: TableOne) -> Iterator[Phrase]:
+def _notes(layout: _Arrangement, table: TableOne) -> Iterator[Phrase]:
     words, on_time = layout.words, table.unit == "person_time"
     if layout.is_released:
         yield words("table_one.released_key", on_time=on_time)
@@ -157,7 +157,7 @@ def table_one_section(subject: Analysed) -> Section:
     columns = [k for k in names.group_order(words) if table.totals[k] or keeps_empty]
     wants_overall = subject.study.report.overall_column or subject.exposure_changes
     has_overall = wants_overall and len(columns) > 1
-    layout = _Layout(words, columns, has_overall, subject.is_released)
+    layout = _Arrangement(words, columns, has_overall, subject.is_released)
     sizes = [(_column_name(subject, k, by), table.totals[k]) for k in columns]
     if has_overall:
         sizes.append((words("name.everyone"), sum(total or 0 for total in table.totals)))

@@ -11,7 +11,10 @@ from planrunner.stats.tables import Cells, Tables
 
 
 def _corner(row: Array, column: Array, size: Array, odds_ratio: Array) -> Array:
-    """Return the cell at a row's and a column's total. Both forms of the root avoid cancellation."""
+    """Return the cell at a row's and a column's total.
+
+    Both forms of the root avoid cancellation.
+    """
     rest = size - row - column
     linear = odds_ratio * (row + column) + rest
     cross = row * (size - row) + column * (size - column)

@@ -81,7 +81,10 @@ def _fitted_variances(t: Tables, measure: Estimator, effect: Array) -> tuple[Arr
 
 
 def _score(t: Tables, measure: Estimator, centre: Array) -> Array:
-    """Return how many standard errors an effect lies above the observed one. It is always finite."""
+    """Return how many standard errors an effect lies above the observed one.
+
+    It is always finite.
+    """
     exposed, unexposed = t.exposed_cases / t.exposed_size, t.unexposed_cases / t.unexposed_size
     effect = np.exp(centre) if measure.is_ratio else centre
     first, second = _fitted_variances(t, measure, effect)

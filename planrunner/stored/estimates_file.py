@@ -8,7 +8,6 @@ from dataclasses import dataclass, fields
 from planrunner.core.estimates import Estimate
 from planrunner.core.record import AnalysisResult, RunRecord
 
-KEY_COLUMNS = 8
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
 

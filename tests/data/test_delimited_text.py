@@ -14,7 +14,7 @@ from planrunner import DataError
 from planrunner.data.sources import text_table
 from planrunner.data.sources.opening import open_files
 from planrunner.data.sql.query import Query
-from planrunner.plan.source_blocks import Reading
+from planrunner.plan.blocks.sources import Reading
 from tests.support import PLANS, as_csv, examples, one, read_as_large, refusal, run, same_estimates
 
 PEOPLE = "x,y,years\n" + "yes,1,2\nyes,0,3\nno,1,4\nno,0,5\nno,0,6\n" * 300

@@ -7,7 +7,7 @@ import pyreadstat
 
 from planrunner.data.describe import describe
 from planrunner.data.sources.local_engine import LocalEngine
-from planrunner.plan.source_blocks import Data
+from planrunner.plan.blocks.sources import Data
 from tests.support import as_csv
 
 

@@ -16,7 +16,7 @@ import planrunner
 from planrunner import DataError
 from planrunner.data.describe import describe
 from planrunner.data.sources import files, text_file, text_table
-from planrunner.plan.source_blocks import Data
+from planrunner.plan.blocks.sources import Data
 from tests.support import DATA, ROOT, as_csv, one, records, refusal, run, write_plan
 
 STUDIES = {

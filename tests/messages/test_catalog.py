@@ -17,12 +17,11 @@ from planrunner.core.engine import Flow
 from planrunner.core.wording import Wording
 from planrunner.messages import Message, verbatim
 from planrunner.messages.catalog import english
-from planrunner.plan.authors_text import AuthorsText
-from planrunner.plan.doubt_ids import DoubtId
+from planrunner.plan.blocks.readers import AuthorsText
 from planrunner.plan.families import ErrorRule
 from planrunner.plan.loading import read_plan
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.vocabulary import BUILT_IN_STANDARDS, Design
+from planrunner.plan.vocabulary import BUILT_IN_STANDARDS, Design, DoubtId
 from planrunner.stats.regression.fit import Obstacle
 from tests.support import PLANS, ROOT
 

@@ -14,9 +14,8 @@ from planrunner.analysis.causal_check import check_graph
 from planrunner.core.base import with_english
 from planrunner.core.engine import single_step
 from planrunner.core.wording import Wording
-from planrunner.plan.dag_bias import CausalModel
-from planrunner.plan.dag_conditions import of_rules, of_variable
-from planrunner.plan.dag_paths import open_path
+from planrunner.plan.graph.bias import CausalModel, open_path
+from planrunner.plan.graph.conditions import of_rules, of_variable
 from planrunner.plan.loading import parse_plan
 from tests.support import LINE_LIST, write_plan
 

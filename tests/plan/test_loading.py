@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from planrunner import PlanError
-from planrunner.plan.json_schema import plan_schema
 from planrunner.plan.loading import parse_plan
+from planrunner.plan.structure import plan_schema
 from tests.support import PLANS, ROOT, examples
 
 PLAN = """\

@@ -9,7 +9,7 @@ import pytest
 from planrunner.core.formatting import readable
 from planrunner.document.elements import Figure, walk
 from planrunner.messages.catalog import english
-from planrunner.plan.json_schema import plan_schema
+from planrunner.plan.structure import plan_schema
 from tests.report.reading import document_of, example, said, sections
 from tests.support import GROUPED, PLANS, grouped_rows, run, run_tables, text_of, write_plan
 

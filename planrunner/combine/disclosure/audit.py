@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.stats.numeric import Array
 
 LEAST_VARIANCE = 0.3

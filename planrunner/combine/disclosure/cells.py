@@ -12,7 +12,7 @@ from planrunner.combine.disclosure.rounding import shown, shown_counts
 from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
 from planrunner.methods.cross_table import CrossTable, cross_tabulate
 from planrunner.methods.set_patterns import SetPattern, set_patterns
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.study import Analysis
 from planrunner.stats.measures import ODDS_RATIO
 from planrunner.stats.numeric import Array, share

@@ -15,11 +15,11 @@ from planrunner.core.keys import term_of
 from planrunner.data.sample import MISSING, Factor, Sample, combined_codes
 from planrunner.messages import Message
 from planrunner.methods.cross_table import cross_tabulate
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.levels import level_named
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import own_measure, places_of
 from planrunner.stats.measures import RATE_RATIO
 from planrunner.stats.numeric import Array

@@ -16,10 +16,10 @@ from planrunner.core.findings import Caution
 from planrunner.data.analysis_data import AnalysisData, RowAccount, RuleCount
 from planrunner.data.sample import MISSING, Factor, Sample
 from planrunner.messages import Message
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.checks.disclosure import fits_protected_counts
 from planrunner.plan.levels import level_named
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 
 

@@ -20,7 +20,7 @@ from planrunner.document.answered import main_rows
 from planrunner.messages import Message
 from planrunner.methods.method import Context, TableMethod
 from planrunner.methods.model_rows import contributing
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.regression import regressions_of
 from planrunner.plan.study import Analysis
 

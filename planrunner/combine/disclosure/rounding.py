@@ -14,7 +14,7 @@ import numpy as np
 from planrunner.core.estimates import Estimate
 from planrunner.document.values import FROM_ROUNDED, SMALLEST_P, WITHHELD
 from planrunner.messages import Message
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.measures import MEASURES
 from planrunner.stats.numeric import Array
 

@@ -12,7 +12,7 @@ from planrunner.core.formatting import places_for
 from planrunner.core.participants import TableOne, TableOneCell, TableOneVariable
 from planrunner.data.analysis_data import AnalysisData, Moments
 from planrunner.data.sample import MISSING, Sample
-from planrunner.plan.audit_blocks import Disclosure
+from planrunner.plan.blocks.readers import Disclosure
 from planrunner.plan.study import Analysis
 from planrunner.stats.descriptive import difference_of_means, difference_of_shares
 from planrunner.stats.numeric import Array

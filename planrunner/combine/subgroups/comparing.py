@@ -12,8 +12,8 @@ from planrunner.core.estimates import SMALL_SAMPLE, Estimate, Estimates
 from planrunner.core.findings import Findings
 from planrunner.messages import Message
 from planrunner.methods.recording import as_test, reported
+from planrunner.plan.blocks.methods import Rules
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
 from planrunner.stats.few_cases import recovered_homogeneity, recovered_scores
 from planrunner.stats.homogeneity import cochran_q, weighted_mean

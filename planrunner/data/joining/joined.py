@@ -32,9 +32,9 @@ from planrunner.data.sql.table import Column, SourceTable
 from planrunner.doubts import Doubt
 from planrunner.errors import DataError, suggest
 from planrunner.messages import Message
-from planrunner.plan.loading import Plan
+from planrunner.plan.blocks.sources import DEFAULT_MISSING, Data, Join
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import DEFAULT_MISSING, Data, Join
 from planrunner.plan.study import Study
 
 _FileColumn = tuple[Part, Column]
@@ -136,7 +136,7 @@ def _told_apart(brought: Sequence[_FileColumn]) -> list[Column]:
     ]
 
 
-def join_files(plan: Plan, source: SourceTable, stack: ExitStack) -> JoinedTable:
+def join_files(plan: PlanFile, source: SourceTable, stack: ExitStack) -> JoinedTable:
     """Return `source` with the columns of the plan's further files, until `stack` closes."""
     data, wanted = plan.study.data, wanted_names(plan)
     engine, tags = LocalEngine(source.name, stack), file_tags(data)
@@ -180,7 +180,7 @@ def file_tags(data: Data) -> list[str]:
     ]
 
 
-def _advised(error: DataError, plan: Plan) -> DataError:
+def _advised(error: DataError, plan: PlanFile) -> DataError:
     """Say where a joined file's keys go, since its reader's hints speak of the `data` block."""
     return DataError(
         *(
@@ -192,7 +192,7 @@ def _advised(error: DataError, plan: Plan) -> DataError:
     )
 
 
-def _key(plan: Plan, at: KeyPath, name: str, columns: Sequence[_FileColumn]) -> KeyColumn:
+def _key(plan: PlanFile, at: KeyPath, name: str, columns: Sequence[_FileColumn]) -> KeyColumn:
     """Return the one column that a name in `by` stands for."""
     fitting = [(part, column) for part, column in columns if part.is_called(column, name)]
     if len({part for part, _ in fitting}) > 1:

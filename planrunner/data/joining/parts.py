@@ -10,7 +10,7 @@ from planrunner.data.sources.local_engine import LocalEngine
 from planrunner.data.sql.dialects import Dialect
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.errors import DataError, Problem
-from planrunner.plan.source_blocks import Join, Reading
+from planrunner.plan.blocks.sources import Join, Reading
 
 JOINED_ADVICE = "This file is joined, so its reading keys go in its own entry of data.join."
 _NOT_COPIED = "is not one that the plan names"

@@ -9,8 +9,8 @@ from planrunner.data.parsing.numbers import NumberReading
 from planrunner.data.sources.layout import NUMBER_PATTERNS
 from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind, SourceTable
+from planrunner.plan.blocks.sources import Reading
 from planrunner.plan.levels import is_plain_number, same_level
-from planrunner.plan.source_blocks import Reading
 
 TRUE_WORDS = ("true", "t", "yes", "y", "1")
 FALSE_WORDS = ("false", "f", "no", "n", "0")

@@ -10,10 +10,10 @@ from planrunner.data.query.variables import Variables
 from planrunner.data.sample import MISSING, Factor
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import suggest
+from planrunner.plan.blocks.fields import is_number
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import FAMILIES
-from planrunner.plan.fields import is_number
 from planrunner.plan.levels import level_named
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY, needs_own_time
 from planrunner.plan.source import KeyPath
 from planrunner.stats.numeric import Array

@@ -12,10 +12,10 @@ from planrunner.data.rate_table import RateColumn, RateTable
 from planrunner.data.sample import MISSING
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import DataError, suggest
+from planrunner.plan.blocks.people import DAYS_IN
+from planrunner.plan.blocks.sources import ReferenceRates
 from planrunner.plan.clocks import MOST_BANDS, Clock
-from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.levels import level_named, same_level
-from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source import KeyPath
 from planrunner.stats.numeric import Array
 

@@ -9,7 +9,7 @@ import numpy as np
 from planrunner.data.analysis_data import Band
 from planrunner.data.sample import Factor
 from planrunner.data.sql.query import Query
-from planrunner.plan.data_blocks import quantile_levels
+from planrunner.plan.blocks.people import quantile_levels
 from planrunner.stats.numeric import Array
 
 

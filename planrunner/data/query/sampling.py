@@ -10,8 +10,8 @@ from planrunner.data.query.variables import Category, Variables
 from planrunner.data.sample import MISSING, Sample
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.errors import DataError
+from planrunner.plan.blocks.people import Sampling
 from planrunner.plan.levels import natural_order
-from planrunner.plan.sampling_block import Sampling
 from planrunner.stats.design import Design
 from planrunner.stats.numeric import Array
 

@@ -20,18 +20,18 @@ from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Column, Kind
 from planrunner.errors import DataError, PlanError, Problem, suggest
 from planrunner.messages import Message
-from planrunner.plan.data_blocks import Variable
+from planrunner.plan.blocks.people import Variable
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Name, Node
 from planrunner.plan.levels import natural_order
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
 
 
 class Scope:
     """A scope gives names their values. A variable sees those above it, and then the columns."""
 
-    def __init__(self, plan: Plan, reader: Reader) -> None:
+    def __init__(self, plan: PlanFile, reader: Reader) -> None:
         self.plan, self.reader, self.table = plan, reader, reader.query.table
         self.notes: dict[Message, None] = {}
         self.clocks: dict[str, Value] = {}

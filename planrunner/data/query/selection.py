@@ -12,7 +12,7 @@ from planrunner.data.query.scope import Scope
 from planrunner.data.sql.query import QueryAnswer, locate
 from planrunner.data.sql.table import row_problem
 from planrunner.errors import DataError, Problem
-from planrunner.plan.data_blocks import Eligibility
+from planrunner.plan.blocks.people import Eligibility
 from planrunner.plan.levels import same_level, spelled
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array

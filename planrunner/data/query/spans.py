@@ -12,8 +12,8 @@ from planrunner.data.sql.dialects import DATES_WITHIN_DAYS
 from planrunner.data.sql.query import Query
 from planrunner.data.sql.table import Kind
 from planrunner.errors import PlanError
-from planrunner.plan.data_blocks import DAYS_IN, PersonTime
-from planrunner.plan.fields import moment_tree
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.people import DAYS_IN, PersonTime
 from planrunner.plan.source import KeyPath
 
 YEAR = DAYS_IN["years"]

@@ -15,8 +15,8 @@ from planrunner.data.query.selection import Selection
 from planrunner.data.query.spans import Span, days_since
 from planrunner.data.sql.query import Query
 from planrunner.errors import PlanError
+from planrunner.plan.blocks.people import DAYS_IN
 from planrunner.plan.clocks import MOST_BANDS, Clock
-from planrunner.plan.data_blocks import DAYS_IN
 
 _MOST_GAPS = 500
 """With more ways for two clocks' cuts to interleave, few rows would be alike."""

@@ -31,9 +31,9 @@ from planrunner.data.signs.time_evidence import (
 )
 from planrunner.doubts import Doubt
 from planrunner.messages import Message
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.people import Variable
 from planrunner.plan.clocks import Clock
-from planrunner.plan.data_blocks import Variable
-from planrunner.plan.fields import moment_tree
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name, Node, names_in
 from planrunner.plan.source import KeyPath

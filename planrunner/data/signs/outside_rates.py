@@ -26,9 +26,9 @@ from planrunner.data.signs.time_evidence import (
 )
 from planrunner.data.sql.query import QueryAnswer
 from planrunner.doubts import Doubt
-from planrunner.plan.data_blocks import DAYS_IN, PersonTime, Variable
+from planrunner.plan.blocks.people import DAYS_IN, PersonTime, Variable
+from planrunner.plan.blocks.sources import ReferenceRates
 from planrunner.plan.levels import spelled
-from planrunner.plan.reference_block import ReferenceRates
 from planrunner.plan.source import KeyPath
 from planrunner.stats.frequencies import exact_poisson
 from planrunner.stats.numeric import Array

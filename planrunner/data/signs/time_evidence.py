@@ -12,8 +12,8 @@ from planrunner.data.query.selection import Selection
 from planrunner.data.query.spans import YEAR, Span
 from planrunner.data.sql.query import QueryAnswer, locate
 from planrunner.data.sql.table import Kind, row_problem
-from planrunner.plan.data_blocks import DAYS_IN, PersonTime
-from planrunner.plan.fields import moment_tree
+from planrunner.plan.blocks.fields import moment_tree
+from planrunner.plan.blocks.people import DAYS_IN, PersonTime
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name
 from planrunner.plan.levels import spelled

@@ -22,8 +22,8 @@ from planrunner.data.sources.column_names import (
 from planrunner.data.sql.query import Query, QueryAnswer
 from planrunner.data.sql.table import Column, SourceTable
 from planrunner.doubts import Doubt
-from planrunner.plan.loading import Plan
-from planrunner.plan.source_blocks import Data
+from planrunner.plan.blocks.sources import Data
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.study import Analysis
 
 # A few repeats are as likely to be slips of the pen as people with several rows.
@@ -47,7 +47,7 @@ _ZERO_OR_ONE = r"[01]([.,]0+)?"
 class UnnamedColumns:
     """Looks for a count or a repeated identifier. Its queries serve every analysis of a plan."""
 
-    def __init__(self, plan: Plan, reader: Reader, sample: "IdentifierSample") -> None:
+    def __init__(self, plan: PlanFile, reader: Reader, sample: "IdentifierSample") -> None:
         self._plan, self._reader, self._sample = plan, reader, sample
         self._table = reader.query.table
         self._people: dict[tuple[object, ...], tuple[int, int]] = {}
@@ -190,7 +190,7 @@ def _sql_counts(query: Query, arguments: Sequence[str], first: int | None = None
     return [int(column[0]) for column in totals]
 
 
-def _count_columns(plan: Plan, reader: Reader, rows: int) -> list[Column]:
+def _count_columns(plan: PlanFile, reader: Reader, rows: int) -> list[Column]:
     """Return the columns that the plan does not name, and that look like counts of people.
 
     One that is called `n` or `count` does, unless the rows are plainly those of single people. Any

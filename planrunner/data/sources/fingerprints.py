@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 from planrunner.data.sources.files import find_files
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 
 _CHUNK_BYTES = 1 << 20
 
@@ -51,7 +51,7 @@ def of_parts(parts: Iterable[tuple[str, str]]) -> str:
     return named[0][1] if len(named) == 1 else hashlib.sha256(listing.encode()).hexdigest()
 
 
-def crlf_digests(plan: Plan) -> dict[str, str]:
+def crlf_digests(plan: PlanFile) -> dict[str, str]:
     """Return, for each of a plan's sources, its digest with LF line ends → that with CRLF."""
     data, digests = plan.study.data, {}
     for source in (data, *data.join, *plan.study.rate_tables):

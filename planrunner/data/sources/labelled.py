@@ -26,8 +26,8 @@ from planrunner.data.sources.local_engine import LoadedTable
 from planrunner.data.sql.dialects import SECONDS_A_DAY
 from planrunner.data.sql.table import SINGLE_EXACT_BELOW, Column
 from planrunner.errors import DataError, Problem
+from planrunner.plan.blocks.sources import Reading
 from planrunner.plan.levels import natural_order, same_level, spelled, tidy_text
-from planrunner.plan.source_blocks import Reading
 
 _Numbers = Sequence[float | None]
 _Moment = Callable[[float], datetime.datetime]

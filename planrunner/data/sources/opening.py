@@ -15,11 +15,11 @@ from planrunner.data.sources.text_file import StoredText
 from planrunner.data.sources.text_table import TextTable
 from planrunner.data.sql.table import SourceTable
 from planrunner.errors import DataError, PlanError, Problem, suggest
+from planrunner.plan.blocks.sources import Pairs, Reading
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Name
-from planrunner.plan.loading import Plan
+from planrunner.plan.loading import PlanFile
 from planrunner.plan.source import KeyPath
-from planrunner.plan.source_blocks import Pairs, Reading
 
 _ARROW = (".arrow", ".arrows", ".feather", ".ipc")
 _WORKBOOKS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
@@ -33,7 +33,7 @@ _UNREAD = {
 }
 
 
-def open_source(plan: Plan, stack: ExitStack, frame: Any = None) -> SourceTable:
+def open_source(plan: PlanFile, stack: ExitStack, frame: Any = None) -> SourceTable:
     """Return the table of a plan's `data` block, or of `frame`. It lasts until `stack` closes."""
     data = plan.study.data
     if frame is not None:
@@ -46,7 +46,7 @@ def open_source(plan: Plan, stack: ExitStack, frame: Any = None) -> SourceTable:
 
 
 def open_path(
-    plan: Plan, data: Reading, key: KeyPath, stack: ExitStack, wanted: Collection[str]
+    plan: PlanFile, data: Reading, key: KeyPath, stack: ExitStack, wanted: Collection[str]
 ) -> SourceTable:
     """Return the table at the `path` of the block at `key`. The `wanted` names mark its header."""
     path = data.path or ""
@@ -63,7 +63,7 @@ def open_path(
     return open_files(files, data, wanted, stack)
 
 
-def wanted_names(plan: Plan) -> tuple[str, ...]:
+def wanted_names(plan: PlanFile) -> tuple[str, ...]:
     """Return the names by which a header is known: the plan's, and the keys of its joins."""
     return (*plan.study.names, *(name for join in plan.study.data.join for name in join.by))
 
@@ -114,7 +114,7 @@ def open_files(
         raise DataError(Problem(f"cannot be read: {error.strerror}", name)) from None
 
 
-def typed_table(plan: Plan, stack: ExitStack) -> TextTable:
+def typed_table(plan: PlanFile, stack: ExitStack) -> TextTable:
     """Return the table that is typed into the plan, with the plan's own line numbers."""
     data = plan.study.data
     content = (_pairs_as_csv(plan, data.pairs) if data.pairs else data.inline or "").encode()
@@ -125,7 +125,7 @@ def typed_table(plan: Plan, stack: ExitStack) -> TextTable:
     return TextTable(plan.source.file, [text], in_utf8, wanted_names(plan), stack)
 
 
-def _pairs_as_csv(plan: Plan, pairs: Pairs) -> str:
+def _pairs_as_csv(plan: PlanFile, pairs: Pairs) -> str:
     """Return a table of pairs as one row for each person, in the plan's columns and levels."""
     analysis = plan.study.analyses[0]
     exposed, unexposed = analysis.exposure.exposed[0], analysis.exposure.reference
@@ -145,7 +145,7 @@ def _pairs_as_csv(plan: Plan, pairs: Pairs) -> str:
     return text.getvalue()
 
 
-def _remote(plan: Plan, stack: ExitStack) -> SourceTable:
+def _remote(plan: PlanFile, stack: ExitStack) -> SourceTable:
     from planrunner.data.sources.remote import PostgresTable, SparkTable
 
     data = plan.study.data
@@ -157,7 +157,7 @@ def _remote(plan: Plan, stack: ExitStack) -> SourceTable:
     return SparkTable(data.name, path, plan.study.names, stack)
 
 
-def require_days(plan: Plan, table: SourceTable) -> None:
+def require_days(plan: PlanFile, table: SourceTable) -> None:
     """Refuse to report a duration, which is read in days, as person-time in another unit."""
     durations = {folded(column.name) for column in table.columns if column.is_duration}
     for analysis in plan.study.analyses:
@@ -172,7 +172,7 @@ def require_days(plan: Plan, table: SourceTable) -> None:
             )
 
 
-def _copied_from(plan: Plan, name: str) -> str | None:
+def _copied_from(plan: PlanFile, name: str) -> str | None:
     """Return the column whose values a name stands for, or None if a formula works on them."""
     for defined, variable in reversed(plan.study.variables.items()):
         if folded(defined) == folded(name):

@@ -21,9 +21,9 @@ from typing import IO, cast
 from planrunner.data.sources import layout
 from planrunner.data.sources.layout import NumberedRow
 from planrunner.errors import DataError, Problem
+from planrunner.plan.blocks.sources import SEPARATORS, Reading
 from planrunner.plan.encodings import encoding_of
 from planrunner.plan.levels import tidy_text
-from planrunner.plan.source_blocks import SEPARATORS, Reading
 
 _SAMPLE_BYTES = 1 << 18
 _HEAD_CHARACTERS = 1 << 20

@@ -23,7 +23,7 @@ from planrunner.data.sources.local_engine import TEXT, LocalEngine, StreamedTabl
 from planrunner.data.sources.text_file import END_OF_FILE, StoredText, TextFile
 from planrunner.data.sql.table import Column
 from planrunner.messages import Message
-from planrunner.plan.source_blocks import SEPARATORS, Reading
+from planrunner.plan.blocks.sources import SEPARATORS, Reading
 
 LARGE_FROM_BYTES = 16 << 20
 _BLOCK_CHARACTERS = 1 << 19

@@ -23,8 +23,8 @@ from planrunner.data.sources.uncalculated import CellPlace, cell_name, uncalcula
 from planrunner.data.sql.table import Column
 from planrunner.errors import DataError, Problem, suggest
 from planrunner.messages import Message
+from planrunner.plan.blocks.sources import Reading
 from planrunner.plan.levels import tidy_text
-from planrunner.plan.source_blocks import Reading
 
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, ParseError, struct.error)
 _CALCULATE = "Open the workbook in a spreadsheet program, let it calculate, and save it"

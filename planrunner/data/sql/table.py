@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 from planrunner.data.origin import Origin
 from planrunner.data.sql.dialects import Dialect
 from planrunner.errors import Problem
-from planrunner.plan.source_blocks import Reading
+from planrunner.plan.blocks.sources import Reading
 from planrunner.stats.numeric import Array
 
 Kind = Literal["text", "number", "date", "boolean"]

@@ -21,8 +21,8 @@ from planrunner.document.figures.svg import (
     text_width,
     wrapped,
 )
-from planrunner.plan import dag
-from planrunner.plan.audit_blocks import Dag
+from planrunner.plan.blocks.readers import Dag
+from planrunner.plan.graph import nodes as dag
 from planrunner.plan.study import Study
 
 _BENDS = (0, -45, 45, -90, 90, -140, 140)

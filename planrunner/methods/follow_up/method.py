@@ -20,8 +20,8 @@ from planrunner.methods.follow_up.details import SOURCE, FollowedGroup, FollowUp
 from planrunner.methods.follow_up.report import FollowUpPart
 from planrunner.methods.frequencies.groups import Group
 from planrunner.methods.method import Context, Method, Setting
+from planrunner.plan.blocks.question import Exposure
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.question_blocks import Exposure
 from planrunner.stats.few_cases import is_thin
 
 

@@ -15,8 +15,8 @@ from planrunner.methods.cross_table import CrossTable, cross_tabulate
 from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_effect, no_effect
 from planrunner.methods.standards import outside_population
+from planrunner.plan.blocks.methods import Standard
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Standard
 from planrunner.stats import few_cases, frequencies, standardize
 from planrunner.stats.few_clusters import Placement, WorkingModel
 from planrunner.stats.numeric import Array, Limits, Normal

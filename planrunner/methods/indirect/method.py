@@ -19,8 +19,8 @@ from planrunner.methods.indirect.details import SOURCE, IndirectDetails, TimeInL
 from planrunner.methods.indirect.report import IndirectPart
 from planrunner.methods.method import Context, Method, Setting
 from planrunner.methods.recording import as_test
-from planrunner.plan.reference_block import EXCESS_RATE, SMR
-from planrunner.plan.sampling_block import DESIGN_WALD
+from planrunner.plan.blocks.people import DESIGN_WALD
+from planrunner.plan.blocks.sources import EXCESS_RATE, SMR
 from planrunner.stats.homogeneity import heterogeneity, heterogeneity_under_design
 
 MOST_FAR_TIME = 0.05

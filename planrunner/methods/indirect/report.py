@@ -21,7 +21,7 @@ from planrunner.document.parts import Analysed, Planned, ReportPart
 from planrunner.document.tables import shell
 from planrunner.methods.frequencies.report import group_title, in_group, planned_groups
 from planrunner.methods.indirect.details import SOURCE, IndirectDetails
-from planrunner.plan.reference_block import EXCESS_RATE, SMR
+from planrunner.plan.blocks.sources import EXCESS_RATE, SMR
 
 _MOST_STRATA = 40
 

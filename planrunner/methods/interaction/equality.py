@@ -17,8 +17,8 @@ from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_test
 from planrunner.methods.stratified.comparison import Comparison
 from planrunner.methods.stratified.pooling import pooled_normal
+from planrunner.plan.blocks.people import DESIGN_WALD
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.vocabulary import applies
 from planrunner.stats import subgroups, survey
 from planrunner.stats.measures import estimator_of

@@ -16,9 +16,9 @@ from planrunner.methods.recording import as_test
 from planrunner.methods.regression.families import fit_regression
 from planrunner.methods.regression.fitted import FittedModel, explained, scaling_notes
 from planrunner.methods.regression.specification import Term
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import FAMILIES, families_of
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Statistic, chi_square
 from planrunner.stats.regression.fit import NotEstimableError, likelihood_ratio

@@ -17,7 +17,7 @@ from planrunner.data.sample import Factor
 from planrunner.messages import Message
 from planrunner.methods.propensity.details import WeightSpread
 from planrunner.methods.propensity.scoring import Scoring, Weighting
-from planrunner.plan.data_blocks import quantile_levels
+from planrunner.plan.blocks.people import quantile_levels
 from planrunner.stats.numeric import Array
 from planrunner.stats.propensity import matching
 from planrunner.stats.propensity.strata import divided, stratum_weights

@@ -15,7 +15,7 @@ from planrunner.stats.design import Design
 from planrunner.stats.few_clusters import Placement, WorkingModel
 from planrunner.stats.numeric import Array, Normal, quietly, share
 from planrunner.stats.propensity import effects
-from planrunner.stats.propensity.matching import Pairs
+from planrunner.stats.propensity.matching import MatchedPairs
 
 AMPLE_SUPPORT = 50
 PEOPLE_FOR_A_PARAMETER = 10
@@ -52,7 +52,7 @@ class ComparedGroups:
     @classmethod
     def of(cls, scoring: Scoring, scored: Sample) -> "ComparedGroups":
         """Bring the outcome in `scored` together with a score that is settled."""
-        if isinstance(adjustment := scoring.adjustment, Pairs):
+        if isinstance(adjustment := scoring.adjustment, MatchedPairs):
             matched = _matched_people(scored, adjustment)
             return cls(scoring, scored, matched, adjustment.rows, matched.people)
         sample, rows = scored.by_outcome()
@@ -250,7 +250,7 @@ class ComparedGroups:
         return effects.predicted_risks(x, group, weighted.cases, weighted.non_cases)
 
 
-def _matched_people(scored: Sample, pairs: Pairs) -> Sample:
+def _matched_people(scored: Sample, pairs: MatchedPairs) -> Sample:
     """Return a row for each matched person, in a design whose clusters are the pairs.
 
     A row's people count in the order of its cases, its competing events and then the rest.

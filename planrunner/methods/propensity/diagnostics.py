@@ -17,7 +17,7 @@ from planrunner.methods.propensity.details import CovariateMeans, Fate, Overlap,
 from planrunner.methods.propensity.scoring import Scoring
 from planrunner.stats.descriptive import difference_of_means, weighted_quantiles
 from planrunner.stats.numeric import Array
-from planrunner.stats.propensity.matching import Pairs
+from planrunner.stats.propensity.matching import MatchedPairs
 from planrunner.stats.propensity.weights import in_target, percentiles
 
 _BANDS = 30
@@ -228,7 +228,7 @@ def _subsets(state: Scoring, adjusted: Array) -> list[Subset]:
     """Return the unweighted means of the kept and of the left out, if anyone was left out."""
     people = state.everyone.people
     untrimmed = np.where(state.kept, people, 0.0)
-    kept = adjusted if isinstance(state.adjustment, Pairs) else untrimmed
+    kept = adjusted if isinstance(state.adjustment, MatchedPairs) else untrimmed
     if (kept == people).all():
         return []
     fates: dict[Fate, Array] = {

@@ -25,7 +25,7 @@ from planrunner.methods.propensity.diagnostics import (
 from planrunner.methods.propensity.estimating import estimate_effects
 from planrunner.methods.propensity.report.part import PropensityPart
 from planrunner.methods.propensity.scoring import Scored, Scoring, Trimming, fit_score, trim_scores
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.propensity import scores_of
 from planrunner.plan.study import Analysis
 

@@ -15,10 +15,10 @@ from planrunner.messages import Message
 from planrunner.methods.propensity.details import ScoreDetails
 from planrunner.methods.regression.fitted import explained
 from planrunner.methods.regression.specification import Specification
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
-from planrunner.stats.propensity.matching import Pairs
+from planrunner.stats.propensity.matching import MatchedPairs
 from planrunner.stats.propensity.score import Score
 from planrunner.stats.propensity.weights import ExpectedSizes, Weights, in_target
 from planrunner.stats.regression.fit import NotEstimableError
@@ -49,7 +49,7 @@ class Scoring:
     kept: Array
     """Which rows of `everyone` were not trimmed. The score is of these rows alone."""
     score: Score = field(init=False)
-    adjustment: Weighting | Pairs | Factor = field(init=False)
+    adjustment: Weighting | MatchedPairs | Factor = field(init=False)
     """What makes the groups alike. A factor holds strata."""
     adjusted_sizes: Array = field(init=False)
     """The weight of all the people of each row together, or the number who were matched."""

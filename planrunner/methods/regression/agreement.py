@@ -11,9 +11,9 @@ from planrunner.messages import Message
 from planrunner.methods.method import Context
 from planrunner.methods.regression.fitting import Modelling
 from planrunner.methods.stratified.method import joint_flow
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import own_measure
 from planrunner.plan.study import Analysis
 

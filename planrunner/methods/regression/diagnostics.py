@@ -13,8 +13,8 @@ from planrunner.document.parts import Planned
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect
 from planrunner.methods.regression.fitted import FittedModel
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import UNCLUSTERED
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule
 from planrunner.stats.regression import glm
 

@@ -14,7 +14,7 @@ from planrunner.methods.regression.details import CurvePoint, DoseResponse
 from planrunner.methods.regression.effects import effect_of
 from planrunner.methods.regression.fitted import FittedModel
 from planrunner.methods.regression.fitting import Modelling
-from planrunner.plan.method_blocks import Spline
+from planrunner.plan.blocks.methods import Spline
 from planrunner.stats.descriptive import quantiles
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression.basis import default_knots

@@ -11,7 +11,7 @@ from planrunner.data.sample import Sample
 from planrunner.doubts import Doubt
 from planrunner.methods.model_rows import contributing, limiting_events
 from planrunner.methods.regression.specification import Specification
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.regression import regressions_of
 from planrunner.plan.study import Analysis
 from planrunner.stats.regression.fit import NotEstimableError

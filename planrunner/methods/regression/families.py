@@ -20,8 +20,8 @@ from planrunner.methods.regression.diagnostics import (
     PoissonFit,
 )
 from planrunner.methods.regression.fitted import FittedModel, ModelData
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import ErrorRule
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.study import Analysis
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression import glm

@@ -10,11 +10,11 @@ from planrunner.data.sample import Sample, combined_codes
 from planrunner.messages import Message
 from planrunner.methods.recording import as_effect, as_test
 from planrunner.methods.regression.specification import DesignMatrix, Specification, Term
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import DESIGN_WALD
 from planrunner.plan.families import FAMILIES, UNCLUSTERED, ErrorRule, Family
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule, own_measure
-from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import Analysis
 from planrunner.stats.few_clusters import Placement, WorkingModel
 from planrunner.stats.numeric import Array

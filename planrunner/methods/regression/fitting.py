@@ -20,7 +20,7 @@ from planrunner.methods.regression.diagnostics import figures
 from planrunner.methods.regression.families import REGRESSIONS, fit_regression
 from planrunner.methods.regression.fitted import FittedModel, explained
 from planrunner.methods.regression.marginal import marginal_effects
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.regression import error_rule, own_measure, places_of
 from planrunner.stats.regression.fit import NotEstimableError, Obstacle
 

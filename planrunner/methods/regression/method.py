@@ -10,7 +10,7 @@ from planrunner.methods.regression.doubts import event_doubts
 from planrunner.methods.regression.fitting import Fitting, Modelling, check_model, fit_model
 from planrunner.methods.regression.report.part import RegressionPart
 from planrunner.methods.regression.report.results import SOURCE
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.regression import regressions_of
 
 MODEL_FLOW: Flow[Modelling] = Flow(

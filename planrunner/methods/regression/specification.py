@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from planrunner.data.sample import Sample
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.levels import level_named
-from planrunner.plan.method_blocks import Model
 from planrunner.stats.numeric import Array
 from planrunner.stats.regression.basis import curved_terms, default_knots, difference, middle
 from planrunner.stats.regression.fit import NotEstimableError, Obstacle

@@ -17,8 +17,8 @@ from planrunner.methods.curves import survival_curves
 from planrunner.methods.recording import as_test
 from planrunner.methods.regression.diagnostics import Diagnostic
 from planrunner.methods.regression.fitted import FittedModel
-from planrunner.plan.data_blocks import DAYS_IN
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import DAYS_IN
 from planrunner.plan.study import Analysis
 from planrunner.stats.regression.cox import Cox, log_rank
 from planrunner.stats.survival import RiskSets

@@ -21,9 +21,9 @@ from planrunner.document.elements import (
     section,
 )
 from planrunner.document.parts import Analysed, Planned, ReportPart
+from planrunner.plan.blocks.people import Sampling
 from planrunner.plan.families import UNCLUSTERED
 from planrunner.plan.regression import error_rule
-from planrunner.plan.sampling_block import Sampling
 
 
 class SamplingPart(ReportPart):

@@ -12,8 +12,8 @@ from planrunner.messages import Message
 from planrunner.methods.cross_table import CrossTable
 from planrunner.methods.method import Setting
 from planrunner.methods.recording import as_effect
+from planrunner.plan.blocks.methods import Rules
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Rules
 from planrunner.plan.study import Analysis
 from planrunner.stats.measures import estimator_of
 from planrunner.stats.numeric import Array, Limits

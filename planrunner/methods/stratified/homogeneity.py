@@ -14,7 +14,7 @@ from planrunner.methods.stratified import calibration
 from planrunner.methods.stratified.comparison import Comparison
 from planrunner.methods.stratified.details import LARGE_STRATA, Ground
 from planrunner.methods.stratified.pooling import halves_added, strata_left_out
-from planrunner.plan.sampling_block import DESIGN_WALD
+from planrunner.plan.blocks.people import DESIGN_WALD
 from planrunner.plan.vocabulary import applies
 from planrunner.stats import homogeneity, survey
 from planrunner.stats.few_cases import is_sparse

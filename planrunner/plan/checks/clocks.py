@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import Variable
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.clocks import MOST_BANDS, MOST_CLOCKS, Clock, Clocks
-from planrunner.plan.data_blocks import Variable
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.resolve import resolved
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import Analysis, AnalysisEntry, Document

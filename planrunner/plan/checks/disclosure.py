@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.sources import SMR
 from planrunner.plan.checks.mistakes import Mistake
 from planrunner.plan.defaults import covariates_of
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.reference_block import SMR
 from planrunner.plan.study import AnalysisEntry, Document
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 
 from planrunner.errors import suggest
+from planrunner.plan.blocks.methods import Model
+from planrunner.plan.blocks.people import DAYS_IN
 from planrunner.plan.checks.mistakes import Mistake, misused, repeats, roles_of, sole_exposure
 from planrunner.plan.checks.propensity import propensity_mistakes
-from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.defaults import covariates_of
 from planrunner.plan.families import FAMILIES, families_of
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import PROPENSITY
 from planrunner.plan.study import AnalysisEntry
 

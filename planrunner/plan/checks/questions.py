@@ -3,15 +3,14 @@
 from collections.abc import Iterator
 
 from planrunner.errors import suggest
+from planrunner.plan.blocks.question import ExposureEntry
 from planrunner.plan.checks.disclosure import disclosure_mistakes
 from planrunner.plan.checks.mistakes import Mistake
-from planrunner.plan.default_answer import IMPLIED_MODEL
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import names_in
 from planrunner.plan.measures import MEASURES, measures_of
-from planrunner.plan.question_blocks import ExposureEntry
-from planrunner.plan.resolve import entries, resolved
+from planrunner.plan.resolve import IMPLIED_MODEL, entries, resolved
 from planrunner.plan.source import KeyPath
 from planrunner.plan.study import FLOW, AnalysisEntry, Document
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Iterator
 
+from planrunner.plan.blocks.people import DESIGN_WALD, Sampling
 from planrunner.plan.checks.mistakes import Mistake
-from planrunner.plan.counted_people import counted_person
 from planrunner.plan.resolve import resolved
-from planrunner.plan.sampling_block import DESIGN_WALD, Sampling
-from planrunner.plan.study import AnalysisEntry, Document
+from planrunner.plan.study import AnalysisEntry, Document, counted_person
 
 _RESTS_ON = ("sampling",)
 

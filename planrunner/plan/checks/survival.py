@@ -2,15 +2,14 @@
 
 from collections.abc import Iterator
 
+from planrunner.plan.blocks.people import DAYS_IN, DESIGN_WALD
+from planrunner.plan.blocks.sources import SMR
 from planrunner.plan.checks.mistakes import Mistake, repeats
-from planrunner.plan.data_blocks import DAYS_IN
 from planrunner.plan.families import FAMILIES
 from planrunner.plan.levels import same_name
 from planrunner.plan.measures import MEASURES
 from planrunner.plan.propensity import PROPENSITY
-from planrunner.plan.reference_block import SMR
 from planrunner.plan.resolve import entries
-from planrunner.plan.sampling_block import DESIGN_WALD
 from planrunner.plan.study import AnalysisEntry, Document
 from planrunner.plan.vocabulary import applies
 

@@ -14,7 +14,7 @@ MOST_PEOPLE = 20_000_000
 
 
 @dataclass(frozen=True)
-class Pairs:
+class MatchedPairs:
     """The matched people: the exposed of each pair, and then the unexposed in the same order."""
 
     rows: Array
@@ -31,7 +31,7 @@ class Pairs:
         return np.tile(np.arange(len(self)), 2)
 
 
-def matched(logits: Array, exposed: Array, people: Array, seed: int) -> Pairs:
+def matched(logits: Array, exposed: Array, people: Array, seed: int) -> MatchedPairs:
     """Pair the exposed, in falling order, each with the nearest free unexposed person.
 
     Everyone draws a lot, which breaks all ties. So give the rows in an order that their values
@@ -47,7 +47,7 @@ def matched(logits: Array, exposed: Array, people: Array, seed: int) -> Pairs:
         logits[rows[seekers]], logits[rows[others]], caliper, prefer_higher=lots[seekers] % 2 == 1
     )
     chosen = np.concatenate([seekers[partners >= 0], others[partners[partners >= 0]]])
-    return Pairs(rows[chosen], chosen - (np.cumsum(counts) - counts)[rows[chosen]], caliper)
+    return MatchedPairs(rows[chosen], chosen - (np.cumsum(counts) - counts)[rows[chosen]], caliper)
 
 
 def _deviation(values: Array, people: Array) -> float:

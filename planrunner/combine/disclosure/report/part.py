@@ -12,8 +12,8 @@ from planrunner.document.elements import Paragraph, Section, Table, section
 from planrunner.document.models import adjustment, other_response
 from planrunner.document.parts import Analysed, Planned, ReportPart, table_checks
 from planrunner.document.tables import modifier_section, trail
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 
 
 class ProtectedPart(ReportPart):

@@ -18,7 +18,7 @@ from planrunner.document.elements import (
 from planrunner.document.models import adjustment, place_of, term_name
 from planrunner.document.parts import Analysed, Planned
 from planrunner.document.tables import planned_levels, shell
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 
 
 def why_withheld(words: Wording, row: Estimate) -> Phrase | None:

@@ -7,8 +7,8 @@ from planrunner.document.parts import Planned
 from planrunner.methods.propensity.details import SOURCE, PropensityDetails
 from planrunner.methods.propensity.report.view import ScoreView, in_strata_of
 from planrunner.methods.stratified.report.methods import rules_of_strata
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import in_strata, measures_given
 
 

@@ -20,8 +20,8 @@ from planrunner.methods.propensity.report.methods import methods_of_score
 from planrunner.methods.propensity.report.view import ScoreView, in_strata_of
 from planrunner.methods.stratified.report.decisions import weighed_cautions
 from planrunner.methods.stratified.report.part import StratifiedPart
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.propensity import measures_given, scores_of
 
 

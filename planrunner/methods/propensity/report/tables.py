@@ -14,7 +14,7 @@ from planrunner.methods.propensity.report.view import (
     term_name,
 )
 from planrunner.methods.stratified.report.tables import by_table, counts_table
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 
 
 def balance_table(words: Wording, score: ScoreView) -> Table:

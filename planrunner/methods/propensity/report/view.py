@@ -17,8 +17,8 @@ from planrunner.methods.propensity.details import (
     ScoreDetails,
 )
 from planrunner.methods.stratified.report.view import FlowView, RunView
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 
 
 class TermBalance(NamedTuple):

@@ -14,8 +14,8 @@ from planrunner.document.parts import Analysed
 from planrunner.methods.follow_up.report import has_curves
 from planrunner.methods.regression.details import CurvePoint, DoseResponse
 from planrunner.methods.regression.report.results import ModelResults
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Model
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, WIDTH - 30, 24, 224
 _BAND = "#dbe6f0"

@@ -10,7 +10,7 @@ from planrunner.core.wording import Phrase, Wording
 from planrunner.document.models import place_of
 from planrunner.document.parts import Analysed
 from planrunner.methods.regression.details import ModelDetails, RegressionDetails
-from planrunner.plan.method_blocks import Model
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.regression import own_measure, regressions_of
 
 SOURCE = "regression"

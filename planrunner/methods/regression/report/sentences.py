@@ -10,8 +10,8 @@ from planrunner.document.parts import Planned
 from planrunner.methods.regression.details import RegressionDetails
 from planrunner.methods.regression.families import REGRESSIONS
 from planrunner.methods.regression.report.results import SOURCE, ModelResults
+from planrunner.plan.blocks.methods import Model
 from planrunner.plan.families import FAMILIES, ErrorRule
-from planrunner.plan.method_blocks import Model
 from planrunner.plan.regression import error_rule
 
 _BESIDE_THE_ESTIMATE = (

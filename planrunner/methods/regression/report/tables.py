@@ -10,7 +10,7 @@ from planrunner.document.elements import Cell, Footnote, RowKind, Table, TableRo
 from planrunner.document.parts import Analysed
 from planrunner.document.values import range_of
 from planrunner.methods.regression.report.results import ModelResults
-from planrunner.plan.sampling_block import DESIGN_WALD
+from planrunner.plan.blocks.people import DESIGN_WALD
 
 _MARKED_TESTS = {"robust_wald": "§", "wald": "¶"}
 """The tests that `footnote.<term>` explains, with their marks."""

@@ -12,8 +12,8 @@ from planrunner.document.parts import Analysed
 from planrunner.document.tables import Block, shown_steps, trail
 from planrunner.methods.stratified.report.view import FlowView, RunView, name_of_test
 from planrunner.methods.stratified.steps import STRATIFIED_FLOW
+from planrunner.plan.blocks.methods import Rules
 from planrunner.plan.measures import MEASURES
-from planrunner.plan.method_blocks import Rules
 
 # A step → the section that tells all that it found.
 _TOLD_IN = {"select_rows": "participants", "judge_confounding": "confounding"}

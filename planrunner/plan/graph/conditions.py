@@ -9,9 +9,9 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
-from planrunner.plan.dag import dag_of, ends_of, node_named, node_of
 from planrunner.plan.formula import parse_formula
 from planrunner.plan.formula_tree import Call, Constant, Name, Node, names_in
+from planrunner.plan.graph.nodes import dag_of, ends_of, node_named, node_of
 from planrunner.plan.levels import same_level, spelled
 from planrunner.plan.study import Analysis, Study
 

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import field_validator, model_validator
 
-from planrunner.plan.data_blocks import quantile_levels
-from planrunner.plan.fields import Block, Many, NumberText, Text, is_number, key
+from planrunner.plan.blocks.fields import Block, Many, NumberText, Text, is_number, key
+from planrunner.plan.blocks.people import quantile_levels
 
 EVERYONE = ""
 """The one level of an analysis that compares no groups."""

@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from planrunner.errors import suggest
-from planrunner.plan.families import FamilyName
-from planrunner.plan.fields import (
+from planrunner.plan.blocks.fields import (
     Block,
     Many,
     Maybe,
@@ -18,6 +17,7 @@ from planrunner.plan.fields import (
     moment_tree,
     none_when_said,
 )
+from planrunner.plan.families import FamilyName
 from planrunner.plan.formula_tree import names_in
 from planrunner.plan.vocabulary import (
     BUILT_IN_STANDARDS,

@@ -6,7 +6,7 @@ from functools import lru_cache
 import networkx as nx
 
 from planrunner.errors import Problem, suggest
-from planrunner.plan.audit_blocks import Dag
+from planrunner.plan.blocks.readers import Dag
 from planrunner.plan.source import Source
 from planrunner.plan.study import Analysis, Study
 

@@ -1,4 +1,4 @@
-"""The blocks of a plan that say where the data are and how to read them."""
+"""The blocks of a plan that say where the data and any outside rates are, and how to read them."""
 
 import hashlib
 import re
@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from planrunner.plan.fields import Block, Code, Many, Text, key
+from planrunner.plan.blocks.fields import Block, Code, Many, Text, key
 
 DEFAULT_MISSING = ("NA", "N/A", "NaN", "NULL", ".")
 MOST_PAIRS = 1_000_000
@@ -242,3 +242,28 @@ class Data(Reading):
     def name(self) -> str:
         """The source as outputs show it."""
         return portable(self.path) if self.path else self.table or "a table in the plan"
+
+
+SMR = "smr"
+EXCESS_RATE = "excess_rate"
+
+
+class ReferenceRates(FurtherFile):
+    """The rates of an outside population, one row for each cell, from which cases are expected."""
+
+    rate: Text = key("The table's column of rates.")
+    per: float = key("The rates are per this much person-time.", default=1, gt=0, le=1e12)
+    unit: Literal["days", "weeks", "months", "years"] | None = key(
+        "The unit of that person-time (default: `person_time.unit`).", default=None
+    )
+    by: Many[Text] = key(
+        "Variables that are also columns of the table. For a number or a clock, the column holds "
+        "the lower edge of each band."
+    )
+
+    @field_validator("by")
+    @classmethod
+    def _some_variables(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if not names:
+            raise ValueError("must name the variables by which the rates differ")
+        return names

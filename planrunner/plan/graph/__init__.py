@@ -1,0 +1,1 @@
+"""The plan's causal graph, and what it says of an analysis."""
