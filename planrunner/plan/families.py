@@ -35,7 +35,7 @@ ErrorRule = Literal[
 - `dispersion`: scaled up if grouped counts vary more than Poisson counts;
 - `of_risks`: MOVER limits if a linear model of risks has few cases;
 - `of_risk_ratios`: MOVER limits if almost all of a group in a model of risk ratios are cases;
-- `marginal`: both for standardized risks, whose errors allow for sampled covariates;
+- `marginal`: for standardized risks, those two rules, and errors that allow for sampled covariates;
 - `own_censoring`: from a censoring curve for each level of the exposure.
 """
 

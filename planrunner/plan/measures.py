@@ -12,7 +12,9 @@ class Measure:
 
     name: str
     basis: Literal["risk", "odds", "rate", "hazard", "mean"]
+    """What it is made of. Other code tests these values, so a new scale takes a new one."""
     is_ratio: bool = False
+    """Whether a model's coefficients are exponentiated to give it."""
     designs: tuple[Design, ...]
     unit: Literal["percent", "percentage_points", "per_time"] | None = None
     frequency: Literal["risk", "prevalence", "odds", "rate", "hazard", "mean"] | None = None
@@ -20,7 +22,7 @@ class Measure:
     comparable_with: str | None = None
     """For a measure that only a model gives: the one from tables that stands beside it."""
     is_planned: bool = True
-    """Whether a plan's `measures` may list it."""
+    """Whether a plan's `measures` may list it. If not, no table is held against its model."""
     is_frequency: bool = False
     """Whether it describes one group, and compares none."""
     is_indirect: bool = False

@@ -119,7 +119,8 @@ fit_in_r.default <- function(X, x, model, plan) {
              else lm(on("response"), list(response = if (is.null(model$response)) as.numeric(case) else unbanded(model$response)[x$row][each$at])),
     conditional_logistic = coxph(on("Surv(rep(1, length(case)), case)", "strata(set)"), ties = "exact"),
     fine_gray = fine_gray(X, x[each$at, ], case, model),
-    cox = coxph(on("follow_up(x, each, model)", "strata(set)"), ties = model$ties, x = TRUE))
+    cox = coxph(on("follow_up(x, each, model)", "strata(set)"), ties = model$ties, x = TRUE),
+    stop("fit_in_r.default has no case for the family ", model$family))
 }
 fit_in_r.sampled <- function(X, x, model, plan) {
   design <- domain(x, plan, model$is_ratio)
@@ -136,7 +137,9 @@ fit_in_r.sampled <- function(X, x, model, plan) {
     return(fit)
   }
   design$variables$known <- if (model$is_of_rates) log(x$time) else 0
-  family <- switch(model$family, logistic = quasibinomial(), log_binomial = quasibinomial("log"), linear = gaussian(), quasipoisson())
+  family <- switch(model$family, logistic = quasibinomial(), log_binomial = quasibinomial("log"), linear = gaussian(),
+                   modified_poisson = quasipoisson(), poisson = quasipoisson(), negative_binomial = quasipoisson(),
+                   stop("fit_in_r.sampled has no case for the family ", model$family))
   if (model$family == "negative_binomial") {
     counts <- own_counts(x, model)
     theta <- negative_binomial(X, counts)$theta
@@ -324,7 +327,10 @@ specify <- function(values, x, model, plan) { # a fitted model, and its design f
 marginal_effects <- function(found, level, x, plan) { # risks averaged over everyone, as a ratio and a difference
   designs <- lapply(found$ends(level), function(exposure) cbind(1, found$everyone_at(exposure)) %*% found$fitted$basis)
   shares <- proportions(x$people * x$weight)
-  predicted <- function(beta) sapply(designs, function(design) 1 / (1 + exp(-design %*% beta)))
+  link <- family(found$fitted$fit)
+  # `gradient` takes a complex step, which R's links refuse, so the imaginary part passes through the slope.
+  risk_at <- function(eta) if (is.complex(eta)) link$linkinv(Re(eta)) + 1i * Im(eta) * link$mu.eta(Re(eta)) else link$linkinv(eta)
+  predicted <- function(beta) sapply(designs, function(design) risk_at(c(design %*% beta)))
   beta <- found$fitted$beta
   risks <- c(shares %*% predicted(beta))
   if (!is.null(small <- found$fitted$small)) { # with the scales and degrees of freedom of the exposure's own contrast

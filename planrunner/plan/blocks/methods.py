@@ -189,8 +189,8 @@ class Model(Block):
         "Numeric covariate → the number of units its coefficient is given for.", default={}
     )
     standardize: bool = key(
-        "For `logistic`: give the marginal risk ratio and difference, even if `measures` lists "
-        "neither.",
+        "For a family that offers it, such as `logistic`: give the marginal risk ratio and "
+        "difference, even if `measures` lists neither.",
         default=False,
     )
     censoring: Literal["by_exposure", "pooled"] = key(

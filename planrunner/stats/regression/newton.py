@@ -33,7 +33,11 @@ class Likelihood(Protocol):
         """Return coefficients with a finite likelihood."""
 
     def derivatives(self, beta: Array) -> Derivatives:
-        """Return the log-likelihood, its gradient and the information at `beta`."""
+        """Return the log-likelihood, its gradient and the information at `beta`.
+
+        The fit's errors come from this information. R's `glm` uses the expected one, which differs
+        from the observed one unless the link is canonical: see `glm.log_binomial`.
+        """
 
     def scores(self, beta: Array, bread: Array) -> Scores:
         """Return the gradient, unit by unit."""
