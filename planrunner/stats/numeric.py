@@ -1,6 +1,5 @@
 """What every estimator shares: sums over strata, roots, limits and test statistics."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -17,6 +16,8 @@ quietly = np.errstate(all="ignore")
 
 LOG_RATIO_REACH = 50.0
 """How far from 0 the log of a ratio is sought."""
+_HALVINGS = 64
+"""They leave less than 1e-19 of a bracket."""
 
 
 def total(values: Array, keep: Array | bool = True) -> Array:
@@ -40,36 +41,28 @@ def merged_squares(sums: Array, sizes: Array, squares: Array, axis: int) -> Arra
 
 
 @quietly
-def log_ratio_root(rising: Callable[[float], float]) -> float:
-    """Return where a rising function of a log ratio crosses zero.
-
-    If it does not within LOG_RATIO_REACH, return the nearer end. NaN if the function gives NaN.
-    """
-    from scipy.optimize import brentq  # slow to import
-
-    if rising(-LOG_RATIO_REACH) >= 0:
-        return -LOG_RATIO_REACH
-    if rising(LOG_RATIO_REACH) <= 0:
-        return LOG_RATIO_REACH
-    try:
-        return float(brentq(rising, -LOG_RATIO_REACH, LOG_RATIO_REACH, xtol=1e-15, maxiter=500))
-    except ValueError:
-        return math.nan
-
-
-@quietly
 def roots(rising: Callable[..., Array], low: Array, high: Array, *arguments: Array) -> Array:
     """Return where `rising(x, *arguments)` crosses zero, element by element.
 
     If it does not between `low` and `high`, return the nearer end. NaN where the function gives
-    NaN. It is called with the elements that are still unsolved, so whatever differs between
-    elements must reach it through `arguments`.
+    NaN.
     """
-    from scipy.optimize.elementwise import find_root  # slow to import
-
-    crossing = find_root(rising, (low, high), args=arguments).x
-    crossing = np.where(rising(high, *arguments) <= 0, high, crossing)
+    # Bisection, and not scipy.optimize: one stratum with few cases needs a root, and importing
+    # that package adds a sixth to a small run.
+    below, above = low, high
+    for _ in range(_HALVINGS):
+        middle = (below + above) / 2
+        value = rising(middle, *arguments)
+        middle = np.where(np.isnan(value), np.nan, middle)
+        below, above = np.where(value > 0, below, middle), np.where(value < 0, above, middle)
+    crossing = np.where(rising(high, *arguments) <= 0, high, (below + above) / 2)
     return np.where(rising(low, *arguments) >= 0, low, crossing)
+
+
+def log_ratio_root(rising: Callable[[float], float]) -> float:
+    """Return where a rising function of a log ratio crosses zero, within LOG_RATIO_REACH."""
+    reach = np.asarray(LOG_RATIO_REACH)
+    return float(roots(lambda log_ratio: np.asarray(rising(float(log_ratio))), -reach, reach))
 
 
 def z_value(confidence: float) -> float:
