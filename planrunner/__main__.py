@@ -1,4 +1,4 @@
-from planrunner.cli import main
+from planrunner.cli import start
 
 if __name__ == "__main__":
-    main()
+    start()

@@ -220,8 +220,28 @@ def export(plans: tuple[Path, ...], target: str, out: Path) -> int:
     return export_scripts(plans, out) if target == "r" else export_bundles(plans, out)
 
 
+def start() -> None:
+    """Run the `planrunner` program in a process of its own."""
+    status: list[Any] = []
+    # Registered first, this runs after the libraries' own handlers.
+    atexit.register(_leave_at_once, status)
+    try:
+        main()
+    except SystemExit as stop:
+        status.append(stop.code)
+        raise
+
+
+def _leave_at_once(status: list[Any]) -> None:
+    """End the process without taking its modules apart, which adds a tenth to a small run."""
+    if status:
+        sys.stdout.flush()
+        sys.stderr.flush()
+        os._exit(status[0])
+
+
 def main() -> None:
-    """Run the `planrunner` program, and exit with its status."""
+    """Run the command line, and raise SystemExit with its status."""
     _tune_process()
     terminal.prepare_streams()
     try:
@@ -237,11 +257,9 @@ def main() -> None:
 
 
 def _tune_process() -> None:
-    """Make the process start and end quickly. The Python interface leaves its caller's alone."""
-    # Importing and laying out pages make many objects and little garbage: collecting rarely, and
-    # not at all on the way out, saves a fifth of a small run.
+    """Make the process start quickly. The Python interface leaves its caller's alone."""
+    # Importing and laying out pages make many objects and little garbage, so collect it rarely.
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
     # The matrices here are small, and idle BLAS threads take time from the query.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # To find plug-ins, pydantic would read the metadata of every installed package.

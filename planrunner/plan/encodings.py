@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-from charset_normalizer import from_bytes
-
 # The library's name for each → the one that a report shows.
 _NAMES = {
     "utf_8": "utf-8",
@@ -36,6 +34,10 @@ def encoding_of(sample: bytes) -> Encoding:
     Left to that, it can take `Müller` in Windows-1252 for UTF-16, and in UTF-8 for `MÃ¼ller`. So it
     is offered only those that the first bytes allow, and text that is valid UTF-8 is taken as such.
     """
+    if sample.isascii() and 0 not in sample:
+        return Encoding("utf-8")
+    from charset_normalizer import from_bytes  # most files never need it
+
     possible = _POSSIBLE[sample[:2].find(0)]
     fits = from_bytes(sample, cp_isolation=possible, threshold=math.inf, preemptive_behaviour=False)
     best = min(fits, key=lambda fit: fit.encoding != "utf_8", default=None)
