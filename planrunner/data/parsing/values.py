@@ -388,12 +388,10 @@ class Reader:
             if kind == "date" and (on_day := is_missing_day(d, parsed, codes, stated)):
                 missing = query.let(f"{missing} or coalesce({on_day}, false)")
             sql = query.let(f"case when not {missing} then {parsed} end")
-        failed = f"{parsed} is null"
+        arms = [f"when {parsed} is null then {raw} is not null and not {missing}"]
         if kind == "number" and column not in self.styles.numbers.marks:
-            failed = f"({failed} or {d.misleads_cast(raw)})"
-        flag = query.let(
-            f"case when {failed} and {raw} is not null then not {missing} else false end"
-        )
+            arms.append(f"when {d.misleads_cast(raw)} then not {missing}")
+        flag = query.let(f"case {' '.join(arms)} else false end")
         checks = [Readable(flag, raw, column.name, kind, column)]
         if kind == "number" and column in self.styles.codes.glimpsed:
             # No fault, but a reason to look at all of the column for codes.

@@ -65,7 +65,7 @@ class Dialect:
     def misleads_cast(self, text: str) -> str:
         """Return SQL for whether the cast would take text that is no number, such as `1_0`."""
         # An underscore misleads only between two digits, and a length is quicker than a search.
-        return f"(strlen({text}) > 2 and contains({text}, '_'))"
+        return f"(case when strlen({text}) < 3 then false else contains({text}, '_') end)"
 
     def finite(self, number: str) -> str:
         """Return SQL for a number that is null where it is infinite or NaN."""

@@ -182,7 +182,8 @@ class Query:
         self._averaged, self._alike = tuple(dict.fromkeys(averaged)), tuple(map(self.let, alike))
 
     def _on_grid(self, value: str) -> str:
-        return f"{self.dialect.floor(f'({value} * {GRID})')} / {GRID}"
+        # GRID is a power of two, so multiplying by its reciprocal is exact, and quicker.
+        return f"{self.dialect.floor(f'({value} * {GRID})')} * {self.dialect.number(1 / GRID)}"
 
     # Running
 
