@@ -120,7 +120,7 @@ def assert_explained(results):
         assert not any(isinstance(v, float) and math.isnan(v) for v in vars(row).values())
         if row.step in TESTS or row.method == "association":
             assert row.note if row.p_value is None else 0 <= row.p_value <= 1, row
-        elif row.step in BARE_NUMBERS or "e_value" in row.term:
+        elif row.step in BARE_NUMBERS or row.method == "people" or "e_value" in row.term:
             assert row.estimate is not None or row.note, row
         elif row.step != "model_check" and None in limits(row):
             assert row.note, row

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 PROGRAM = """
-import itertools, sys
+import itertools, signal, sys
 from contextlib import ExitStack
 import pyarrow
 from planrunner.data.sources.local_engine import LocalEngine
@@ -19,6 +19,8 @@ def endless_rows():
     print("running", flush=True)
     yield from itertools.repeat(block) if sys.argv[1] == "endless" else ()
 
+# A background job inherits a Ctrl-C that is ignored.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 with ExitStack() as stack:
     engine = LocalEngine("rows", stack)
     engine.add_stream("streamed", pyarrow.schema({"a": pyarrow.int64()}), endless_rows)
