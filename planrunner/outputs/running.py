@@ -1,6 +1,7 @@
 """One whole run: plan → data → methods → record."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from planrunner.core.provenance import Protocol
@@ -24,13 +25,25 @@ def run_plan(
     """Run a plan on its data, or on `frame`. `announce` hears of each stage as it starts."""
     # These come first, so that a mistake in them shows before the data are read.
     context = {"protocol": protocol_status(plan), "appearance": appearance_of(plan)}
-    # The commands that read no data do without DuckDB and SciPy.
-    from planrunner.analysis.study import run_study
-    from planrunner.data.reduce import reduce_data
+    from planrunner.data.reduce import reduce_data  # the commands that read no data do without it
 
     announce("reading the data")
-    data = reduce_data(plan, frame)
+    # Reading mostly leaves Python idle, which is time enough to import what comes after it.
+    with ThreadPoolExecutor(max_workers=1) as importer:
+        importer.submit(_import_analysis, plan)
+        data = reduce_data(plan, frame)
     announce("analysing")
+    from planrunner.analysis.study import run_study
+
     record = run_study(plan, data).model_copy(update=context)
     check_text(plan, record)
     return record
+
+
+def _import_analysis(plan: PlanFile) -> None:
+    """Import what runs an analysis, the plan's methods, and with them SciPy."""
+    import planrunner.analysis.study  # noqa: F401
+    from planrunner.methods.catalogue import methods_of
+
+    for analysis in plan.study.analyses:
+        list(methods_of(analysis))
