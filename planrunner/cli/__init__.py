@@ -262,6 +262,8 @@ def _tune_process() -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     # The matrices here are small, and idle BLAS threads take time from the query.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Arrow's own allocator claims more memory than a stream of small blocks needs.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     # To find plug-ins, pydantic would read the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
 

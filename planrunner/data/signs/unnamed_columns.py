@@ -7,8 +7,6 @@ import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from planrunner.data.analysis_data import RowAccount
 from planrunner.data.parsing.values import Reader
 from planrunner.data.query.scope import Scope
@@ -142,7 +140,7 @@ class IdentifierSample:
     """Shows, within the reducing query, that an identifier of a large file hardly repeats.
 
     Counting its different values would take a second pass, which costs more than the analysis. So
-    the query keeps apart the rows of a share of the values, drawn by hash wherever they stand.
+    the query lists a share of the values, drawn by hash wherever they stand.
     """
 
     def __init__(self, table: SourceTable, data: Data) -> None:
@@ -152,19 +150,22 @@ class IdentifierSample:
         """Each identifier → a lower limit for the number of its different values."""
 
     def ask(self, query: Query) -> dict[Column, str]:
-        """Add a key for each identifier that no earlier query has sampled, and return those."""
-        keys = {}
+        """Ask for a list of drawn values of each identifier that no earlier query has sampled."""
+        lists = {}
         for column in (c for c in self._columns if c not in self.fewest_values):
             # Only DuckDB reads large files. Trimming each cell would cost more than hashing it.
             hashed = query.let(f"hash({query.column(column)})")
             is_drawn = f"{hashed} < {2**64 // _ONE_IN}::ubigint"
-            keys[column] = query.key(f"case when {is_drawn} then {hashed} else 1::ubigint end")
-        return keys
+            # Listing them leaves the groups as few as they were. The list skips nulls.
+            drawn = f"case when {is_drawn} then cast({hashed} as varchar) end"
+            lists[column] = query.aggregate("string_agg", drawn)
+        return lists
 
-    def collect(self, answer: QueryAnswer, keys: Mapping[Column, str]) -> None:
+    def collect(self, answer: QueryAnswer, lists: Mapping[Column, str]) -> None:
         """Scale up the number of values drawn, less a margin for chance."""
-        for column, key in keys.items():
-            drawn = len(np.unique(answer.columns[key])) - 1  # the key 1 stands for all the rest
+        for column, name in lists.items():
+            of_groups, _ = answer.coded(name)
+            drawn = len({value for text in of_groups if text for value in text.split(",")})
             fewest = max(drawn - _STANDARD_ERRORS * math.sqrt(drawn), 0.0)
             self.fewest_values[column] = _ONE_IN * fewest
 

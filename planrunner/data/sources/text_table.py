@@ -26,7 +26,7 @@ from planrunner.messages import Message
 from planrunner.plan.blocks.sources import SEPARATORS, Reading
 
 LARGE_FROM_BYTES = 16 << 20
-_BLOCK_CHARACTERS = 1 << 19
+_BLOCK_CHARACTERS = 1 << 21
 _MOST_LINES_IN_A_ROW = 1_000_000
 # Arrow takes a list and no pattern.
 _EMPTY_CELLS = ["", "\t", "\u00a0", *(" " * length for length in range(1, 65))]
@@ -124,7 +124,7 @@ def _parse(file: TextFile, positions: Sequence[int]) -> Iterator[Any]:
     """Yield Arrow tables of the columns at these positions, with every row that is not blank."""
     quoting = _Quoting(file.separator)
     # Each column of a block has a fixed cost, so a wide file needs longer blocks.
-    size, done = _BLOCK_CHARACTERS * (1 + file.most_cells // 100), 0
+    size, done = _BLOCK_CHARACTERS * (1 + file.most_cells // 400), 0
     with file.body() as text:
         while block := (text.read(size) + text.readline()).rstrip(END_OF_FILE):
             try:

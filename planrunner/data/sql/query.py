@@ -164,7 +164,7 @@ class Query:
         return name
 
     def aggregate(self, function: str, sql: str) -> str:
-        """Ask for the `sum`, `min` or `max` of an expression in each group, and return its name."""
+        """Ask for an aggregate in each group, and return its name. It must merge as `sum` does."""
         new_name = f"a{len(self._aggregates) + 1}"
         return self._aggregates.setdefault((function, self.let(sql)), new_name)
 
