@@ -48,7 +48,7 @@ def roots(rising: Callable[..., Array], low: Array, high: Array, *arguments: Arr
     NaN.
     """
     # Bisection, and not scipy.optimize: one stratum with few cases needs a root, and importing
-    # that package adds a sixth to a small run.
+    # that package adds a seventh to a small run.
     below, above = low, high
     for _ in range(_HALVINGS):
         middle = (below + above) / 2
