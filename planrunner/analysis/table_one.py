@@ -130,7 +130,7 @@ def _described(analysis: Analysis, sample: Sample, name: str) -> TableOneVariabl
         codes = np.nan_to_num(values, nan=MISSING).astype(np.int64)
         return _categorical(name, Factor(("0", "1"), codes), columns)
     columns.append(_Membership(sample.sizes, sample.weighted.sizes))
-    is_weighted = bool(analysis.sampling and analysis.sampling.weight)
+    is_weighted = analysis.is_weighted
     return _numeric(
         name,
         [_moments(values, column) for column in columns],

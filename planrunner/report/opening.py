@@ -182,7 +182,7 @@ def _exposed_shares(words: Wording, arms: Mapping[str, Arm]) -> Iterator[Phrase]
     analysis = words.analysis
     cases = sum(arm.cases for arm in arms.values())
     controls = sum(arm.non_cases or 0 for arm in arms.values())
-    if not (cases and controls) or (analysis.sampling and analysis.sampling.weight):
+    if not (cases and controls) or analysis.is_weighted:
         return
     for level in analysis.exposure.exposed:
         yield words(

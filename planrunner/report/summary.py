@@ -69,7 +69,7 @@ def summary_section(record: RunRecord, analyses: Sequence[Analysed]) -> Section:
 def _kind(analyses: Sequence[Analysed]) -> str:
     """Return the kind of study, which decides what the limits are said not to allow for."""
     if not any(subject.analysis.associations or subject.analysis.models for subject in analyses):
-        is_weighted = any(s.analysis.sampling and s.analysis.sampling.weight for s in analyses)
+        is_weighted = any(s.analysis.is_weighted for s in analyses)
         return "survey" if is_weighted else "description"
     return "trial" if all(s.analysis.design == "trial" for s in analyses) else "observation"
 

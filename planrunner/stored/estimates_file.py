@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 
 from planrunner.core.estimates import Estimate
 from planrunner.core.record import AnalysisResult, RunRecord
+from planrunner.core.wording import english_of
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
 
@@ -49,7 +50,7 @@ def row_of(analysis: str, found: Estimate, listed_exposure: str = "") -> Row:
         statistic=found.statistic,
         df=found.df,
         p_value=found.p_value,
-        note="; ".join(note.english or "" for note in (*found.remarks, *found.notes)),
+        note="; ".join(english_of((*found.remarks, *found.notes))),
         standard_error=found.standard_error,
     )
 

@@ -78,7 +78,7 @@ def _notes(words: Wording, every: Sequence[Ranked]) -> Iterator[Phrase]:
     if response := top.described.response:
         yield words("list.response", response=response)
     yield from values.unit_notes(words, [answered.measure for answered in top.answers])
-    if analysis.sampling and analysis.sampling.weight and not analysis.outcome.value:
+    if analysis.is_weighted and not analysis.outcome.value:
         yield words("list.share_unweighted")
     if top.described.names_population and (fewer := list(_kept(words, every))):
         yield words("list.kept", each=fewer)

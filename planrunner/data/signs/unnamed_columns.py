@@ -57,7 +57,7 @@ class UnnamedColumns:
         if "rows_are_people" in analysis.confirm or data.id or data.person or data.pairs:
             return
         is_grouped = bool(data.count or analysis.outcome.case_count)
-        if not (is_grouped or (analysis.sampling and analysis.sampling.weight)):
+        if not (is_grouped or analysis.is_weighted):
             if self._counts is None:
                 self._counts = _count_columns(self._plan, self._reader, account.read)
             yield from map(_count_doubt, self._counts[:1])

@@ -129,6 +129,6 @@ def quartile_table(subject: Analysed) -> Table:
     ]
     notes = [words("quartiles.key", has_ties=len(groups) < len(arms))]
     notes += values.unit_notes(words, [measure], has_estimates=False)
-    if analysis.sampling and analysis.sampling.weight:
+    if analysis.is_weighted:
         notes.append(words("sampling.unweighted_quantiles"))
     return Table([words("quartiles.caption")], quartile_head(words), rows, notes)
